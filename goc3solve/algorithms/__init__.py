@@ -1,0 +1,1 @@
+"""Each algorithm as one page of named stages."""

@@ -1,0 +1,54 @@
+"""numba compilation that survives a cold, read-only or shared cache."""
+
+import contextlib
+import fcntl
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No "nnan" or "ninf": infinite bounds and the detection of NaN must keep working.
+_FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def jit(function: Function) -> Function:
+    """Compile on first use, through the disk cache if there is a place for one."""
+    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True)(function)
+    if _enable_cache(dispatcher):
+        compile_unlocked = dispatcher.compile
+
+        def compile_locked(signature: Any) -> Any:
+            with _lock(Path(dispatcher.stats.cache_path) / f"{function.__name__}.lock"):
+                return compile_unlocked(signature)
+
+        dispatcher.compile = compile_locked
+    return cast(Function, dispatcher)
+
+
+def _enable_cache(dispatcher: Any) -> bool:
+    """numba tries the package's folder and the user's cache; a private temporary folder is the last resort."""
+    with contextlib.suppress(RuntimeError, OSError):
+        dispatcher.enable_caching()
+        return True
+    with contextlib.suppress(RuntimeError, OSError):
+        folder = Path(tempfile.gettempdir()) / f"goc3solve-cache-{os.getuid()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        if folder.lstat().st_uid == os.getuid():
+            numba.config.CACHE_DIR = str(folder)
+            dispatcher.enable_caching()
+            return True
+    return False
+
+
+@contextlib.contextmanager
+def _lock(path: Path) -> Iterator[None]:
+    """One process compiles a function while the others wait and then load it."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
+        yield

@@ -1,0 +1,1 @@
+"""`Case` and `Solution` as frozen arrays: read, validate, write."""

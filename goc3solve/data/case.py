@@ -1,0 +1,255 @@
+"""A case as frozen arrays. Time series have the period as their first axis and the component as their last."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from goc3solve.arrays import Array, positions
+
+TIME_SLACK = 1e-6  # hours
+RESERVE_FIELDS = (
+    "p_reg_res_up", "p_reg_res_down", "p_syn_res", "p_nsyn_res", "p_ramp_res_up_online", "p_ramp_res_down_online",
+    "p_ramp_res_up_offline", "p_ramp_res_down_offline", "q_res_up", "q_res_down",
+)  # fmt: skip
+RGU, RGD, SCR, NSC, RRU_ON, RRD_ON, RRU_OFF, RRD_OFF, QRU, QRD = range(10)
+DIVISION_HOURS = {1: [0.25] * 8 + [0.5] * 8 + [1.0] * 2, 2: [1.0] * 48, 3: [4.0] * 42}
+
+
+class Frozen:
+    """Makes the arrays of a dataclass read-only."""
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+
+@dataclass(frozen=True, eq=False)
+class Components(Frozen):
+    uid: Array
+
+    def __len__(self) -> int:
+        return len(self.uid)
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Components):
+    vm_lb: Array
+    vm_ub: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Shunts(Components):
+    bus: Array
+    gs: Array
+    bs: Array
+    step_lb: Array
+    step_ub: Array
+    initial_step: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(Components):
+    """AC lines followed by transformers. A line is a transformer whose tap is fixed at 1 and whose shift is 0."""
+
+    line_count: int
+    fr: Array
+    to: Array
+    r: Array
+    x: Array
+    b: Array
+    g_fr: Array
+    b_fr: Array
+    g_to: Array
+    b_to: Array
+    rating: Array
+    emergency_rating: Array
+    connection_cost: Array
+    disconnection_cost: Array
+    initially_closed: Array
+    tm_lb: Array
+    tm_ub: Array
+    ta_lb: Array
+    ta_ub: Array
+    initial_tm: Array
+    initial_ta: Array
+
+
+@dataclass(frozen=True, eq=False)
+class DcLines(Components):
+    fr: Array
+    to: Array
+    p_ub: Array
+    q_fr_lb: Array
+    q_fr_ub: Array
+    q_to_lb: Array
+    q_to_ub: Array
+
+
+@dataclass(frozen=True, eq=False)
+class DeviceTable(Frozen):
+    """Any number of records per device."""
+
+    device: Array
+
+    def __len__(self) -> int:
+        return len(self.device)
+
+    def select(self, records: Array | slice) -> Self:
+        return replace(self, **{field.name: getattr(self, field.name)[records] for field in fields(self)})
+
+    def renumber(self, position: Array) -> Self:
+        kept = self.select(position[self.device] >= 0)
+        return replace(kept, device=position[kept.device])
+
+
+@dataclass(frozen=True, eq=False)
+class Blocks(DeviceTable):
+    """Cost blocks by period, then device, then the order in which they fill. `start` is the power below a block."""
+
+    period: Array
+    price: Array
+    width: Array
+    start: Array
+
+    def during(self, periods: slice) -> Self:
+        return self.select(slice(*np.searchsorted(self.period, [periods.start, periods.stop])))
+
+
+@dataclass(frozen=True, eq=False)
+class Windows(DeviceTable):
+    begin: Array
+    end: Array
+    limit: Array
+
+
+@dataclass(frozen=True, eq=False)
+class StartupStates(DeviceTable):
+    adjustment: Array
+    longest_rest: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Devices(Components):
+    bus: Array
+    is_producer: Array
+    on_cost: Array
+    startup_cost: Array
+    shutdown_cost: Array
+    min_up: Array
+    min_down: Array
+    ramp_up: Array
+    ramp_down: Array
+    startup_ramp: Array
+    shutdown_ramp: Array
+    reserve_cap: Array  # (8, devices)
+    q_sloped: Array  # either reactive flag; `q_tied` devices have the same line twice
+    q_tied: Array
+    q0_lb: Array
+    q0_ub: Array
+    beta_lb: Array
+    beta_ub: Array
+    initially_on: Array
+    initial_p: Array
+    initial_up_time: Array
+    initial_down_time: Array
+    on_lb: Array
+    on_ub: Array
+    p_lb: Array
+    p_ub: Array
+    q_lb: Array
+    q_ub: Array
+    reserve_price: Array  # (periods, 10, devices)
+    blocks: Blocks
+    startup_states: StartupStates
+    start_limits: Windows
+    energy_floors: Windows
+    energy_ceilings: Windows
+
+    @property
+    def sign(self) -> Array:
+        """+1 for a producer and -1 for a consumer."""
+        return np.where(self.is_producer, 1.0, -1.0)
+
+    def subset(self, chosen: Array) -> Self:
+        position = positions(chosen, len(self))
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(
+            self, **{k: v.renumber(position) if isinstance(v, DeviceTable) else v[..., chosen] for k, v in parts.items()}
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Zones(Components):
+    """Reserve zones. Active ones price rgu, rgd, scr, nsc, rru and rrd; reactive ones qru and qrd."""
+
+    member_zone: Array
+    member_bus: Array
+    shortfall_price: Array  # (products, zones)
+    share: Array  # (4, zones) for rgu, rgd, scr and nsc; empty for reactive zones
+    requirement: Array  # (periods, 2, zones): up and down
+
+    def members(self, device_bus: Array) -> tuple[Array, Array]:
+        """(zone, device) for each membership. `member_bus` is sorted."""
+        first, last = (np.searchsorted(self.member_bus, device_bus, side) for side in ("left", "right"))
+        count = last - first
+        device = np.repeat(np.arange(len(device_bus)), count)
+        offset = np.arange(len(device)) - np.repeat(np.cumsum(count) - count, count)
+        return self.member_zone[first[device] + offset], device
+
+
+@dataclass(frozen=True, eq=False)
+class Contingencies(Components):
+    """Each loses either a branch or a DC line; the other index is -1."""
+
+    branch: Array
+    dc_line: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case(Frozen):
+    """A GO Competition Challenge 3 problem."""
+
+    hours: Array
+    imbalance_price: float
+    overload_price: float
+    energy_price: float
+    buses: Buses
+    shunts: Shunts
+    branches: Branches
+    dc_lines: DcLines
+    devices: Devices
+    active_zones: Zones
+    reactive_zones: Zones
+    contingencies: Contingencies
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Case of {len(self.buses)} buses, {len(self.devices)} devices and {self.periods} periods>"
+
+    @property
+    def periods(self) -> int:
+        return len(self.hours)
+
+    @property
+    def horizon(self) -> slice:
+        return slice(0, self.periods)
+
+    @cached_property
+    def ends(self) -> Array:
+        return np.cumsum(self.hours)
+
+    @cached_property
+    def begins(self) -> Array:
+        return np.concatenate([[0.0], self.ends[:-1]])
+
+    @property
+    def division(self) -> int | None:
+        """The division whose intervals these are, if any."""
+        matches = (d for d, h in DIVISION_HOURS.items() if len(h) == self.periods and np.allclose(h, self.hours))
+        return next(matches, None)
+
+    def with_devices(self, chosen: Array) -> Self:
+        return replace(self, devices=self.devices.subset(chosen))

@@ -1,0 +1,171 @@
+"""JSON files as people save them, read within limits and written atomically."""
+
+import codecs
+import contextlib
+import gc
+import gzip
+import json
+import os
+import re
+import secrets
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any, cast
+
+import orjson
+import zstandard
+
+from goc3solve.data.errors import InputError
+
+MAX_BYTES = 1 << 30
+MAX_NESTING = 1024  # orjson's own limit
+_CHUNK = 1 << 22
+_TRUSTED_BYTES = 1 << 26  # a larger payload is measured before it is held in memory
+_MATPOWER = re.compile(rb"function\s+mpc|mpc\.(version|bus|baseMVA)|^MATLAB")
+_READ_ERRORS = (OSError, zlib.error, zstandard.ZstdError, zipfile.BadZipFile)
+
+
+def read_json(path: Path) -> Any:
+    """Parse plain, gzip or zstd JSON. `archive.zip/folder/case.json` names a member of a zip archive."""
+    try:
+        return _parse(_as_utf8(_read_payload(path)))
+    except EOFError:
+        raise InputError("the compressed file is cut off before its end") from None
+    except _READ_ERRORS as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    except MemoryError:
+        raise InputError("is too large for the memory available") from None
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Name the file in every problem. The collector pauses, or it would rescan millions of lists many times."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def write_atomically(path: Path, payload: bytes) -> None:
+    """Replace a file in one step, so that a failure or a kill leaves the earlier one whole."""
+    path = path.resolve()
+    if path.suffix == ".gz":
+        payload = gzip.compress(payload, compresslevel=1)
+    temporary = _temporary_beside(path)
+    try:
+        with temporary.open("xb") as file:
+            file.write(payload)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def require_writable(path: Path, *inputs: Path | None) -> None:
+    """Refuse an output that cannot be written or that would overwrite one of `inputs`."""
+    try:
+        target = path.resolve()
+        for other in filter(None, inputs):
+            if target == other.resolve() or (target.exists() and other.exists() and target.samefile(other)):
+                raise InputError(f"{path}: writing here would overwrite {other}; choose another name")
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise InputError(f"{path}: cannot be written: it is not a writable regular file")
+        probe = _temporary_beside(target)
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path}: cannot be written: {getattr(error, 'strerror', error)}") from None
+
+
+def _temporary_beside(path: Path) -> Path:
+    return path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
+
+
+def _read_payload(path: Path) -> bytes:
+    if path.is_file():
+        _require_size(path.stat().st_size, "is")
+    rereadable = path.is_file() or not path.exists()
+    chunks, size = [], 0
+    for chunk in _chunks(path):
+        size += len(chunk)
+        _require_size(size, "unpacks to")
+        if size <= _TRUSTED_BYTES or not rereadable:
+            chunks.append(chunk)
+    return b"".join(chunks if size <= _TRUSTED_BYTES or not rereadable else _chunks(path))
+
+
+def _require_size(size: int, verb: str) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"{verb} more than the size limit of {MAX_BYTES >> 20} MiB")
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
+    with contextlib.ExitStack() as stack:
+        file: Any = _open(path, stack)
+        magic = file.peek(4)[:4]
+        if magic[:2] == b"\x1f\x8b":
+            file = gzip.GzipFile(fileobj=file)
+        elif magic[1:] in (b"\xb5\x2f\xfd", b"\x2a\x4d\x18"):  # a zstd frame, or a skippable one before it
+            file = zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True)
+        elif magic == b"PK\x03\x04":
+            raise InputError("is a zip archive: give it to `goc3solve batch`, or name a member as ARCHIVE.zip/MEMBER")
+        while chunk := file.read(_CHUNK):
+            yield chunk
+
+
+def _open(path: Path, stack: contextlib.ExitStack) -> IO[bytes]:
+    archive = next((parent for parent in path.parents if parent.is_file()), None)
+    if archive is None:
+        return stack.enter_context(path.open("rb"))
+    try:
+        member = stack.enter_context(zipfile.ZipFile(archive)).open(path.relative_to(archive).as_posix())
+    except (KeyError, RuntimeError) as error:
+        raise InputError(f"cannot be read from its archive: {error.args[0]}") from None
+    return cast(IO[bytes], stack.enter_context(member))
+
+
+def _as_utf8(payload: bytes) -> bytes:
+    encoding = json.detect_encoding(payload[:4])
+    if encoding.startswith("utf-8"):
+        return payload.removeprefix(codecs.BOM_UTF8)
+    try:
+        return payload.decode(encoding).encode()
+    except UnicodeError as error:
+        raise InputError(f"is cut off or is not valid {encoding} text: {error}") from None
+
+
+def _parse(payload: bytes) -> Any:
+    try:
+        return orjson.loads(payload)
+    except orjson.JSONDecodeError as error:
+        if "infinity" in error.msg or re.match(r"-?(NaN|Infinity)|nfinity", error.doc[error.pos : error.pos + 9]):
+            # The standard parser lets these through, so that the field checks can name the uid and the field.
+            with contextlib.suppress(ValueError, RecursionError):
+                return json.loads(payload)
+        raise InputError(_explain(payload, error)) from None
+
+
+def _explain(payload: bytes, error: orjson.JSONDecodeError) -> str:
+    place = f"line {error.lineno}, column {error.colno}"
+    if not payload.strip():
+        return "is empty"
+    if _MATPOWER.search(payload[:20_000]):
+        return "is a MATPOWER file, not GOC3 JSON; scripts/pglib_case.py converts such networks"
+    if "depth" in error.msg or "recursion" in error.msg:
+        return f"passes the nesting limit of {MAX_NESTING} levels"
+    if "memory" in error.msg:
+        return "is too large for the memory available"
+    try:
+        payload.decode()
+    except UnicodeDecodeError as wrong:
+        line = payload.count(b"\n", 0, wrong.start) + 1
+        return f"is not UTF-8 or UTF-16 text (byte {wrong.start}, line {line}); save it as UTF-8"
+    if "end of data" in error.msg or error.pos >= len(error.doc.rstrip()) - 1 > 0:
+        return f"is cut off: the JSON ends early at {place}"
+    return f"is not valid JSON at {place}: {error.msg}"

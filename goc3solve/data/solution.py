@@ -1,0 +1,43 @@
+"""A solution as frozen arrays, with the period as the first axis and the component as the last."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from goc3solve.arrays import Array
+from goc3solve.data.case import Frozen
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Frozen):
+    """Every decision of a case, over the horizon or over a run of its periods."""
+
+    vm: Array
+    va: Array
+    step: Array
+    on: Array
+    p_on: Array
+    q: Array
+    reserves: Array  # (periods, 10, devices)
+    closed: Array
+    tm: Array
+    ta: Array
+    dc_p: Array
+    dc_q_fr: Array
+    dc_q_to: Array
+
+    def during(self, periods: slice | Array) -> Self:
+        return replace(self, **{name: values[periods] for name, values in vars(self).items()})
+
+    def patched(self, parts: Iterable[tuple[slice, Self]]) -> Self:
+        """A copy with some runs of periods replaced."""
+        arrays = {name: values.copy() for name, values in vars(self).items()}
+        for periods, part in parts:
+            for name, values in arrays.items():
+                values[periods] = getattr(part, name)
+        return replace(self, **arrays)
+
+    def is_finite(self) -> bool:
+        return all(np.isfinite(values).all() for values in vars(self).values())

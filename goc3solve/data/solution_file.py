@@ -1,0 +1,94 @@
+"""The official solution file, read as strictly as the official evaluator reads it."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from goc3solve.arrays import Array
+from goc3solve.data.case import RESERVE_FIELDS, Case
+from goc3solve.data.errors import InputError
+from goc3solve.data.files import read_json, reading, write_atomically
+from goc3solve.data.solution import Solution
+from goc3solve.data.table import Findings, Table
+
+_KINDS = {"on_status": bool, "step": int}
+
+
+class _Section(NamedTuple):
+    uid: Array
+    columns: slice
+    attributes: dict[str, str]  # the file's key -> the attribute of `Solution`
+
+
+def _sections(case: Case) -> dict[str, _Section]:
+    everything, lines, taps = slice(None), slice(case.branches.line_count), slice(case.branches.line_count, None)
+    device = {"on_status": "on", "p_on": "p_on", "q": "q"} | dict.fromkeys(RESERVE_FIELDS, "reserves")
+    dc_line = {"pdc_fr": "dc_p", "qdc_fr": "dc_q_fr", "qdc_to": "dc_q_to"}
+    return {
+        "bus": _Section(case.buses.uid, everything, {"vm": "vm", "va": "va"}),
+        "shunt": _Section(case.shunts.uid, everything, {"step": "step"}),
+        "simple_dispatchable_device": _Section(case.devices.uid, everything, device),
+        "ac_line": _Section(case.branches.uid[lines], lines, {"on_status": "closed"}),
+        "two_winding_transformer": _Section(
+            case.branches.uid[taps], taps, {"on_status": "closed", "tm": "tm", "ta": "ta"}
+        ),
+        "dc_line": _Section(case.dc_lines.uid, everything, dc_line),
+    }
+
+
+def arrays_by_uid(case: Case, solution: Solution) -> dict[str, dict[str, Array]]:
+    """For each component, its fields of the solution file as arrays over the periods."""
+    return {item.pop("uid"): item for items in _listed(case, solution).values() for item in items}
+
+
+def write_solution(case: Case, solution: Solution, path: str | Path) -> None:
+    """Write the official solution file, atomically."""
+    if not solution.is_finite():
+        raise InputError(f"{path}: not written, since the solution holds NaN or Infinity")
+    document = {"time_series_output": _listed(case, solution)}
+    write_atomically(Path(path), orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY))
+
+
+def read_solution(case: Case, path: str | Path) -> Solution:
+    """Read a solution of `case`. Raises `InputError` for a file that the official evaluator would refuse."""
+    with reading(Path(path)):
+        return parse_solution(case, read_json(Path(path)))
+
+
+def parse_solution(case: Case, document: Any) -> Solution:
+    if not isinstance(document, dict) or "time_series_output" not in document:
+        hint = "is a case, not a solution: it " if isinstance(document, dict) and "network" in document else ""
+        raise InputError(f"{hint}has no 'time_series_output' at the top level")
+    findings = Findings()
+    root = Table("", [document], [""], findings)
+    root.strict_integers = True
+    output = root.nested("time_series_output")
+    on_lines = (case.periods, case.branches.line_count)
+    parts = defaultdict(list, tm=[np.ones(on_lines)], ta=[np.zeros(on_lines)])
+    for name, section in _sections(case).items():
+        table = output.listed(name, list(section.uid))
+        for key, attribute in section.attributes.items():
+            parts[attribute].append(table.series(key, case.periods, _KINDS.get(key, float)))
+    findings.problems += root.unknown_keys()
+    findings.raise_problems()
+    reserves = np.stack(parts.pop("reserves"), axis=1)
+    return Solution(reserves=reserves, **{name: np.hstack(arrays) for name, arrays in parts.items()})
+
+
+def _listed(case: Case, solution: Solution) -> dict[str, list[dict[str, Any]]]:
+    listed = {}
+    for name, section in _sections(case).items():
+        columns = [_column(solution, key, attribute, section.columns) for key, attribute in section.attributes.items()]
+        keys = ("uid", *section.attributes)
+        listed[name] = [dict(zip(keys, values)) for values in zip(section.uid, *columns)]
+    return listed
+
+
+def _column(solution: Solution, key: str, attribute: str, columns: slice) -> Array:
+    values = getattr(solution, attribute)
+    if attribute == "reserves":
+        values = values[:, RESERVE_FIELDS.index(key)]
+    return np.ascontiguousarray(values[:, columns].T, dtype=np.int64 if key in _KINDS else float)

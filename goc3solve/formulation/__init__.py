@@ -1,0 +1,1 @@
+"""Each family of constraints, written once as sparse arrays."""

@@ -1,0 +1,128 @@
+"""Every contingency in every period, exactly, from one factorisation per topology and slices of outage factors."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from goc3solve.arrays import Array, largest, rank_within
+from goc3solve.data.case import Case
+from goc3solve.data.outage_pairs import OutagePairs
+from goc3solve.data.solution import Solution
+from goc3solve.scoring.dc_network import DcNetwork, dc_network, topologies
+from goc3solve.scoring.operation import Operation
+
+WATCH_LOADING = 0.9
+_PAIRS_PER_PERIOD = 4000
+_PAIRS_PER_BRANCH = 40  # a branch that is full before any outage pairs with every contingency
+_PAIRS_PER_SLICE = 200_000
+
+
+@dataclass(frozen=True)
+class Loading:
+    """All that contingencies depend on, by (period, component)."""
+
+    closed: Array
+    flow: Array  # DC flows of the branches, then of the DC lines
+    reactive: Array
+
+    @classmethod
+    def of(cls, case: Case, solution: Solution, operation: Operation) -> Self:
+        flow = np.zeros((len(solution.closed), len(case.branches) + len(case.dc_lines)))
+        for periods in topologies(solution.closed) if len(case.contingencies) else []:
+            network = dc_network(case, solution.closed[periods[0]])
+            flow[periods] = network.flows(operation.injection[periods], solution.during(periods))
+        return cls(solution.closed, flow, operation.flows.reactive)
+
+
+@dataclass(frozen=True)
+class Screening:
+    excess: Array  # summed overload by (period, contingency)
+    pairs: OutagePairs  # the most loaded pairs; periods count from the first one screened
+
+    def penalties(self, case: Case, periods: slice) -> tuple[Array, Array]:
+        """Dollars by period for the worst and for the average contingency."""
+        price = case.overload_price * case.hours[periods]
+        return price * self.excess.max(axis=1, initial=0), price * self.excess.sum(axis=1) / max(self.excess.shape[1], 1)
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        """Join screenings of consecutive ranges of contingencies."""
+        return cls(np.hstack([p.excess for p in parts]), _most_loaded(OutagePairs.join([p.pairs for p in parts])))
+
+
+def lost_components(case: Case) -> Array:
+    """The column of `Loading.flow` that each contingency removes."""
+    outages = case.contingencies
+    return np.where(outages.branch >= 0, outages.branch, len(case.branches) + outages.dc_line)
+
+
+def screen(case: Case, loading: Loading, outages: Array | None = None, watch: float = WATCH_LOADING) -> Screening:
+    """Score `outages` (by default all of them), and list the pairs loaded past `watch` times their rating."""
+    outages = np.arange(len(case.contingencies)) if outages is None else outages
+    excess, parts = np.zeros((len(loading.closed), len(outages))), []
+    for periods in topologies(loading.closed) if len(outages) else []:
+        network = dc_network(case, loading.closed[periods[0]])
+        excess[periods], pairs = _screen_topology(network, loading.flow[periods], loading.reactive[periods], outages, watch)
+        parts.append(replace(pairs, period=periods[pairs.period]))
+    return Screening(excess, _most_loaded(OutagePairs.join(parts)))
+
+
+def _screen_topology(
+    network: DcNetwork, flow: Array, reactive: Array, outages: Array, watch: float
+) -> tuple[Array, OutagePairs]:
+    from goc3solve.scoring.outage_kernel import SLICE, score_slice  # numba loads only where contingencies are scored
+
+    rating, transfers = np.array(network.case.branches.emergency_rating), _Transfers(network)
+    real_limit = np.sqrt(np.maximum((watch * rating) ** 2 - reactive**2, 0))
+    room = (real_limit - abs(flow[:, : len(rating)])).min(axis=0)
+    flow, reactive = flow.T.copy(), reactive.T.copy()
+    lost, excess = lost_components(network.case)[outages], np.zeros((len(outages), flow.shape[1]))
+    found, parts, held = np.empty((_PAIRS_PER_SLICE, 5)), [], 0
+    for first in range(0, len(outages), SLICE):
+        part = slice(first, first + SLICE)
+        count = score_slice(
+            transfers.outage_angles(lost[part]), transfers.fr, transfers.to, network.admittance, lost[part],
+            flow[lost[part]], abs(flow[lost[part]]).max(axis=1), flow, reactive, rating, watch, room, excess[part], found,
+        )  # fmt: skip
+        period, branch, k = found[:count, :3].T.astype(int)
+        parts.append(OutagePairs(period, branch, outages[first + k], *found[:count, 3:].T.copy()))
+        held += count
+        if held > 10 * _PAIRS_PER_SLICE:
+            parts, held = [_most_loaded(OutagePairs.join(parts))], 0
+    return excess.T, OutagePairs.join(parts)
+
+
+class _Transfers:
+    """The network's triangular factors in the form that the compiled substitution takes."""
+
+    def __init__(self, network: DcNetwork) -> None:
+        factor, dc = network.factor, network.case.dc_lines
+        self.inverse_pivots = 1 / factor.U.diagonal()
+        self.lower = sparse.tril(factor.L, -1, format="csr")
+        self.upper = sparse.triu(sparse.diags_array(self.inverse_pivots) @ factor.U, 1, format="csr")
+        ends = np.append(network.fr, dc.fr), np.append(network.to, dc.to)
+        self.source, self.sink = (factor.perm_r[bus] for bus in ends)
+        self.all_fr, self.all_to = (factor.perm_c[bus] for bus in ends)
+        self.fr, self.to = self.all_fr[: len(network.fr)], self.all_to[: len(network.fr)]
+        self.admittance = np.append(network.admittance, np.zeros(len(dc)))
+
+    def outage_angles(self, lost: Array) -> Array:
+        """Angles by (permuted bus, outage) per unit that the lost component carried."""
+        from goc3solve.scoring.outage_kernel import substitute
+
+        angles, k = np.zeros((len(self.inverse_pivots), len(lost))), np.arange(len(lost))
+        angles[self.source[lost], k], angles[self.sink[lost], k] = 1.0, -1.0
+        substitute(self.lower.indptr, self.lower.indices, self.lower.data, False, angles)
+        angles *= self.inverse_pivots[:, None]
+        substitute(self.upper.indptr, self.upper.indices, self.upper.data, True, angles)
+        rerouted = 1 - self.admittance[lost] * (angles[self.all_fr[lost], k] - angles[self.all_to[lost], k])
+        angles /= np.where(abs(rerouted) < 1e-12, np.inf, rerouted)  # only a detour with x = 0 leaves nothing
+        return angles
+
+
+def _most_loaded(pairs: OutagePairs) -> OutagePairs:
+    pairs = pairs.select(largest(pairs.excess, len(pairs)))
+    pairs = pairs.select(rank_within(pairs.period * (1 << 32) + pairs.branch) < _PAIRS_PER_BRANCH)
+    return pairs.select(rank_within(pairs.period) < _PAIRS_PER_PERIOD)

@@ -1,0 +1,78 @@
+"""The lossless DC network on which contingencies are scored."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from goc3solve.arrays import Array, sum_by
+from goc3solve.data.case import Case
+from goc3solve.data.solution import Solution
+
+
+class DcNetwork:
+    """One factorisation for one topology. Open branches keep their place, with no admittance."""
+
+    def __init__(self, case: Case, closed: Array) -> None:
+        branches, self.case, self.size = case.branches, case, len(case.buses)
+        self.fr, self.to = branches.fr, branches.to
+        self.closed_admittance = branches.x / (branches.r**2 + branches.x**2)
+        self.admittance = closed * self.closed_admittance
+        ends, count = np.concatenate([self.fr, self.to]), len(branches)
+        incidence = sparse.csc_array(
+            (np.repeat([1.0, -1.0], count), (ends, np.tile(np.arange(count), 2))), shape=(self.size, count)
+        )
+        laplacian = incidence @ sparse.diags_array(self.admittance) @ incidence.T
+        ground = np.zeros(self.size)
+        ground[0] = max(abs(self.admittance).max(initial=0), 1.0)  # balanced injections send nothing to ground
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
+        try:
+            self.factor = splu((laplacian + sparse.diags_array(ground)).tocsc(), **options)
+        except RuntimeError:  # buses that hang on branches with x = 0 alone have no angle of their own
+            self.factor = splu((laplacian + sparse.diags_array(ground + 1e-9)).tocsc(), **options)
+
+    def angles(self, injection: Array) -> Array:
+        """Angles for each row of balanced injections."""
+        return self.factor.solve(np.ascontiguousarray(injection).T).T
+
+    def base_angles(self, injection: Array, solution: Solution) -> Array:
+        """Angles before any outage, from the injections of devices and shunts."""
+        dc, shift = self.case.dc_lines, self.admittance * solution.ta
+        net = injection - injection.mean(axis=1, keepdims=True)
+        net += sum_by(dc.to, solution.dc_p, self.size) - sum_by(dc.fr, solution.dc_p, self.size)
+        return self.angles(net + sum_by(self.fr, shift, self.size) - sum_by(self.to, shift, self.size))
+
+    def flows(self, injection: Array, solution: Solution) -> Array:
+        """Flows before any outage, by (period, branch), followed by those of the DC lines."""
+        angle = self.base_angles(injection, solution)
+        return np.hstack([self.admittance * (angle[:, self.fr] - angle[:, self.to] - solution.ta), solution.dc_p])
+
+    def transfer_angles(self, fr: Array, to: Array) -> Array:
+        """Angles, by (pair, bus), when one unit goes from `fr` to `to`."""
+        injection = np.zeros((len(fr), self.size))
+        injection[np.arange(len(fr)), fr] = 1.0
+        injection[np.arange(len(fr)), to] = -1.0
+        return self.angles(injection)
+
+    def shift_factors(self, branches: Array) -> Array:
+        """Flow on each of `branches` per unit injected at each bus and withdrawn equally from all."""
+        factors = self.admittance[branches, None] * self.transfer_angles(self.fr[branches], self.to[branches])
+        return factors - factors.mean(axis=1, keepdims=True)
+
+
+def dc_network(case: Case, closed: Array) -> DcNetwork:
+    return _cached_network(case, closed.tobytes())
+
+
+@lru_cache(maxsize=4)
+def _cached_network(case: Case, closed: bytes) -> DcNetwork:
+    return DcNetwork(case, np.frombuffer(closed, bool))
+
+
+def topologies(closed: Array) -> list[Array]:
+    """The periods, grouped by which branches are closed."""
+    groups: dict[bytes, list[int]] = {}
+    for period, row in enumerate(closed):
+        groups.setdefault(row.tobytes(), []).append(period)
+    return [np.array(periods) for periods in groups.values()]

@@ -1,0 +1,165 @@
+"""The whole verdict on a solution, under the official evaluator's keys."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from goc3solve.arrays import Array
+from goc3solve.data.case import Case
+from goc3solve.data.graph import bridges, islands
+from goc3solve.data.outage_pairs import OutagePairs
+from goc3solve.data.solution import Solution
+from goc3solve.scoring import devices
+from goc3solve.scoring.contingencies import Loading, Screening, screen
+from goc3solve.scoring.dc_network import topologies
+from goc3solve.scoring.devices import Excess
+from goc3solve.scoring.operation import Operation, operate
+
+TOLERANCE = 1e-8
+_PENALTIES = ("sum_bus_", "sum_prz_", "sum_qrz_")
+_OVERLOADS = ("sum_acl_t_z_s", "sum_xfr_t_z_s")
+
+
+class Violation(NamedTuple):
+    """A hard constraint that is broken. Periods count from 0."""
+
+    key: str
+    uid: str
+    period: int
+    excess: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """`summary` has the official keys; `violations` has every broken hard constraint."""
+
+    summary: dict[str, float]
+    violations: list[Violation]
+    period_z: Array  # all of z but the energy penalties, by period
+    power: Array
+    operation: Operation
+    screening: Screening
+
+    @property
+    def z(self) -> float:
+        return self.summary["z"]
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: z = {self.z:.2f}, {'feasible' if self.feasible else 'infeasible'}>"
+
+
+def evaluate(
+    case: Case, solution: Solution, allow_switching: bool = True, screener: Callable[[Loading], Screening] | None = None
+) -> Evaluation:
+    """`screener` may spread the contingencies over workers or reuse earlier results."""
+    history = devices.trace(case, solution.on)
+    power = solution.p_on + history.trajectory
+    operation = operate(case, case.horizon, solution, power)
+    summary, violations = _worst(_hard_excess(case, solution, history, allow_switching))
+    if summary["viol_t_connected_base"] or summary["viol_t_connected_ctg"]:
+        screening = Screening(np.zeros((case.periods, len(case.contingencies))), OutagePairs.join([]))
+    else:
+        screening = (screener or partial(screen, case))(Loading.of(case, solution, operation))
+    worst, average = screening.penalties(case, case.horizon)
+    events = devices.transition_costs(case, history) | switching_costs(case, solution.closed)
+    above, below = devices.energy_excess(case, power)
+    summary |= _soft_excess(case, operation, screening.pairs)
+    summary |= {"viol_sd_max_energy_constr": above.max(initial=0), "viol_sd_min_energy_constr": below.max(initial=0)}
+    summary |= _totals(operation.terms | events, case.energy_price * above.sum(), case.energy_price * below.sum())
+    summary |= {"z_k_worst_case": 0 - worst.sum(), "z_k_average_case": 0 - average.sum()}
+    summary["z"] = summary["z_base"] + summary["z_k_worst_case"] + summary["z_k_average_case"]
+    summary = {key: float(value) for key, value in summary.items()}
+    balanced = max(abs(operation.gap_p).max(), abs(operation.gap_q).max()) <= TOLERANCE
+    feasible = not violations
+    summary |= {"feas": int(feasible), "infeas": int(not feasible), "phys_feas": int(feasible and balanced)}
+    period_z = operation.surplus - sum(events.values()) - worst - average
+    return Evaluation(summary, violations, period_z, power, operation, screening)
+
+
+def switching_costs(case: Case, closed: Array) -> dict[str, Array]:
+    prices = {"su": case.branches.connection_cost, "sd": case.branches.disconnection_cost}
+    return {f"sum_{kind}_t_z_{event}": acts @ prices[event][part] for kind, event, acts, part in _acts(case, closed)}
+
+
+def _acts(case: Case, closed: Array) -> Iterator[tuple[str, str, Array, slice]]:
+    before, lines = np.vstack([case.branches.initially_closed, closed[:-1]]), case.branches.line_count
+    for kind, part in (("acl", slice(lines)), ("xfr", slice(lines, None))):
+        yield kind, "su", (closed & ~before)[:, part], part
+        yield kind, "sd", (before & ~closed)[:, part], part
+
+
+def _totals(terms: dict[str, Array], above: float, below: float) -> dict[str, float]:
+    sums = {key: values.sum() for key, values in terms.items()}
+    penalty = sum(v for key, v in sums.items() if key.startswith(_PENALTIES) or key in _OVERLOADS)
+    costs = (v for key, v in sums.items() if not key.startswith((*_PENALTIES, "sum_cs_")) and key not in _OVERLOADS)
+    totals = {"z_value": sums["sum_cs_t_z_p"], "z_cost": sum(costs), "z_penalty": penalty + above + below}
+    base = totals["z_value"] - totals["z_cost"] - totals["z_penalty"]
+    return sums | totals | {"z_max_energy": above, "z_min_energy": below, "z_base": base}
+
+
+def _worst(checks: Iterator[Excess]) -> tuple[dict[str, float], list[Violation]]:
+    worst, violations = {}, []
+    for name, excess, uid in checks:
+        worst[f"viol_{name}"] = excess.max(initial=0)
+        if not worst[f"viol_{name}"] <= TOLERANCE:
+            broken = zip(*np.nonzero(~(excess <= TOLERANCE)))
+            violations += [Violation(f"viol_{name}", uid[j], int(t), float(excess[t, j])) for t, j in broken]
+    return worst, violations
+
+
+def _hard_excess(case: Case, solution: Solution, history: devices.History, allow_switching: bool) -> Iterator[Excess]:
+    yield from devices.commitment_excess(case, solution.on, history)
+    yield from devices.dispatch_excess(case, solution, history)
+    branches, dc = case.branches, case.dc_lines
+    for name, values, lower, upper, uid in (
+        ("bus_t_v", solution.vm, case.buses.vm_lb, case.buses.vm_ub, case.buses.uid),
+        ("sh_t_u_st", solution.step, case.shunts.step_lb, case.shunts.step_ub, case.shunts.uid),
+        ("dcl_t_p", solution.dc_p, -dc.p_ub, dc.p_ub, dc.uid),
+        ("dcl_t_q_fr", solution.dc_q_fr, dc.q_fr_lb, dc.q_fr_ub, dc.uid),
+        ("dcl_t_q_to", solution.dc_q_to, dc.q_to_lb, dc.q_to_ub, dc.uid),
+        ("xfr_t_tau", solution.tm, branches.tm_lb, branches.tm_ub, branches.uid),
+        ("xfr_t_phi", solution.ta, branches.ta_lb, branches.ta_ub, branches.uid),
+    ):
+        yield f"{name}_max", values - upper, uid
+        yield f"{name}_min", lower - values, uid
+    for kind, event, acts, part in _acts(case, solution.closed):
+        yield f"{kind}_t_u_{event}_max", acts & (not allow_switching), branches.uid[part]
+    yield from _connectedness(case, solution.closed)
+
+
+def _connectedness(case: Case, closed: Array) -> Iterator[Excess]:
+    """The count for the period stands at one bus of each stray island, and at each contingency that splits the grid."""
+    branches, size, lost = case.branches, len(case.buses), case.contingencies.branch
+    stray, splitting = np.zeros((case.periods, size)), np.zeros((case.periods, len(lost)))
+    for periods in topologies(closed):
+        row = closed[periods[0]]
+        island = islands(size, branches.fr[row], branches.to[row])
+        firsts = np.delete(np.unique(island, return_index=True)[1], np.bincount(island).argmax())
+        stray[np.ix_(periods, firsts)] = len(firsts)
+        splits = np.append(bridges(size, branches.fr, branches.to, row), False)[lost]
+        splitting[periods] = splits * len(np.unique(lost[splits]))
+    yield "t_connected_base", stray, case.buses.uid
+    yield "t_connected_ctg", splitting, case.contingencies.uid
+
+
+def _soft_excess(case: Case, operation: Operation, pairs: OutagePairs) -> dict[str, float]:
+    lines, lost = case.branches.line_count, case.contingencies.branch[pairs.contingency]
+    soft = {
+        "viol_acl_t_s_max": operation.overload[:, :lines].max(initial=0),
+        "viol_xfr_t_s_max": operation.overload[:, lines:].max(initial=0),
+    }
+    for name, gap in (("p", operation.gap_p), ("q", operation.gap_q)):
+        soft |= {f"viol_bus_t_{name}_balance_max": gap.max(), f"viol_bus_t_{name}_balance_min": gap.min()}
+    for name, short in operation.shortfall.items():
+        soft[f"viol_{'qrz_t_q' if name[0] == 'q' else 'prz_t_p'}_{name}_balance"] = short.max(initial=0)
+    for loaded, on_branch in (("acl", pairs.branch < lines), ("xfr", pairs.branch >= lines)):
+        for kind, under in (("acl", (lost >= 0) & (lost < lines)), ("dcl", lost < 0), ("xfr", lost >= lines)):
+            soft[f"viol_{loaded}_{kind}_t_s_max_ctg"] = pairs.excess[on_branch & under].max(initial=0)
+    return soft

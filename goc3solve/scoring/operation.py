@@ -1,0 +1,145 @@
+"""The terms of z that each period settles alone: energy, reserves, imbalance and overloads."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from goc3solve.arrays import Array, sum_by
+from goc3solve.data.case import Case, Zones
+from goc3solve.data.solution import Solution
+from goc3solve.scoring.devices import PRODUCTS
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Power into each branch at each end, by (period, branch)."""
+
+    p_fr: Array
+    q_fr: Array
+    p_to: Array
+    q_to: Array
+
+    @property
+    def apparent(self) -> Array:
+        return np.maximum(np.hypot(self.p_fr, self.q_fr), np.hypot(self.p_to, self.q_to))
+
+    @property
+    def reactive(self) -> Array:
+        return np.maximum(abs(self.q_fr), abs(self.q_to))
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A run of periods as it operates. `terms` holds dollars by period under the official keys."""
+
+    flows: Flows
+    injection: Array  # devices less shunts, by (period, bus)
+    gap_p: Array
+    gap_q: Array
+    overload: Array
+    shortfall: dict[str, Array]
+    requirement: dict[str, Array]
+    terms: dict[str, Array]
+
+    @property
+    def surplus(self) -> Array:
+        """Value less every cost and penalty in `terms`, by period."""
+        return 2 * self.terms["sum_cs_t_z_p"] - sum(self.terms.values())
+
+
+def branch_flows(case: Case, solution: Solution) -> Flows:
+    branches, closed = case.branches, solution.closed
+    g, b = np.array([branches.r, -branches.x]) / (branches.r**2 + branches.x**2)
+    e, f = solution.vm[:, branches.fr] / solution.tm, solution.vm[:, branches.to]
+    angle = solution.va[:, branches.fr] - solution.va[:, branches.to] - solution.ta
+    cos, sin = e * f * np.cos(angle), e * f * np.sin(angle)
+    return Flows(
+        closed * ((g + branches.g_fr) * e**2 - g * cos - b * sin),
+        closed * (-(b + branches.b_fr + branches.b / 2) * e**2 + b * cos - g * sin),
+        closed * ((g + branches.g_to) * f**2 - g * cos + b * sin),
+        closed * (-(b + branches.b_to + branches.b / 2) * f**2 + b * cos + g * sin),
+    )
+
+
+def operate(case: Case, periods: slice, solution: Solution, power: Array) -> Operation:
+    """Score `solution`, which covers `periods`, given the devices' total power."""
+    branches, lines, flows = case.branches, case.branches.line_count, branch_flows(case, solution)
+    injection, gap_p, gap_q = _balance(case, solution, power, flows)
+    overload = np.maximum(flows.apparent - branches.rating, 0)
+    requirement, shortfall = _zonal_reserves(case, periods, solution, power)
+    prices = (*case.active_zones.shortfall_price, *case.reactive_zones.shortfall_price)
+    spent = (case.devices.reserve_price[periods] * solution.reserves).sum(axis=2)
+    rates = {
+        **_energy_rates(case, periods, power),
+        "sum_sd_t_z_on": solution.on @ case.devices.on_cost,
+        **{f"sum_sd_t_z_{name}": spent[:, k] for k, name in enumerate(PRODUCTS)},
+        "sum_bus_t_z_p": case.imbalance_price * abs(gap_p).sum(axis=1),
+        "sum_bus_t_z_q": case.imbalance_price * abs(gap_q).sum(axis=1),
+        "sum_acl_t_z_s": case.overload_price * overload[:, :lines].sum(axis=1),
+        "sum_xfr_t_z_s": case.overload_price * overload[:, lines:].sum(axis=1),
+        **{
+            f"sum_{'q' if name[0] == 'q' else 'p'}rz_t_z_{name}": short @ price
+            for (name, short), price in zip(shortfall.items(), prices)
+        },
+    }
+    terms = {key: case.hours[periods] * rate for key, rate in rates.items()}
+    return Operation(flows, injection, gap_p, gap_q, overload, shortfall, requirement, terms)
+
+
+def _energy_rates(case: Case, periods: slice, power: Array) -> dict[str, Array]:
+    blocks = case.devices.blocks.during(periods)
+    period = blocks.period - periods.start
+    first = np.diff(period * len(case.devices) + blocks.device, prepend=-1) != 0
+    taken = np.clip(power[period, blocks.device] - blocks.start, np.where(first, -np.inf, 0), blocks.width)
+    money, produced = blocks.price * taken, case.devices.is_producer[blocks.device]
+    return {
+        "sum_pr_t_z_p": sum_by(period, money * produced, len(power)),
+        "sum_cs_t_z_p": sum_by(period, money * ~produced, len(power)),
+    }
+
+
+def _balance(case: Case, solution: Solution, power: Array, flows: Flows) -> tuple[Array, Array, Array]:
+    devices, shunts, branches, dc = case.devices, case.shunts, case.branches, case.dc_lines
+
+    def at_buses(*parts: tuple[Array, Array]) -> Array:
+        return np.sum([sum_by(bus, values, len(case.buses)) for bus, values in parts], axis=0)
+
+    stepped = solution.step * solution.vm[:, shunts.bus] ** 2
+    injection = at_buses((devices.bus, devices.sign * power), (shunts.bus, -shunts.gs * stepped))
+    real = at_buses(
+        (branches.fr, flows.p_fr), (branches.to, flows.p_to), (dc.fr, solution.dc_p), (dc.to, -solution.dc_p)
+    )
+    reactive = at_buses(
+        (devices.bus, -devices.sign * solution.q), (shunts.bus, -shunts.bs * stepped), (branches.fr, flows.q_fr),
+        (branches.to, flows.q_to), (dc.fr, solution.dc_q_fr), (dc.to, solution.dc_q_to),
+    )  # fmt: skip
+    return injection, real - injection, reactive
+
+
+def _zonal_reserves(
+    case: Case, periods: slice, solution: Solution, power: Array
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Each product's requirement and shortfall, by (period, zone). The cascade's requirements are cumulative."""
+    active, reactive, devices = case.active_zones, case.reactive_zones, case.devices
+
+    def supply(zones: Zones, products: slice) -> Array:
+        zone, device = zones.members(devices.bus)
+        return sum_by(zone, solution.reserves[:, products][..., device], len(zones)).swapaxes(0, 1)
+
+    rgu, rgd, scr, nsc, rru_on, rrd_on, rru_off, rrd_off = supply(active, slice(8))
+    zone, device = active.members(devices.bus)
+    load = sum_by(zone, (power * ~devices.is_producer)[:, device], len(active))
+    peak = np.zeros_like(load)
+    for row, produced in zip(peak, power * devices.is_producer):
+        np.maximum.at(row, zone, produced[device])
+    reg_up, reg_down, syn, nsyn = active.share
+    requirement = {
+        "rgu": reg_up * load,
+        "rgd": reg_down * load,
+        "scr": reg_up * load + syn * peak,
+        "nsc": reg_up * load + (syn + nsyn) * peak,
+        **dict(zip(("rru", "rrd"), active.requirement[periods].swapaxes(0, 1))),
+        **dict(zip(("qru", "qrd"), reactive.requirement[periods].swapaxes(0, 1))),
+    }
+    held = (rgu, rgd, rgu + scr, rgu + scr + nsc, rru_on + rru_off, rrd_on + rrd_off, *supply(reactive, slice(8, 10)))
+    return requirement, {name: np.maximum(need - have, 0) for (name, need), have in zip(requirement.items(), held)}
