@@ -1,0 +1,81 @@
+"""The exact AC network: voltages, taps, phase shifts and shunts."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from goc3solve.arrays import Array
+from goc3solve.data.case import Case
+from goc3solve.data.solution import Solution
+from goc3solve.formulation.balance import Balance, Metered, add_meters, bus_place, elimination_order
+from goc3solve.formulation.branch_flows import BranchFlows, branch_constants
+from goc3solve.formulation.builder import Builder, Tier, read
+from goc3solve.solvers.problem import Squares
+
+
+@dataclass(frozen=True)
+class Controls:
+    """Which network settings a solve may move. `free_shunts` is a flag or a mask by (period, shunt)."""
+
+    free_taps: bool = True
+    free_shunts: Array | bool = False
+
+
+@dataclass(frozen=True)
+class AcNetwork:
+    balance: Balance
+    meters: Metered
+    vm: Array
+    va: Array
+    ta: Array
+    behind_tap: Array  # vm / tm where the tap is free
+    stepped: Array  # step * vm^2 where the shunt is free
+
+    def settings(self, case: Case, x: Array, start: Solution) -> Solution:
+        """`start` with the network's values from `x`. Steps of free shunts are fractional."""
+        vm = np.clip(x[self.vm], case.buses.vm_lb, case.buses.vm_ub)
+        tm = np.where(self.behind_tap >= 0, vm[:, case.branches.fr] / x[np.where(self.behind_tap >= 0, self.behind_tap, self.vm[0, 0])], start.tm)
+        step = np.where(self.stepped >= 0, read(x, self.stepped) / vm[:, case.shunts.bus] ** 2, start.step)
+        dc_p, dc_q_fr, dc_q_to = x[self.balance.dc]
+        return replace(start, vm=vm, va=x[self.va], tm=tm, ta=x[self.ta], step=step, dc_p=dc_p, dc_q_fr=dc_q_fr, dc_q_to=dc_q_to)
+
+
+def add_ac_network(
+    model: Builder, balance: Balance, start: Solution, controls: Controls, metered: Array, flows: Array
+) -> AcNetwork:
+    """Branch statuses, and the settings that `controls` do not free, are those of `start`."""
+    case, branches, place = model.case, model.case.branches, bus_place(model)
+    vm = model.variables(case.buses.vm_lb, case.buses.vm_ub, place, start=start.vm)
+    swing = np.where(elimination_order(branches, len(case.buses)) == len(case.buses) - 1, 0.0, np.inf)
+    va = model.variables(start.va - swing, start.va + swing, place, start=start.va)
+    free, tap_place = start.closed & controls.free_taps, model.place(Tier.TAP, np.arange(len(branches)))
+    ta_range = (np.where(free, bound, start.ta) for bound in (branches.ta_lb, branches.ta_ub))
+    ta = model.variables(*ta_range, tap_place, start=start.ta)
+    tapped, at_from = free & (branches.tm_lb < branches.tm_ub), vm[:, branches.fr]
+    behind = model.variables(-np.inf, np.inf, tap_place, where=tapped, start=start.vm[:, branches.fr] / start.tm)
+    model.rows("tap min", 0.0, np.inf, (at_from, 1.0), (behind, -branches.tm_lb), where=tapped)
+    model.rows("tap max", -np.inf, 0.0, (at_from, 1.0), (behind, -branches.tm_ub), where=tapped)
+    inputs = np.stack([np.where(tapped, behind, at_from), vm[:, branches.to], va[:, branches.fr], va[:, branches.to], ta], -1)
+    scale, meters = np.where(tapped, 1.0, 1 / start.tm), add_meters(model, metered, flows)
+    ends = np.stack([rows[:, bus] for bus in (branches.fr, branches.to) for rows in (balance.p, balance.q)], axis=-1)
+    at = tuple(np.append(a, b) for a, b in zip(np.nonzero(start.closed), (meters.keys.period, meters.keys.key)))
+    rows = np.vstack([ends[start.closed], meters.rows.T])
+    model.curves.append(BranchFlows(rows, inputs[at], branch_constants(branches, at[1], scale[at])))
+    return AcNetwork(balance, meters, vm, va, ta, behind, _add_shunts(model, balance, vm, start, controls))
+
+
+def _add_shunts(model: Builder, balance: Balance, vm: Array, start: Solution, controls: Controls) -> Array:
+    shunts = model.case.shunts
+    voltage, free = vm[:, shunts.bus], np.broadcast_to(controls.free_shunts & (shunts.step_lb < shunts.step_ub), start.step.shape)
+    place = model.place(Tier.SHUNT, np.arange(len(shunts)))
+    stepped = model.variables(-np.inf, np.inf, place, where=free, start=start.step * start.vm[:, shunts.bus] ** 2)
+    squares = []
+    for rows, per_step in ((balance.p[:, shunts.bus], -shunts.gs), (balance.q[:, shunts.bus], shunts.bs)):
+        model.add(rows, stepped, per_step)
+        squares.append((rows, per_step * start.step * ~free))
+    squares.append((model.rows("step min", 0.0, np.inf, (stepped, 1.0), where=free), -1.0 * shunts.step_lb * free))
+    squares.append((model.rows("step max", -np.inf, 0.0, (stepped, 1.0), where=free), -1.0 * shunts.step_ub * free))
+    rows, scale = (np.array(part) for part in zip(*squares))
+    present = scale != 0
+    model.curves.append(Squares(rows[present][:, None], np.broadcast_to(voltage, rows.shape)[present][:, None], scale[present]))
+    return stepped

@@ -1,0 +1,116 @@
+"""Bus balances, DC lines and branch limits: what the AC network and its cone relaxation have in common."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from goc3solve.arrays import Array, sum_by
+from goc3solve.data.case import Branches, Case
+from goc3solve.data.solution import Solution
+from goc3solve.formulation.builder import Builder, Keys, Tier
+from goc3solve.formulation.dispatch import Output
+
+
+@dataclass(frozen=True)
+class Balance:
+    """Rows of injections less withdrawals, by (period, bus), and the columns that every network has."""
+
+    p: Array
+    q: Array
+    deficit: Array  # real imbalance columns
+    surplus: Array
+    dc: Array  # (3, periods, DC lines): the transfer, and the reactive draw at each end
+
+
+@lru_cache(maxsize=2)
+def elimination_order(branches: Branches, size: int) -> Array:
+    """A minimum-degree rank for each bus. Open branches count, so that one order serves every topology."""
+    links = sparse.csc_array((np.full(len(branches), -1.0), (branches.fr, branches.to)), (size, size))
+    links = links + links.T
+    dominant = (links + sparse.diags_array(1 - links.sum(axis=0))).tocsc()
+    factor = splu(dominant, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    return factor.perm_c.astype(np.int64)
+
+
+def bus_place(model: Builder) -> Array:
+    return model.place(Tier.BUS, elimination_order(model.case.branches, len(model.case.buses)))
+
+
+def flow_reach(case: Case) -> Array:
+    """No voltages within their bounds can drive more apparent power than this into a branch."""
+    branches, top = case.branches, case.buses.vm_ub
+    voltage = top[branches.fr] / branches.tm_lb + top[branches.to]
+    shunt = np.hypot(branches.g_fr, branches.b_fr) + np.hypot(branches.g_to, branches.b_to) + abs(branches.b)
+    return voltage**2 * (1 / np.hypot(branches.r, branches.x) + shunt)
+
+
+def add_balance(model: Builder, output: Output, start: Solution | None) -> Balance:
+    case, dc, devices = model.case, model.case.dc_lines, model.case.devices
+    p, q = (model.rows(name, 0.0, 0.0, place=bus_place(model)) for name in ("p balance", "q balance"))
+    model.add(p[:, devices.bus], output.power, devices.sign)
+    model.add(q[:, devices.bus], output.q, devices.sign)
+    price, reach = model.hours * case.imbalance_price, _imbalance_reach(case, model.periods)
+    place = model.place(Tier.SHUNT, len(case.shunts) + len(dc) + np.arange(len(case.buses)))
+    deficit, surplus, *_ = (model.soften(rows, sign, price, reach, place) for rows in (p, q) for sign in (1.0, -1.0))
+    columns = model.variables(
+        np.array([-dc.p_ub, dc.q_fr_lb, dc.q_to_lb])[:, None],
+        np.array([dc.p_ub, dc.q_fr_ub, dc.q_to_ub])[:, None],
+        model.place(Tier.SHUNT, len(case.shunts) + np.arange(len(dc))),
+        start=0.0 if start is None else np.array([start.dc_p, start.dc_q_fr, start.dc_q_to]),
+    )
+    model.add(p[:, dc.fr], columns[0], -1.0)
+    model.add(p[:, dc.to], columns[0], 1.0)
+    model.add(q[:, dc.fr], columns[1], -1.0)
+    model.add(q[:, dc.to], columns[2], -1.0)
+    return Balance(p, q, deficit, surplus, columns)
+
+
+def _imbalance_reach(case: Case, periods: slice) -> Array:
+    devices, shunts, dc = case.devices, case.shunts, case.dc_lines
+    power = np.max(np.abs([bound[periods] for bound in (devices.p_lb, devices.p_ub, devices.q_lb, devices.q_ub)]), axis=(0, 1))
+    steps = np.maximum(abs(shunts.step_lb), abs(shunts.step_ub))
+    transfer = np.max(np.abs([dc.p_ub, dc.q_fr_lb, dc.q_fr_ub, dc.q_to_lb, dc.q_to_ub]), axis=0)
+    sizes = (
+        (devices.bus, power), (shunts.bus, steps * np.hypot(shunts.gs, shunts.bs) * case.buses.vm_ub[shunts.bus] ** 2),
+        (case.branches.fr, flow_reach(case)), (case.branches.to, flow_reach(case)), (dc.fr, transfer), (dc.to, transfer),
+    )  # fmt: skip
+    return np.sum([sum_by(bus, size, len(case.buses)) for bus, size in sizes], axis=0)
+
+
+@dataclass(frozen=True)
+class Metered:
+    """Branches whose flows are variables of their own. `columns` and `rows` hold p_fr, q_fr, p_to and q_to."""
+
+    keys: Keys
+    columns: Array
+    rows: Array  # the network adds minus its flows to these
+    start: Array
+
+    def find(self, period: Array, branch: Array) -> Array:
+        return np.searchsorted((self.keys.period << 32) + self.keys.key, (period << 32) + branch)
+
+
+def add_meters(model: Builder, metered: Array, flows: Array) -> Metered:
+    """`metered` is a mask by (period, branch); `flows`, by (end, period, branch), gives starting values."""
+    keys = Keys(*np.nonzero(metered))
+    start, number = flows[:, keys.period, keys.key], np.arange(len(keys.key))
+    place = model.place(Tier.FLOW, 2 * number + np.array([[0], [0], [1], [1]]), keys.period)
+    columns = model.variables(-np.inf, np.inf, place, start=start, reach=flow_reach(model.case)[keys.key])
+    rows = [model.rows(f"meter {k}", 0.0, 0.0, (columns[k], 1.0), place=place[k], keys=keys) for k in range(4)]
+    return Metered(keys, columns, np.array(rows), start)
+
+
+def add_branch_limits(model: Builder, meters: Metered) -> None:
+    """Each end's apparent flow is at most a variable that is paid for above the rating."""
+    keys, case = meters.keys, model.case
+    rating, price = np.maximum(case.branches.rating[keys.key], 1e-6), model.hours[keys.period, 0] * case.overload_price
+    apparent = model.variables(
+        rating, np.inf, model.place(Tier.LIMIT, np.arange(len(rating)), keys.period), cost=price,
+        reach=flow_reach(case)[keys.key] + rating,
+    )  # fmt: skip
+    model.constant -= price @ rating
+    for end in (0, 2):
+        model.cones(f"limit {end}", (meters.columns[end], meters.columns[end + 1], apparent), apparent, 1.0, keys)

@@ -1,0 +1,162 @@
+"""Collects named families of variables and rows into a `Problem`."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from goc3solve.arrays import Array
+from goc3solve.data.case import Case
+from goc3solve.solvers.problem import UNPLACED, Cones, Curves, Problem
+
+Values = Any  # a number, or an array that broadcasts
+Duals = dict[str, tuple[Array | None, Array]]  # one period's duals by family: (keys, values)
+_TYPICAL_PRICE = 1e4  # $/pu/h
+_COLUMN_DEFAULTS = {"cost": 0.0, "quadratic": 0.0, "center": 0.0, "start": 0.0, "reach": np.inf, "integer": False}
+
+
+class Tier(IntEnum):
+    """The order in which the interior-point method eliminates the parts of one period."""
+
+    DEVICE = 0
+    PAIR = 1
+    OUTAGE = 2
+    FLOW = 3
+    LIMIT = 4
+    BRANCH = 5
+    TAP = 6
+    SHUNT = 7
+    BUS = 8
+    BORDER = 9
+    ZONE = 10
+    LINK = 11
+
+
+@dataclass(frozen=True)
+class Keys:
+    """Identifies the rows of a family that has no fixed shape, so that their duals carry over between models."""
+
+    period: Array
+    key: Array
+
+
+class Builder:
+    """A model over `periods` of a case. Index arrays hold -1 where a variable or a row was left out."""
+
+    def __init__(self, case: Case, periods: slice) -> None:
+        self.case, self.periods = case, periods
+        self.hours = case.hours[periods, None]
+        self.count = len(self.hours)
+        self.constant = 0.0
+        self.column_count, self.row_count = 0, 0
+        self.curves: list[Curves] = []
+        self._columns: dict[str, list[Array]] = {k: [] for k in (*_COLUMN_DEFAULTS, "lower", "upper", "column_place")}
+        self._rows: dict[str, list[Array]] = {"row_lower": [], "row_upper": [], "row_place": []}
+        self._entries: list[tuple[Array, Array, Array]] = []
+        self._charges: list[tuple[str, Array, Values]] = []
+        self._families: dict[str, tuple[Array, Keys | None]] = {}
+
+    def place(self, tier: Tier, index: Values, period: Array | None = None) -> Array:
+        """Places by (period, item), or for items that each have their own `period`."""
+        period = np.arange(self.count)[:, None] if period is None else period
+        return (period << 40) + (int(tier) << 32) + index
+
+    def variables(self, lower: Values, upper: Values, place: Values = 0, where: Values = True, **data: Values) -> Array:
+        """`data` may give cost, quadratic, center, start, reach and integer."""
+        given = _COLUMN_DEFAULTS | data | {"lower": lower, "upper": upper, "column_place": place}
+        index, self.column_count = _append(self._columns, given, where, self.column_count)
+        return index
+
+    def rows(
+        self, name: str, lower: Values, upper: Values, *terms: tuple[Array, Values], place: Values = UNPLACED,
+        where: Values = True, keys: Keys | None = None,
+    ) -> Array:  # fmt: skip
+        """lower <= sum of coefficient * column over `terms` <= upper. An empty name keeps no duals."""
+        shape = np.broadcast_shapes(np.shape(where), *(np.shape(columns) for columns, _ in terms))
+        given = {"row_lower": lower, "row_upper": upper, "row_place": place}
+        index, self.row_count = _append(self._rows, given, np.broadcast_to(where, shape), self.row_count)
+        for columns, coefficient in terms:
+            self.add(index, columns, coefficient)
+        if name:
+            self._families[name] = index, keys
+        return index
+
+    def add(self, rows: Array, columns: Array, coefficient: Values = 1.0) -> None:
+        rows, columns, coefficient = np.broadcast_arrays(rows, columns, coefficient)
+        present = (rows >= 0) & (columns >= 0) & (coefficient != 0)
+        self._entries.append((rows[present], columns[present], coefficient[present]))
+
+    def soften(self, rows: Array, sign: float, price: Values, reach: Values = np.inf, place: Values = 0) -> Array:
+        """A priced, non-negative column in each row, with coefficient `sign`."""
+        columns = self.variables(0.0, np.inf, place, where=rows >= 0, cost=price, reach=reach)
+        self.add(rows, columns, sign)
+        return columns
+
+    def cones(self, name: str, inputs: tuple[Array, Array, Array], limit: Array, scale: Values, keys: Keys | None) -> None:
+        """scale * (a^2 + b^2) <= c * limit, for inputs (a, b, c)."""
+        rows = self.rows(name, -np.inf, 0.0, (limit, -1.0), keys=keys)
+        columns = np.stack(inputs, axis=-1).reshape(-1, 3)
+        self.curves.append(Cones(rows.reshape(-1, 1), columns, np.broadcast_to(scale, rows.shape).ravel()))
+
+    def charge(self, columns: Array, price: Values, field: str = "cost") -> None:
+        """Add to the cost (or another field) of existing columns."""
+        self._charges.append((field, columns, price))
+
+    def problem(self, duals: list[Duals] | None = None) -> Problem:
+        """`duals`, one set per period, ask for a warm start."""
+        parts: dict[str, Any] = {k: np.concatenate(v or [np.zeros(0)]) for k, v in (self._columns | self._rows).items()}
+        for field, columns, price in self._charges:
+            np.add.at(parts[field], columns[columns >= 0], np.broadcast_to(price, columns.shape)[columns >= 0])
+        row, column, value = (np.concatenate(part) for part in zip(*self._entries))
+        matrix = sparse.csr_array((value.astype(float), (row, column)), (self.row_count, self.column_count))
+        matrix.eliminate_zeros()  # repeated entries may have cancelled
+        return Problem(
+            matrix=matrix.tocoo(),
+            curves=tuple(curves for curves in self.curves if len(curves.rows)),
+            pinned=np.zeros(0),
+            constant=self.constant,
+            unit=_TYPICAL_PRICE * float(self.hours.mean()),
+            start_duals=None if duals is None else self._recall(duals),
+            **parts,
+        )
+
+    def duals_by_period(self, duals: Array) -> list[Duals]:
+        padded = np.append(duals, 0.0).astype(np.float32)
+        return [
+            {
+                name: (None, padded[rows[t]]) if keys is None else (keys.key[keys.period == t], padded[rows[keys.period == t]])
+                for name, (rows, keys) in self._families.items()
+            }
+            for t in range(self.count)
+        ]
+
+    def _recall(self, duals: list[Duals]) -> Array:
+        recalled = np.zeros(self.row_count + 1)
+        for t, known in enumerate(duals):
+            for name in known.keys() & self._families.keys():
+                (rows, keys), (known_keys, values) = self._families[name], known[name]
+                if keys is not None and known_keys is not None:
+                    _, ours, theirs = np.intersect1d(keys.key[keys.period == t], known_keys, return_indices=True)
+                    recalled[rows[keys.period == t][ours]] = values[theirs]
+                else:
+                    recalled[rows[t]] = values
+        return recalled[:-1]
+
+
+def read(x: Array, columns: Array) -> Array:
+    """Values of variables, with 0 for those that were left out."""
+    return np.where(columns >= 0, x[columns], 0.0) if len(x) else np.zeros(columns.shape)
+
+
+def _append(store: dict[str, list[Array]], given: dict[str, Values], where: Values, first: int) -> tuple[Array, int]:
+    mask = np.broadcast_to(where, np.broadcast_shapes(np.shape(where), *map(np.shape, given.values())))
+    count = int(np.count_nonzero(mask))
+    for name, values in given.items():
+        kind = bool if name == "integer" else np.int64 if name.endswith("place") else float
+        chosen = np.broadcast_to(values, mask.shape)[mask] if np.ndim(values) else np.full(count, values)
+        store[name].append(chosen.astype(kind, copy=False))
+    index = np.full(mask.shape, -1)
+    index[mask] = np.arange(first, first + count)
+    return index, first + count

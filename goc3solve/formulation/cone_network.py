@@ -1,0 +1,80 @@
+"""The second-order cone relaxation of the network on its initial topology, in branch-flow form.
+
+This is the paper's (c, s) form after a linear change of variables, and is far better conditioned.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from goc3solve.arrays import Array
+from goc3solve.formulation.balance import Balance, Metered, add_meters, bus_place, flow_reach
+from goc3solve.formulation.builder import Builder, Tier
+
+Expression = list[tuple[Array, Array]]  # columns by (period, branch), each with its coefficients by branch
+
+
+@dataclass(frozen=True)
+class ConeNetwork:
+    balance: Balance
+    meters: Metered
+    squared_vm: Array
+    stepped: Array  # step * vm^2
+    ends: tuple[Expression, ...]  # p_fr, q_fr, p_to, q_to
+
+    def flows(self, x: Array) -> Array:
+        """By (end, period, branch)."""
+        return np.array([sum(x[columns] * (columns >= 0) * factor for columns, factor in end) for end in self.ends])
+
+
+def add_cone_network(model: Builder, balance: Balance, metered: Array, flows: Array) -> ConeNetwork:
+    case, branches = model.case, model.case.branches
+    squared = model.variables(case.buses.vm_lb**2, case.buses.vm_ub**2, bus_place(model), start=1.0)
+    behind, scale = _add_taps(model, squared)
+    closed, place = branches.initially_closed, model.place(Tier.BRANCH, np.arange(len(branches)))
+    impedance, reach = np.hypot(branches.r, branches.x), flow_reach(case)
+    p, q = (model.variables(-np.inf, np.inf, place, where=closed, start=flows[k], reach=reach) for k in (0, 1))
+    start = impedance * (flows[0] ** 2 + flows[1] ** 2) + 0.01
+    loss = model.variables(-np.inf, np.inf, place, where=closed, start=start, reach=reach)  # |z| * |current|^2
+    far = squared[:, branches.to]
+    drop = (behind, scale), (far, -1.0), (p, -2 * branches.r), (q, -2 * branches.x), (loss, impedance)
+    model.rows("drop", 0.0, 0.0, *((c, factor / impedance) for c, factor in drop), place=place, where=closed)
+    model.cones("loss", (p[:, closed], q[:, closed], behind[:, closed]), loss[:, closed], (impedance / scale)[closed], None)
+    one = 1.0 * closed
+    ends = (
+        [(p, one), (behind, one * scale * branches.g_fr)],
+        [(q, one), (behind, -one * scale * (branches.b_fr + branches.b / 2))],
+        [(p, -one), (loss, branches.r / impedance), (far, one * branches.g_to)],
+        [(q, -one), (loss, branches.x / impedance), (far, -one * (branches.b_to + branches.b / 2))],
+    )
+    meters = add_meters(model, metered, flows)
+    buses = [rows[:, bus] for bus in (branches.fr, branches.to) for rows in (balance.p, balance.q)]
+    for end, bus_rows, meter_rows in zip(ends, buses, meters.rows):
+        for columns, factor in end:
+            model.add(bus_rows, columns, -factor)
+            model.add(meter_rows, columns[meters.keys.period, meters.keys.key], -factor[meters.keys.key])
+    return ConeNetwork(balance, meters, squared, _add_shunts(model, balance, squared), ends)
+
+
+def _add_taps(model: Builder, squared: Array) -> tuple[Array, Array]:
+    """(vm / tm)^2 of each branch, as a column and a factor on it."""
+    branches, buses = model.case.branches, model.case.buses
+    tapped, near = branches.initially_closed & (branches.tm_lb < branches.tm_ub), squared[:, branches.fr]
+    lower, upper = buses.vm_lb[branches.fr] / branches.tm_ub, buses.vm_ub[branches.fr] / branches.tm_lb
+    behind = model.variables(lower**2, upper**2, model.place(Tier.TAP, np.arange(len(branches))), where=tapped, start=1.0)
+    model.rows("tap min", 0.0, np.inf, (near, 1.0), (behind, -(branches.tm_lb**2)), where=tapped)
+    model.rows("tap max", -np.inf, 0.0, (near, 1.0), (behind, -(branches.tm_ub**2)), where=tapped)
+    return np.where(tapped, behind, near), np.where(tapped, 1.0, 1 / branches.tm_lb**2)
+
+
+def _add_shunts(model: Builder, balance: Balance, squared: Array) -> Array:
+    shunts = model.case.shunts
+    voltage, free = squared[:, shunts.bus], shunts.step_lb < shunts.step_ub
+    reach = np.maximum(abs(shunts.step_lb), abs(shunts.step_ub)) * model.case.buses.vm_ub[shunts.bus] ** 2
+    place = model.place(Tier.SHUNT, np.arange(len(shunts)))
+    stepped = model.variables(-np.inf, np.inf, place, where=free, start=shunts.initial_step, reach=reach)
+    model.rows("step min", 0.0, np.inf, (stepped, 1.0), (voltage, -shunts.step_lb), where=free)
+    model.rows("step max", -np.inf, 0.0, (stepped, 1.0), (voltage, -shunts.step_ub), where=free)
+    for rows, per_step in ((balance.p, -shunts.gs), (balance.q, shunts.bs)):
+        model.add(rows[:, shunts.bus], np.where(free, stepped, voltage), per_step * np.where(free, 1, shunts.step_lb))
+    return stepped

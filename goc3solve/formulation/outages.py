@@ -1,0 +1,133 @@
+"""Contingency penalties on chosen pairs, and three ways to express a pair's flow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from goc3solve.arrays import Array
+from goc3solve.data.outage_pairs import OutagePairs
+from goc3solve.data.solution import Solution
+from goc3solve.formulation.ac_network import AcNetwork
+from goc3solve.formulation.balance import Metered, flow_reach
+from goc3solve.formulation.builder import Builder, Keys, Tier, Values
+from goc3solve.formulation.cone_network import ConeNetwork
+from goc3solve.formulation.dispatch import Output
+
+
+def pair_keys(pairs: OutagePairs) -> Keys:
+    return Keys(pairs.period, (pairs.branch << 24) + pairs.contingency)
+
+
+def add_outage_penalties(
+    model: Builder, pairs: OutagePairs, meters: Metered, constant: Values, start: Values, average_weight: Values,
+    tier: Tier = Tier.PAIR, reach: Values = np.inf,
+) -> Array:  # fmt: skip
+    """Charge the worst contingency, and each pair at `average_weight`. The pairs' branches must be metered.
+
+    Returns one row per pair, flow = `constant`, from which the caller subtracts the flow's linear terms.
+    """
+    case, keys, period = model.case, pair_keys(pairs), pairs.period
+    place, meter = model.place(tier, np.arange(len(pairs)), period), meters.find(period, pairs.branch)
+    flow = model.variables(-np.inf, np.inf, place, start=start, reach=reach)
+    q_reach = flow_reach(case)[pairs.branch]
+    reactive = model.variables(-np.inf, np.inf, place, start=abs(meters.start[1::2, meter]).max(axis=0), reach=q_reach)
+    for end in (1, 3):
+        for sign in (1.0, -1.0):
+            model.rows(f"pair q {end} {sign}", 0.0, np.inf, (reactive, 1.0), (meters.columns[end, meter], sign), keys=keys)
+    rating, price = np.maximum(case.branches.emergency_rating[pairs.branch], 1e-6), model.hours[:, 0] * case.overload_price
+    cost, most = price[period] * average_weight, reach + q_reach + rating
+    apparent = model.variables(rating, np.inf, place, cost=cost, reach=most)
+    model.constant -= cost @ rating
+    model.cones("pair limit", (flow, reactive, apparent), apparent, 1.0, keys)
+    worst = model.variables(
+        0.0, np.inf, model.place(Tier.ZONE, 1 << 30)[:, 0], where=np.isin(np.arange(model.count), period), cost=price,
+        reach=np.sum(most),
+    )  # fmt: skip
+    outages, outage_of = np.unique((period << 32) + pairs.contingency, return_inverse=True)
+    when, which = outages >> 32, outages & 0xFFFFFFFF
+    place = model.place(Tier.OUTAGE if tier is Tier.PAIR else tier, len(pairs) + np.arange(len(outages)), when)
+    totals = model.rows("worst", -np.inf, np.bincount(outage_of, rating), (worst[when], -1.0), place=place, keys=Keys(when, which))
+    model.add(totals[outage_of], apparent)
+    return model.rows("pair flow", constant, constant, (flow, 1.0), place=model.place(tier, np.arange(len(pairs)), period), keys=keys)
+
+
+def add_outages_by_angles(model: Builder, network: AcNetwork, pairs: OutagePairs, flow: Array, at: Solution) -> None:
+    """Flows that move with the AC angles, with a constant that makes them equal `flow` at the point `at`."""
+    case, branches, t = model.case, model.case.branches, pairs.period
+    lost, lost_dc = case.contingencies.branch[pairs.contingency], case.contingencies.dc_line[pairs.contingency]
+    terms, present = [], np.zeros(len(pairs))
+    for branch, factor in ((pairs.branch, 1.0), (lost, pairs.factor * (lost >= 0))):
+        weight = factor * at.closed[t, branch] * branches.x[branch] / (branches.r**2 + branches.x**2)[branch]
+        for columns, values, where, sign in (
+            (network.va, at.va, branches.fr[branch], 1), (network.va, at.va, branches.to[branch], -1),
+            (network.ta, at.ta, branch, -1),
+        ):  # fmt: skip
+            terms.append((columns[t, where], sign * weight))
+            present += sign * weight * values[t, where]
+    if len(case.dc_lines):
+        terms.append((network.balance.dc[0, t, lost_dc], pairs.factor * (lost_dc >= 0)))
+        present += terms[-1][1] * at.dc_p[t, lost_dc]
+    rows = add_outage_penalties(model, pairs, network.meters, flow - present, flow, 1 / len(case.contingencies))
+    for columns, weight in terms:
+        model.add(rows, columns, -weight)
+
+
+@dataclass(frozen=True)
+class ScreenedOutages:
+    """The paper's screened terms for one period: each flow is a few shift factors times net bus injections."""
+
+    pairs: OutagePairs
+    factors: sparse.csr_array  # (pairs, buses)
+    constant: Array  # what phase shifts and DC lines add
+    average_weight: float
+
+
+def add_outages_by_injections(
+    model: Builder, network: AcNetwork, output: Output, screened: ScreenedOutages, at: Solution, injection: Array
+) -> None:
+    """Shunts keep their draw at `at`; `injection` is the devices' share by bus there."""
+    case, devices = model.case, model.case.devices
+    draw = np.bincount(case.shunts.bus, case.shunts.gs * at.step[0] * at.vm[0, case.shunts.bus] ** 2, len(case.buses))
+    used, count = np.unique(screened.factors.indices), len(case.buses)
+    place = model.place(Tier.BORDER, len(screened.pairs) * 2 + np.arange(len(used) + 1) // 2)[0]
+    net = injection - draw
+    totals = model.variables(-np.inf, np.inf, place, start=np.append(net[used], net.mean()))
+    constant = np.append(-draw[used], -draw.mean())
+    rows = model.rows("", constant, constant, (totals, 1.0), place=place)
+    at_used = np.isin(devices.bus, used)
+    model.add(rows[np.searchsorted(used, devices.bus[at_used])], output.power[0, at_used], -devices.sign[at_used])
+    model.add(rows[-1], output.power[0], -devices.sign / count)
+    start = screened.constant + screened.factors @ (net - net.mean())
+    flows = add_outage_penalties(model, screened.pairs, network.meters, screened.constant, start, screened.average_weight)
+    entries = screened.factors.tocoo()
+    model.add(flows[entries.row], totals[np.searchsorted(used, entries.col)], -entries.data)
+    model.add(flows, totals[-1], screened.factors.sum(axis=1))
+
+
+@dataclass(frozen=True)
+class ExactOutages:
+    """Pairs whose flow is exactly linear in the net bus injections, the phase shifts and the DC transfers."""
+
+    pairs: OutagePairs
+    by_bus: Array  # (pairs, buses): rows sum to 0, which accounts for the shared slack
+    by_shift: Array  # (pairs, branches)
+    by_dc: Array  # (pairs, DC lines): beyond what the line draws at its buses
+
+
+def add_outages_exactly(model: Builder, network: ConeNetwork, outages: ExactOutages) -> None:
+    """A bus's net injection is what enters its branches, less its imbalance, so no device column appears."""
+    case, branches, balance, t = model.case, model.case.branches, network.balance, outages.pairs.period
+    shift_size = np.maximum(abs(branches.ta_lb), abs(branches.ta_ub))
+    supply = np.maximum(case.devices.p_ub, -case.devices.p_lb)[model.periods].sum(axis=1)[t] + 2 * case.dc_lines.p_ub.sum()
+    supply += (abs(case.shunts.gs) * np.maximum(case.shunts.step_ub, -case.shunts.step_lb)).sum() * case.buses.vm_ub.max() ** 2
+    reach = abs(outages.by_bus).max(axis=1) * supply + abs(outages.by_shift) @ shift_size + abs(outages.by_dc) @ case.dc_lines.p_ub
+    rows = add_outage_penalties(model, outages.pairs, network.meters, 0.0, 0.0, 1 / len(case.contingencies), Tier.BORDER, reach)[:, None]
+    for end, bus in ((network.ends[0], branches.fr), (network.ends[2], branches.to)):
+        for columns, factor in end:
+            model.add(rows, columns[t], -outages.by_bus[:, bus] * factor)
+    model.add(rows, balance.deficit[t], outages.by_bus)
+    model.add(rows, balance.surplus[t], -outages.by_bus)
+    shift = model.variables(branches.ta_lb, branches.ta_ub, model.place(Tier.BRANCH, len(branches) + np.arange(len(branches))), where=shift_size > 0)
+    model.add(rows, shift[t], -outages.by_shift)
+    model.add(rows, balance.dc[0, t], -outages.by_dc)

@@ -1,0 +1,98 @@
+"""Zonal reserve requirements and their shortfall penalties."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from goc3solve.arrays import Array, sum_by
+from goc3solve.data.case import NSC, QRD, QRU, RGD, RGU, RRD_OFF, RRD_ON, RRU_OFF, RRU_ON, SCR, Case, Zones
+from goc3solve.formulation.builder import Builder, Tier
+from goc3solve.formulation.dispatch import Output
+from goc3solve.formulation.status import Status
+
+# The products that serve each requirement: rgu, rgd, scr, nsc, rru, rrd, and then qru, qrd.
+ACTIVE_SUPPLY = ((RGU,), (RGD,), (RGU, SCR), (RGU, SCR, NSC), (RRU_ON, RRU_OFF), (RRD_ON, RRD_OFF))
+REACTIVE_SUPPLY = ((QRU,), (QRD,))
+
+
+def load_shares(zones: Zones) -> Array:
+    """By (requirement, zone), what one unit of consumption adds. The cascade's requirements are cumulative."""
+    up, down, _, _ = zones.share
+    return np.array([up, down, up, up, 0 * up, 0 * up])
+
+
+def peak_shares(zones: Zones) -> Array:
+    _, _, syn, nsyn = zones.share
+    return np.array([0 * syn, 0 * syn, syn, syn + nsyn, 0 * syn, 0 * syn])
+
+
+def zone_peaks(case: Case, power: Array) -> Array:
+    zone, device = case.active_zones.members(case.devices.bus)
+    peak = np.zeros((len(power), len(case.active_zones)))
+    for row, produced in zip(peak, power * case.devices.is_producer):
+        np.maximum.at(row, zone, produced[device])
+    return peak
+
+
+@dataclass(frozen=True)
+class Outside:
+    """What the devices that a model leaves out contribute: supply less requirement, and their largest producer."""
+
+    active: Array | float = 0.0  # (periods, requirement, zone)
+    reactive: Array | float = 0.0
+    peak: Array | float = 0.0
+
+    @classmethod
+    def of(cls, case: Case, output: Output) -> Self:
+        def supply(zones: Zones, served: tuple[tuple[int, ...], ...]) -> Array:
+            zone, device = zones.members(case.devices.bus)
+            held = sum_by(zone, output.reserves[..., device], len(zones))
+            return np.stack([held[:, products].sum(axis=1) for products in served], axis=1)
+
+        zone, device = case.active_zones.members(case.devices.bus)
+        load = sum_by(zone, (output.power * ~case.devices.is_producer)[:, device], len(case.active_zones))
+        active = supply(case.active_zones, ACTIVE_SUPPLY) - load_shares(case.active_zones) * load[:, None]
+        return cls(active, supply(case.reactive_zones, REACTIVE_SUPPLY), zone_peaks(case, output.power))
+
+
+@dataclass(frozen=True)
+class ZoneRows:
+    """Rows, or their prices, by (period, requirement, zone); and by (period, membership) for the largest producer."""
+
+    active: Array
+    reactive: Array
+    peak: Array
+
+
+def add_zones(model: Builder, status: Status, output: Output, start: Array | None, outside: Outside) -> ZoneRows:
+    case, devices = model.case, model.case.devices
+    zones, count = case.active_zones, len(case.active_zones)
+    lowest, highest = (np.maximum(zone_peaks(case, p), outside.peak) for p in (status.power_lower, status.power_upper))
+    load, peak_share = load_shares(zones), peak_shares(zones)
+    fixed_need = np.concatenate([np.zeros((model.count, 4, count)), zones.requirement[model.periods]], axis=1)
+    most = fixed_need + load * abs(devices.p_ub[model.periods]).sum(axis=1)[:, None, None] + peak_share * highest[:, None]
+    place = model.place(Tier.ZONE, len(case.reactive_zones) + np.arange(count))
+    active = _add_requirements(model, zones, ACTIVE_SUPPLY, output, fixed_need - outside.active, most, place)
+    zone, device = zones.members(devices.bus)
+    model.add(active[:, :, zone], output.power[:, None, device], -load[:, zone] * ~devices.is_producer[device])
+    peak = model.variables(lowest, highest, place, start=highest if start is None else zone_peaks(case, start))
+    model.add(active, peak[:, None], -peak_share)
+    contends = devices.is_producer[device] & peak_share.any(axis=0)[zone] & (status.power_upper[:, device] > lowest[:, zone])
+    peak_rows = model.rows("peak", 0.0, np.inf, (peak[:, zone], 1.0), (output.power[:, device], -1.0), where=contends)
+    need, place = case.reactive_zones.requirement[model.periods], model.place(Tier.ZONE, np.arange(len(case.reactive_zones)))
+    reactive = _add_requirements(model, case.reactive_zones, REACTIVE_SUPPLY, output, need - outside.reactive, need, place)
+    return ZoneRows(active, reactive, peak_rows)
+
+
+def _add_requirements(
+    model: Builder, zones: Zones, served: tuple[tuple[int, ...], ...], output: Output, need: Array, most: Array,
+    place: Array,
+) -> Array:  # fmt: skip
+    rows = model.rows(f"zones of {len(served)}", need, np.inf, place=place[:, None], where=most > 0)
+    model.soften(rows, 1.0, model.hours[:, None] * zones.shortfall_price, reach=most)
+    zone, device = zones.members(model.case.devices.bus)
+    for requirement, products in enumerate(served):
+        for product in products:
+            model.add(rows[:, requirement, zone], output.reserves[:, product, device])
+    return rows

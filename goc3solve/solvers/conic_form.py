@@ -1,0 +1,60 @@
+"""A convex problem as conic solvers take it: matrix @ x + s = target, with s zero, non-negative or in cones."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from goc3solve.arrays import Array
+from goc3solve.solvers.problem import Cones, Problem
+
+CONE_SIZE = 4
+_UNBINDING = 1e15
+
+
+@dataclass(frozen=True)
+class ConicForm:
+    """Costs are in units of `problem.unit`. `to_duals` maps the conic duals back to the problem's rows."""
+
+    cost: Array
+    quadratic: Array
+    matrix: sparse.csc_array
+    target: Array
+    zeros: int
+    nonnegatives: int
+    to_duals: sparse.csr_array
+
+    @property
+    def cones(self) -> int:
+        return (len(self.target) - self.zeros - self.nonnegatives) // CONE_SIZE
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        rows, size = problem.matrix.shape
+        families = [curves for curves in problem.curves if isinstance(curves, Cones)]
+        cone_rows = np.concatenate([np.zeros(0, int), *(family.rows[:, 0] for family in families)])
+        # Rows, columns and pinned constants are all expressions, from which `pick` makes the conic rows.
+        expressions = sparse.vstack([problem.matrix, sparse.eye_array(size + len(problem.pinned), size)], format="csr")
+        lower, upper = np.append(problem.row_lower, problem.lower), np.append(problem.row_upper, problem.upper)
+        upper[cone_rows] = np.inf
+        equal = lower == upper
+        parts = [np.flatnonzero(mask) for mask in (equal, ~equal & (upper < _UNBINDING), ~equal & (lower > -_UNBINDING))]
+        chosen, sign = np.concatenate(parts), np.repeat([1.0, 1.0, -1.0], list(map(len, parts)))
+        linear = sparse.csr_array((sign, (np.arange(len(chosen)), chosen)), (len(chosen), expressions.shape[0]))
+        pick = sparse.vstack([linear, *(_cone_picks(family, rows, expressions.shape[0]) for family in families)], format="csr")
+        target = -pick @ np.append(np.zeros(rows + size), problem.pinned)
+        target[: len(chosen)] = np.where(sign > 0, upper[chosen], -lower[chosen])
+        cost = (problem.cost - problem.quadratic * problem.center) / problem.unit
+        return cls(
+            cost, problem.quadratic / problem.unit, (pick @ expressions).tocsc(), target, len(parts[0]),
+            len(parts[1]) + len(parts[2]), (problem.unit * pick[:, :rows].T).tocsr(),
+        )  # fmt: skip
+
+
+def _cone_picks(cones: Cones, first_column: int, width: int) -> sparse.csr_array:
+    """s = (c + d, c - d, 2 sqrt(scale) a, 2 sqrt(scale) b), where the cone's row is -d."""
+    (a, b, c), row = first_column + cones.columns.T, cones.rows[:, 0]
+    first, one, root = CONE_SIZE * np.arange(len(row)), np.ones(len(row)), 2 * np.sqrt(cones.scale)
+    at = np.concatenate([first, first, first + 1, first + 1, first + 2, first + 3]), np.concatenate([c, row, c, row, a, b])
+    return sparse.csr_array((np.concatenate([-one, one, -one, -one, -root, -root]), at), (CONE_SIZE * len(row), width))

@@ -1,0 +1,47 @@
+"""LPs and MILPs by HiGHS."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from goc3solve.solvers.problem import Limits, Problem, Result, Status
+
+_MODEL = highspy.HighsModelStatus
+_STATUSES = {
+    _MODEL.kOptimal: Status.OPTIMAL, _MODEL.kTimeLimit: Status.TIME_LIMIT, _MODEL.kInfeasible: Status.INFEASIBLE,
+    _MODEL.kUnboundedOrInfeasible: Status.INFEASIBLE,
+}  # fmt: skip
+
+
+def solve(problem: Problem, limits: Limits, **options: Any) -> Result:
+    result = _run(problem, limits, options)
+    if result.status in (Status.INFEASIBLE, Status.FAILED):  # HiGHS's presolve has misjudged feasible models
+        return _run(problem, limits, options | {"presolve": "off"})
+    return result
+
+
+def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> Result:
+    highs, is_milp = highspy.Highs(), bool(problem.integer.any())  # a used object counts its earlier time
+    chosen = {"output_flag": False, "threads": 1, "time_limit": limits.seconds}
+    chosen |= {"mip_rel_gap": limits.relative_gap, "mip_abs_gap": max(limits.absolute_gap, 1e-6)}
+    for name, value in (chosen | options).items():
+        highs.setOptionValue(name, value)
+    matrix = problem.matrix.tocsc()
+    loaded = highs.passModel(
+        *matrix.shape[::-1], matrix.nnz, int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize),
+        problem.constant, problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper,
+        matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, problem.integer.astype(np.int32),
+    )  # fmt: skip
+    if loaded == highspy.HighsStatus.kError:
+        return Result(Status.FAILED)
+    if limits.use_start and is_milp:
+        whole = np.flatnonzero(problem.integer)
+        highs.setSolution(len(whole), whole.astype(np.int32), problem.start[whole])
+    highs.run()
+    status, info, solution = _STATUSES.get(highs.getModelStatus()), highs.getInfo(), highs.getSolution()
+    bound = info.mip_dual_bound if is_milp and status in (Status.OPTIMAL, Status.TIME_LIMIT) else -np.inf
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible and status is not Status.OPTIMAL:
+        return Result(status or Status.FAILED, bound=bound)
+    x, duals = np.array(solution.col_value), -np.array(solution.row_dual) if solution.dual_valid else None
+    return Result(status or Status.STALLED, x, duals, problem.objective(x), bound)

@@ -1,0 +1,170 @@
+"""Our primal-dual interior-point method, for AC problems and for cone programs written as smooth convex ones.
+
+Mehrotra's predictor and corrector, with the rows' curvature in the corrector. On nonconvex problems the Hessian is
+shifted until the inertia is right, and a line search keeps the rows' violation in proportion to the remaining gap.
+"""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from goc3solve.arrays import Array
+from goc3solve.solvers.iterate import Iterate, Step
+from goc3solve.solvers.newton import NewtonSystem
+from goc3solve.solvers.problem import Limits, Problem, Result, Status
+from goc3solve.solvers.standard_form import StandardForm
+
+_WARM_MU = 1e-4
+_REGULARISATION = 1e-8
+_FIRST_SHIFT = 1e-4
+_FEASIBLE = 1e-8
+_STATIONARY = 1e-5
+_VIOLATION_PRICE = 100.0  # what a unit of violation is taken to cost, in typical prices
+
+
+@dataclass(frozen=True)
+class _Manner:
+    cold_mu: float
+    boundary_share: float  # of the way to the nearest bound
+    step_ratio: float  # the most that the primal and the dual step may differ
+    least_centring: float
+    iterations: int
+
+
+_BOLD = _Manner(cold_mu=1.0, boundary_share=0.98, step_ratio=2.0, least_centring=0.0, iterations=150)
+_CAUTIOUS = _Manner(cold_mu=10.0, boundary_share=0.9, step_ratio=1.0, least_centring=0.1, iterations=300)
+
+
+def solve(problem: Problem, limits: Limits) -> Result:
+    """A run that stalls is repeated cautiously from a cold start. Without convergence, the best iterate is returned."""
+    form = StandardForm(problem)
+    system = NewtonSystem(form)
+    duals = None if problem.start_duals is None else problem.start_duals / problem.unit
+    with np.errstate(all="ignore"):  # a diverging run is recognised by its merit
+        runs = [_Run(form, system, _BOLD, duals)]
+        status = runs[0].iterate(limits)
+        if status is Status.STALLED:
+            runs.append(_Run(form, system, _CAUTIOUS, None))
+            status = runs[1].iterate(limits)
+    _, x, y = runs[-1].best if status is Status.OPTIMAL else min((run.best for run in runs), key=lambda best: best[0])
+    x = np.clip(x[form.original], problem.lower, problem.upper)
+    return Result(status, x, y * problem.unit, problem.objective(x), iterations=sum(run.iterations for run in runs))
+
+
+class _Run:
+    def __init__(self, form: StandardForm, system: NewtonSystem, manner: _Manner, duals: Array | None) -> None:
+        self.form, self.system, self.manner = form, system, manner
+        self.point = _starting_point(form, duals, manner.cold_mu)
+        self.residual = form.residual(self.point.x)
+        self.shift, self.iterations, self.restorations = 0.0, 0, 0
+        self.best = np.inf, self.point.x, self.point.y
+
+    def iterate(self, limits: Limits) -> Status:
+        while self.iterations < self.manner.iterations:
+            self._measure(limits)
+            if not np.isfinite(self.merit + self.gap + self.dual_error):
+                break
+            optimal = self.gap <= self.tolerance and self.dual_error < _STATIONARY
+            if (optimal or self.restorations) and self._feasible():
+                self.best = self.merit, self.point.x, self.point.y
+                return Status.OPTIMAL
+            if time.monotonic() > limits.until:
+                return Status.TIME_LIMIT
+            self.iterations += 1
+            if (optimal or self.restorations) and self.violation < 1e-3 and self.restorations < 4:
+                self._restore_feasibility()
+                self.restorations += 1
+            else:
+                self.restorations = 0
+                self._factorise()
+                self._search(*self._aim())
+        return Status.STALLED
+
+    def _measure(self, limits: Limits) -> None:
+        form, point = self.form, self.point
+        self.hessian = form.functions.differentiate(point.x[: form.core_count], point.y)
+        self.reduced_cost = point.reduced_cost()
+        self.dual_residual = self.reduced_cost - point.z[0] + point.z[1]
+        self.dual_error = abs(self.dual_residual).max(initial=0)
+        self.gap, self.objective = point.complementarity(), form.objective(point.x)
+        self.violation = abs(self.residual).sum()
+        self.tolerance = limits.relative_gap * max(abs(self.objective), 0.1)
+        self.merit = self.objective + _VIOLATION_PRICE * self.violation
+        if self.merit < self.best[0]:
+            self.best = self.merit, point.x, point.y
+
+    def _feasible(self) -> bool:
+        cheap = _VIOLATION_PRICE * self.violation < max(10 * self.tolerance, 1e-11 * len(self.residual))
+        return bool(cheap and abs(self.residual).max(initial=0) < _FEASIBLE)
+
+    def _factorise(self) -> None:
+        """Shift the Hessian of the curved columns until the inertia is right, starting below the last shift."""
+        diagonal = self.point.barrier_diagonal(_REGULARISATION)
+        self.shift = self.shift / 4 if self.shift > 1e-6 else 0.0
+        while not (self._factorise_shifted(self.hessian, diagonal, self.shift) or self.form.convex or self.shift > 1e8):
+            self.shift = max(8 * self.shift, _FIRST_SHIFT)
+
+    def _factorise_shifted(self, hessian: Array, diagonal: Array, shift: float) -> bool:
+        if shift:
+            diagonal = diagonal.copy()
+            diagonal[: self.form.core_count] += shift * self.form.curved
+        return self.system.factorise(hessian, diagonal)
+
+    def _aim(self) -> tuple[Array, Array]:
+        """From the predictor: the multipliers to aim at, and the rows' right-hand side."""
+        point, mu = self.point, self.gap / self.point.bounds
+        predictor = point.complete(*self.system.solve(-self.reduced_cost, -self.residual), point.pull(0.0))
+        primal, dual = min(predictor.primal, 1), min(predictor.dual, 1)
+        centring = min(point.complementarity_after(predictor, primal, dual) / max(self.gap, 1e-300), 1) ** 3
+        centring = max(centring, 0.3 if self.shift > 1e-3 else self.manner.least_centring)
+        # The gap must not close faster than the residuals, or the iterate sticks to its bounds.
+        owed = abs(self.dual_residual @ predictor.dx) + abs(point.y) @ abs(self.residual)
+        target = max(centring * mu, 0.1 * self.tolerance / point.bounds, min(2 * mu, 0.1 * owed / point.bounds))
+        curvature = self.form.residual(point.x + primal * predictor.dx) - (1 - primal) * self.residual
+        return point.pull(target, predictor, min(1, 2 * np.sqrt(primal * dual))), -self.residual - curvature / primal
+
+    def _search(self, pull: Array, row_rhs: Array) -> None:
+        """Take the corrector. If the rows bend too far, try a second-order correction and then shorter steps."""
+        point, column_rhs = self.point, pull[0] - pull[1] - self.reduced_cost
+        accuracy = max(1e-10, 1e-3 * min(abs(self.residual).max(initial=0), 1e-3))
+        step = point.complete(*self.system.solve_refined(column_rhs, row_rhs, accuracy), pull)
+        primal, dual = self._lengths(step)
+        for trial in range(10):
+            x = point.x + primal * step.dx
+            residual = self.form.residual(x)
+            affordable = 10 * max(self.gap, self.tolerance, self.objective - self.form.objective(x))
+            if self.form.convex or trial == 9 or abs(residual).sum() <= max(self.violation, affordable):
+                break
+            if trial == 0:
+                bent = (residual - (1 - primal) * self.residual) / primal
+                corrected = point.complete(*self.system.solve(column_rhs, row_rhs - bent), pull)
+                if self._lengths(corrected)[0] > primal / 2:
+                    step, (primal, dual) = corrected, self._lengths(corrected)
+                    continue
+            primal, dual = primal / 2, min(dual, primal)
+        if trial >= 3:  # the model is trusted too far, so the next step is damped
+            self.shift = max(20 * self.shift, 4 * _FIRST_SHIFT)
+        point.advance(step, primal, dual)
+        self.residual = residual
+
+    def _lengths(self, step: Step) -> tuple[float, float]:
+        primal, dual = (min(self.manner.boundary_share * length, 1.0) for length in (step.primal, step.dual))
+        return min(primal, self.manner.step_ratio * dual), min(dual, self.manner.step_ratio * primal)
+
+    def _restore_feasibility(self) -> None:
+        """A least-change Newton step on the rows alone. Optimality steps keep drifting along flat directions."""
+        point = self.point
+        self._factorise_shifted(0 * self.hessian, point.barrier_diagonal(_REGULARISATION), 1.0)
+        step = point.complete(*self.system.solve_refined(0 * self.reduced_cost, -self.residual, 1e-12), point.z)
+        point.advance(step, min(1.0, 0.99 * step.primal), 0.0)
+        self.residual = self.form.residual(point.x)
+
+
+def _starting_point(form: StandardForm, duals: Array | None, cold_mu: float) -> Iterate:
+    """A warm start gets a barrier in proportion to how far its rows are from holding."""
+    if duals is None:
+        return Iterate(form, np.zeros(len(form.target)), cold_mu)
+    point = Iterate(form, duals, _WARM_MU)
+    mu = abs(form.residual(point.x)).sum() / point.bounds
+    return point if mu < 3 * _WARM_MU else Iterate(form, duals, min(mu, cold_mu))

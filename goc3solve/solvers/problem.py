@@ -1,0 +1,133 @@
+"""The one problem type that every back end takes, and the result that each returns."""
+
+import time
+from dataclasses import dataclass
+from enum import Enum
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from goc3solve.arrays import Array
+
+UNPLACED = -1
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Many copies of one small smooth function, which reads `columns` and adds its outputs to `rows` (-1: none)."""
+
+    convex: ClassVar[bool] = False
+    rows: Array  # (copies, outputs)
+    columns: Array  # (copies, inputs)
+
+    def values(self, inputs: Array) -> Array:
+        raise NotImplementedError
+
+    def derivatives(self, inputs: Array, weights: Array) -> tuple[Array, Array]:
+        """The Jacobian (copies, outputs, inputs), and the lower triangle by rows of the weighted Hessian."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Cones(Curves):
+    """scale * (a^2 + b^2) / c with c > 0. Its row holds one linear term, -d, and is at most 0: a rotated cone."""
+
+    convex: ClassVar[bool] = True
+    scale: Array
+
+    def values(self, inputs: Array) -> Array:
+        a, b, c = inputs.T
+        return (self.scale * (a * a + b * b) / c)[:, None]
+
+    def derivatives(self, inputs: Array, weights: Array) -> tuple[Array, Array]:
+        a, b, c = inputs.T
+        u, v = a / c, b / c
+        square, curvature = u * u + v * v, 2 * self.scale * weights[:, 0] / c
+        jacobian = self.scale * np.array([2 * u, 2 * v, -square])
+        one = np.ones_like(u)
+        return jacobian.T[:, None], (curvature * np.array([one, 0 * one, one, -u, -v, square])).T
+
+
+@dataclass(frozen=True)
+class Squares(Curves):
+    """scale * a^2."""
+
+    scale: Array
+
+    def values(self, inputs: Array) -> Array:
+        return self.scale[:, None] * inputs**2
+
+    def derivatives(self, inputs: Array, weights: Array) -> tuple[Array, Array]:
+        return (2 * self.scale[:, None] * inputs)[:, None], 2 * self.scale[:, None] * weights
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise constant + cost.x + quadratic.(x - center)^2 / 2 within the bounds on x and on matrix @ x + curves(x).
+
+    Places guide the interior-point method: it eliminates columns and rows in order of place, and those that share a
+    place together. An unplaced row is folded into its columns, so it must be short. Curves may read `pinned`
+    constants, which are numbered after the columns. `reach` bounds abs(x) at every point that matters, for columns
+    whose own bounds are infinite. `unit` is the size of a typical marginal cost.
+    """
+
+    cost: Array
+    quadratic: Array
+    center: Array
+    lower: Array
+    upper: Array
+    reach: Array
+    integer: Array
+    start: Array
+    column_place: Array
+    matrix: sparse.coo_array
+    row_lower: Array
+    row_upper: Array
+    row_place: Array
+    curves: tuple[Curves, ...]
+    pinned: Array
+    constant: float = 0.0
+    unit: float = 1.0
+    start_duals: Array | None = None
+
+    def objective(self, x: Array) -> float:
+        return float(self.constant + self.cost @ x + self.quadratic @ (x - self.center) ** 2 / 2)
+
+
+class Status(Enum):
+    OPTIMAL = "optimal"
+    TIME_LIMIT = "time limit"
+    STALLED = "stalled"
+    INFEASIBLE = "infeasible"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Result:
+    """`duals` make the Lagrangian objective + duals.rows. `bound` is a MILP's proven lower bound."""
+
+    status: Status
+    x: Array | None = None
+    duals: Array | None = None
+    objective: float = np.inf
+    bound: float = -np.inf
+    iterations: int = 0
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to stop: at `until` on the monotonic clock, or within a relative or an absolute gap."""
+
+    until: float = np.inf
+    relative_gap: float = 1e-8
+    absolute_gap: float = 0.0
+    use_start: bool = False  # whether the problem's start is a MILP incumbent
+
+    @property
+    def seconds(self) -> float:
+        return min(max(self.until - time.monotonic(), 0.0), 1e9)
+
+
+class LicenceError(RuntimeError):
+    """An optional solver refused to work for lack of a licence."""

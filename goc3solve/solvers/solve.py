@@ -1,0 +1,67 @@
+"""One entry point per problem class: presolve, run the chosen back end, and fall back where it fails."""
+
+import importlib
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from goc3solve.solvers.certificate import lagrangian_bound
+from goc3solve.solvers.choices import Backends
+from goc3solve.solvers.presolve import presolve
+from goc3solve.solvers.problem import LicenceError, Limits, Problem, Result, Status
+
+_log = logging.getLogger(__name__)
+_warned: set[tuple[str, type]] = set()
+
+
+def solve_linear(problem: Problem, limits: Limits, backends: Backends) -> Result:
+    """An LP or a MILP. `bound` is HiGHS's or Gurobi's dual bound for a MILP, and the Lagrangian bound for an LP."""
+    return _solve(problem, limits, (backends.mip, "highs"))
+
+
+def solve_conic(problem: Problem, limits: Limits, backends: Backends) -> Result:
+    """A convex problem. `bound` is valid whatever the status."""
+    return _solve(problem, limits, (backends.conic, "clarabel" if backends.conic == "builtin" else "builtin"))
+
+
+def solve_nonlinear(problem: Problem, limits: Limits, backends: Backends) -> Result:
+    return _solve(problem, limits, (backends.nlp, "builtin"))
+
+
+def run_backend(name: str, problem: Problem, limits: Limits) -> Result:
+    module = "interior_point" if name == "builtin" else f"{name}_solver"
+    return importlib.import_module(f"goc3solve.solvers.{module}").solve(problem, limits)
+
+
+def _solve(original: Problem, limits: Limits, names: tuple[str, str]) -> Result:
+    presolved = presolve(original)
+    if presolved is None:
+        return Result(Status.INFEASIBLE)
+    problem = presolved.problem
+    if not len(problem.cost):
+        result = Result(Status.OPTIMAL, problem.cost, np.zeros(len(problem.row_lower)), problem.constant)
+    else:
+        result = _guarded(names[0], problem, limits)
+    if names[1] != names[0] and result.status in (Status.FAILED, Status.STALLED) and limits.seconds > 0:
+        second = _guarded(names[1], problem, limits)
+        result = second if second.status is Status.OPTIMAL or result.x is None else result
+    if result.duals is not None and not problem.integer.any() and all(curves.convex for curves in problem.curves):
+        result = replace(result, bound=lagrangian_bound(problem, result.duals))
+    return presolved.expand(result)
+
+
+def _guarded(name: str, problem: Problem, limits: Limits) -> Result:
+    try:
+        result = run_backend(name, problem, limits)
+    except (KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # a panic in Clarabel is no `Exception`
+        if (name, type(error)) not in _warned:
+            _warned.add((name, type(error)))
+            cause = "has no licence for a model" if isinstance(error, LicenceError) else "failed"
+            _log.warning("solver %s %s (%s); falling back", name, cause, error)
+        return Result(Status.FAILED)
+    if any(values is not None and not np.isfinite(values).all() for values in (result.x, result.duals)):
+        return Result(Status.FAILED)
+    return result
