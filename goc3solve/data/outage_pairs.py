@@ -1,6 +1,6 @@
 """Pairs of a contingency and a branch that it loads heavily."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -21,8 +21,18 @@ class OutagePairs:
     def __len__(self) -> int:
         return len(self.period)
 
+    @property
+    def key(self) -> Array:
+        """Identifies a pair within its period."""
+        return (self.branch << 24) + self.contingency
+
     def select(self, pairs: Array) -> Self:
         return type(self)(*(values[pairs] for values in vars(self).values()))
+
+    def during(self, periods: slice) -> Self:
+        """The pairs of a run of periods, counted from its first."""
+        inside = self.select((self.period >= periods.start) & (self.period < periods.stop))
+        return replace(inside, period=inside.period - periods.start)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:

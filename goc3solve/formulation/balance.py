@@ -20,7 +20,7 @@ class Balance:
 
     p: Array
     q: Array
-    deficit: Array  # real imbalance columns
+    deficit: Array  # (p or q, periods, buses)
     surplus: Array
     dc: Array  # (3, periods, DC lines): the transfer, and the reactive draw at each end
 
@@ -47,14 +47,16 @@ def flow_reach(case: Case) -> Array:
     return voltage**2 * (1 / np.hypot(branches.r, branches.x) + shunt)
 
 
-def add_balance(model: Builder, output: Output, start: Solution | None) -> Balance:
+def add_balance(model: Builder, output: Output | None, start: Solution | None) -> Balance:
+    """Without `output` the model is of the network alone."""
     case, dc, devices = model.case, model.case.dc_lines, model.case.devices
     p, q = (model.rows(name, 0.0, 0.0, place=bus_place(model)) for name in ("p balance", "q balance"))
-    model.add(p[:, devices.bus], output.power, devices.sign)
-    model.add(q[:, devices.bus], output.q, devices.sign)
+    if output is not None:
+        model.add(p[:, devices.bus], output.power, devices.sign)
+        model.add(q[:, devices.bus], output.q, devices.sign)
     price, reach = model.hours * case.imbalance_price, _imbalance_reach(case, model.periods)
     place = model.place(Tier.SHUNT, len(case.shunts) + len(dc) + np.arange(len(case.buses)))
-    deficit, surplus, *_ = (model.soften(rows, sign, price, reach, place) for rows in (p, q) for sign in (1.0, -1.0))
+    deficit, surplus = (model.soften(np.array([p, q]), sign, price, reach, place) for sign in (1.0, -1.0))
     columns = model.variables(
         np.array([-dc.p_ub, dc.q_fr_lb, dc.q_to_lb])[:, None],
         np.array([dc.p_ub, dc.q_fr_ub, dc.q_to_ub])[:, None],
@@ -109,7 +111,7 @@ def add_branch_limits(model: Builder, meters: Metered) -> None:
     rating, price = np.maximum(case.branches.rating[keys.key], 1e-6), model.hours[keys.period, 0] * case.overload_price
     apparent = model.variables(
         rating, np.inf, model.place(Tier.LIMIT, np.arange(len(rating)), keys.period), cost=price,
-        reach=flow_reach(case)[keys.key] + rating,
+        start=np.hypot(meters.start[::2], meters.start[1::2]).max(axis=0), reach=flow_reach(case)[keys.key] + rating,
     )  # fmt: skip
     model.constant -= price @ rating
     for end in (0, 2):

@@ -1,5 +1,6 @@
 """Collects named families of variables and rows into a `Problem`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -49,7 +50,7 @@ class Builder:
         self.case, self.periods = case, periods
         self.hours = case.hours[periods, None]
         self.count = len(self.hours)
-        self.constant = 0.0
+        self.constant, self.unit = 0.0, _TYPICAL_PRICE * float(self.hours.mean())
         self.column_count, self.row_count = 0, 0
         self.curves: list[Curves] = []
         self._columns: dict[str, list[Array]] = {k: [] for k in (*_COLUMN_DEFAULTS, "lower", "upper", "column_place")}
@@ -104,7 +105,7 @@ class Builder:
         """Add to the cost (or another field) of existing columns."""
         self._charges.append((field, columns, price))
 
-    def problem(self, duals: list[Duals] | None = None) -> Problem:
+    def problem(self, duals: Sequence[Duals] | None = None) -> Problem:
         """`duals`, one set per period, ask for a warm start."""
         parts: dict[str, Any] = {k: np.concatenate(v or [np.zeros(0)]) for k, v in (self._columns | self._rows).items()}
         for field, columns, price in self._charges:
@@ -117,22 +118,22 @@ class Builder:
             curves=tuple(curves for curves in self.curves if len(curves.rows)),
             pinned=np.zeros(0),
             constant=self.constant,
-            unit=_TYPICAL_PRICE * float(self.hours.mean()),
+            unit=self.unit,
             start_duals=None if duals is None else self._recall(duals),
             **parts,
         )
 
-    def duals_by_period(self, duals: Array) -> list[Duals]:
-        padded = np.append(duals, 0.0).astype(np.float32)
-        return [
+    def duals_by_period(self, duals: Array) -> tuple[Duals, ...]:
+        padded = np.append(duals, 0.0)
+        return tuple(
             {
                 name: (None, padded[rows[t]]) if keys is None else (keys.key[keys.period == t], padded[rows[keys.period == t]])
                 for name, (rows, keys) in self._families.items()
             }
             for t in range(self.count)
-        ]
+        )
 
-    def _recall(self, duals: list[Duals]) -> Array:
+    def _recall(self, duals: Sequence[Duals]) -> Array:
         recalled = np.zeros(self.row_count + 1)
         for t, known in enumerate(duals):
             for name in known.keys() & self._families.keys():

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goc3solve.arrays import Array
-from goc3solve.data.case import NSC, QRD, QRU, RGD, RGU, RRD_OFF, RRD_ON, RRU_OFF, RRU_ON, SCR
-from goc3solve.formulation.builder import Builder, Values
+from goc3solve.arrays import Array, sum_by
+from goc3solve.data.case import NSC, QRD, QRU, RGD, RGU, RRD_OFF, RRD_ON, RRU_OFF, RRU_ON, SCR, Case
+from goc3solve.formulation.builder import Builder, Values, read
 from goc3solve.formulation.status import Status, device_place
 
 # Each cap, the products that count towards it, and the next wider cap.
@@ -25,6 +25,17 @@ class Output:
     power: Array
     q: Array
     reserves: Array  # (periods, 10, devices)
+
+    def values(self, x: Array) -> "Output":
+        return Output(read(x, self.power), read(x, self.q), read(x, self.reserves))
+
+    def subset(self, devices: Array) -> "Output":
+        return Output(self.power[:, devices], self.q[:, devices], self.reserves[..., devices])
+
+
+def injections(case: Case, power: Array, q: Array) -> Array:
+    """The devices' net injections by (p or q, period, bus)."""
+    return sum_by(case.devices.bus, case.devices.sign * np.array([power, q]), len(case.buses))
 
 
 def add_dispatch(model: Builder, status: Status, start: Output | None = None, offered: Values = True) -> Output:

@@ -40,7 +40,7 @@ class EnergyLimits:
         most = np.maximum(weight * devices.p_ub[:, device], weight * np.minimum(devices.p_lb[:, device], 0)).sum(axis=0)
         return cls(np.arange(len(device)), device, weight, limit).select(most > limit)
 
-    def select(self, chosen: Array) -> Self:
+    def select(self, chosen: Array | slice) -> Self:
         return type(self)(*(values[..., chosen] for values in vars(self).values()))
 
     def excess(self, power: Array) -> Array:

@@ -15,10 +15,6 @@ from goc3solve.formulation.cone_network import ConeNetwork
 from goc3solve.formulation.dispatch import Output
 
 
-def pair_keys(pairs: OutagePairs) -> Keys:
-    return Keys(pairs.period, (pairs.branch << 24) + pairs.contingency)
-
-
 def add_outage_penalties(
     model: Builder, pairs: OutagePairs, meters: Metered, constant: Values, start: Values, average_weight: Values,
     tier: Tier = Tier.PAIR, reach: Values = np.inf,
@@ -27,17 +23,17 @@ def add_outage_penalties(
 
     Returns one row per pair, flow = `constant`, from which the caller subtracts the flow's linear terms.
     """
-    case, keys, period = model.case, pair_keys(pairs), pairs.period
+    case, keys, period = model.case, Keys(pairs.period, pairs.key), pairs.period
     place, meter = model.place(tier, np.arange(len(pairs)), period), meters.find(period, pairs.branch)
     flow = model.variables(-np.inf, np.inf, place, start=start, reach=reach)
-    q_reach = flow_reach(case)[pairs.branch]
-    reactive = model.variables(-np.inf, np.inf, place, start=abs(meters.start[1::2, meter]).max(axis=0), reach=q_reach)
+    q_start, q_reach = abs(meters.start[1::2, meter]).max(axis=0), flow_reach(case)[pairs.branch]
+    reactive = model.variables(-np.inf, np.inf, place, start=q_start, reach=q_reach)
     for end in (1, 3):
         for sign in (1.0, -1.0):
             model.rows(f"pair q {end} {sign}", 0.0, np.inf, (reactive, 1.0), (meters.columns[end, meter], sign), keys=keys)
     rating, price = np.maximum(case.branches.emergency_rating[pairs.branch], 1e-6), model.hours[:, 0] * case.overload_price
     cost, most = price[period] * average_weight, reach + q_reach + rating
-    apparent = model.variables(rating, np.inf, place, cost=cost, reach=most)
+    apparent = model.variables(rating, np.inf, place, cost=cost, start=np.hypot(start, q_start), reach=most)
     model.constant -= cost @ rating
     model.cones("pair limit", (flow, reactive, apparent), apparent, 1.0, keys)
     worst = model.variables(
@@ -126,8 +122,8 @@ def add_outages_exactly(model: Builder, network: ConeNetwork, outages: ExactOuta
     for end, bus in ((network.ends[0], branches.fr), (network.ends[2], branches.to)):
         for columns, factor in end:
             model.add(rows, columns[t], -outages.by_bus[:, bus] * factor)
-    model.add(rows, balance.deficit[t], outages.by_bus)
-    model.add(rows, balance.surplus[t], -outages.by_bus)
+    model.add(rows, balance.deficit[0, t], outages.by_bus)
+    model.add(rows, balance.surplus[0, t], -outages.by_bus)
     shift = model.variables(branches.ta_lb, branches.ta_ub, model.place(Tier.BRANCH, len(branches) + np.arange(len(branches))), where=shift_size > 0)
     model.add(rows, shift[t], -outages.by_shift)
     model.add(rows, balance.dc[0, t], -outages.by_dc)

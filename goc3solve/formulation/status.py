@@ -37,11 +37,11 @@ def add_fixed_status(model: Builder, commitment: Commitment) -> Status:
     return Status(on_column, live_column, lead, np.full(on.shape, -1), on, on, live, commitment.lower, upper)
 
 
-def add_relaxed_status(model: Builder, price_transitions: bool) -> Status:
+def add_relaxed_status(model: Builder, price_transitions: bool, price_operation: bool) -> Status:
     """The paper's single-period relaxation: one aggregate of the starts, and one of the stops, that give power."""
     case, periods, place = model.case, model.periods, device_place(model)
     devices, (must, may) = case.devices, status_bounds(case)
-    on = model.variables(must[periods], may[periods], place, cost=model.hours * devices.on_cost, start=0.7)
+    on = model.variables(must[periods], may[periods], place, cost=model.hours * devices.on_cost * price_operation, start=0.7)
     possible = may & ~previous(case, must), ~must & previous(case, may)
     shares, powers, most_power = [], [], np.zeros(on.shape)
     for name, curve, events, lag, event_cost in (

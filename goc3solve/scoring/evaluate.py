@@ -38,7 +38,7 @@ class Evaluation:
 
     summary: dict[str, float]
     violations: list[Violation]
-    period_z: Array  # all of z but the energy penalties, by period
+    period_z: Array  # all of z but energy penalties and switching costs, by period
     power: Array
     operation: Operation
     screening: Screening
@@ -68,19 +68,25 @@ def evaluate(
     else:
         screening = (screener or partial(screen, case))(Loading.of(case, solution, operation))
     worst, average = screening.penalties(case, case.horizon)
-    events = devices.transition_costs(case, history) | switching_costs(case, solution.closed)
+    transitions = devices.transition_costs(case, history)
     above, below = devices.energy_excess(case, power)
     summary |= _soft_excess(case, operation, screening.pairs)
     summary |= {"viol_sd_max_energy_constr": above.max(initial=0), "viol_sd_min_energy_constr": below.max(initial=0)}
-    summary |= _totals(operation.terms | events, case.energy_price * above.sum(), case.energy_price * below.sum())
+    terms = operation.terms | transitions | switching_costs(case, solution.closed)
+    summary |= _totals(terms, case.energy_price * above.sum(), case.energy_price * below.sum())
     summary |= {"z_k_worst_case": 0 - worst.sum(), "z_k_average_case": 0 - average.sum()}
     summary["z"] = summary["z_base"] + summary["z_k_worst_case"] + summary["z_k_average_case"]
     summary = {key: float(value) for key, value in summary.items()}
     balanced = max(abs(operation.gap_p).max(), abs(operation.gap_q).max()) <= TOLERANCE
     feasible = not violations
     summary |= {"feas": int(feasible), "infeas": int(not feasible), "phys_feas": int(feasible and balanced)}
-    period_z = operation.surplus - sum(events.values()) - worst - average
+    period_z = operation.surplus - sum(transitions.values()) - worst - average
     return Evaluation(summary, violations, period_z, power, operation, screening)
+
+
+def broken_constraints(case: Case, solution: Solution, allow_switching: bool) -> list[Violation]:
+    """The feasibility check alone."""
+    return _worst(_hard_excess(case, solution, devices.trace(case, solution.on), allow_switching))[1]
 
 
 def switching_costs(case: Case, closed: Array) -> dict[str, Array]:

@@ -15,8 +15,8 @@ def admissible(problem: Problem, duals: Array) -> Array:
     return np.clip(duals, np.where(np.isfinite(problem.row_lower), -np.inf, 0), np.where(np.isfinite(problem.row_upper), np.inf, 0))
 
 
-def lagrangian_bound(problem: Problem, duals: Array, first_column: int = 0) -> float:
-    """Columns before `first_column` are left out. The quadratic term, which is never negative, is dropped."""
+def lagrangian_bound(problem: Problem, duals: Array) -> float:
+    """The quadratic term, which is never negative, is dropped."""
     y = admissible(problem, duals)
     cones = [curves for curves in problem.curves if isinstance(curves, Cones)]
     for family in cones:
@@ -29,7 +29,7 @@ def lagrangian_bound(problem: Problem, duals: Array, first_column: int = 0) -> f
     for family in cones:
         _minimise_over(family, limit_of_row[family.rows[:, 0]], reduced, lower, upper)
     rows = np.flatnonzero(y)
-    columns = first_column + np.flatnonzero(reduced[first_column:])
+    columns = np.flatnonzero(reduced)
     from_rows = y[rows] @ np.where(y > 0, problem.row_upper, problem.row_lower)[rows]
     bound = problem.constant - from_rows + reduced[columns] @ np.where(reduced > 0, lower, upper)[columns]
     return -np.inf if np.isnan(bound) else float(bound)

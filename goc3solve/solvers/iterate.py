@@ -37,7 +37,7 @@ class Iterate:
         margin = np.minimum(mu / (pressure + np.sqrt(mu)), _DEEPEST_PUSH * (form.upper - form.lower))
         lower, upper = form.lower + margin[0], form.upper - margin[1]
         # A penalty column may absorb its row's residual only as far as it stays near the central path.
-        penalties = core + np.flatnonzero((self.finite[0] > self.finite[1])[core:] & (pressure[0, core:] > 0))
+        penalties = np.flatnonzero((self.finite[0] > self.finite[1]) & (pressure[0] > 0))
         upper[penalties] = form.lower[penalties] + _OFF_CENTRE * mu / pressure[0, penalties]
         self.x = np.clip(self.x, lower, upper)
         _absorb(form.single_row, form.single_value, lower[core:], upper[core:], form.residual(self.x), self.x[core:])

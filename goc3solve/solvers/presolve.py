@@ -45,6 +45,17 @@ def presolve(problem: Problem) -> Presolved | None:
     return None if work.infeasible else work.result()
 
 
+def restrict(problem: Problem, columns: Array, rows: Array) -> Problem:
+    """An independent part of a linear problem, without the constant."""
+    return replace(
+        problem,
+        matrix=problem.matrix.tocsr()[rows][:, columns].tocoo(),
+        constant=0.0,
+        **{name: getattr(problem, name)[columns] for name in (*_COLUMN_FIELDS, "lower", "upper")},
+        **{name: getattr(problem, name)[rows] for name in ("row_lower", "row_upper", "row_place")},
+    )
+
+
 class _Reduction:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.infeasible = problem, False

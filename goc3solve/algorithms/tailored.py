@@ -1,0 +1,20 @@
+"""The paper's Algorithm 3."""
+
+from goc3solve.runtime.run import Run
+from goc3solve.stages.ac_window import Effort
+from goc3solve.stages.alternate import Blocks, alternate_on_cone, penalties
+from goc3solve.stages.final_solves import final_solves, interval_windows, screened_resolves
+
+_FINAL_COST = 4.0  # final solves and re-solves, in cone stages
+
+
+def tailored(run: Run) -> str:
+    experiment, blocks = run.options.experiment, Blocks.of(run, run.plan.solution)
+    for rho in penalties(run, "cone", run.deadline, _FINAL_COST):
+        blocks = alternate_on_cone(run, blocks, rho, run.deadline)
+    base = blocks.solution(run, run.plan.solution)
+    windows = interval_windows(run, base, experiment.ramp_intervals, energy_limits=experiment.energy_restriction)
+    plan = final_solves(run, base, windows, Effort(), run.deadline)
+    if plan is not None and experiment.contingency_resolve and run.deadline.left:
+        screened_resolves(run, plan, windows)
+    return "finished" if run.deadline.left else "time limit"

@@ -1,0 +1,45 @@
+"""The three ways in which models hold the devices, each as a list of constraint families."""
+
+from goc3solve.arrays import Array
+from goc3solve.formulation.builder import Builder, Values
+from goc3solve.formulation.dispatch import Output, add_dispatch, add_energy_costs
+from goc3solve.formulation.links import EnergyLimits, add_energy_limits, add_fixed_ramps
+from goc3solve.formulation.schedule import add_schedule, add_scheduled_ramps
+from goc3solve.formulation.status import Status, add_fixed_status, add_relaxed_status
+from goc3solve.formulation.timing import Commitment
+from goc3solve.formulation.zones import Outside, add_zones
+
+
+def add_committed_devices(
+    model: Builder, commitment: Commitment, start: Output | None, ramps: Array, energy: EnergyLimits
+) -> Output:
+    """Statuses are given. `ramps` marks the ramp limits to include."""
+    status = add_fixed_status(model, commitment)
+    output = add_dispatch(model, status, start)
+    add_energy_costs(model, status, output.power)
+    add_zones(model, status, output, start and start.power, Outside())
+    add_fixed_ramps(model, commitment, output.power, ramps)
+    add_energy_limits(model, energy, output.power)
+    return output
+
+
+def add_relaxed_devices(model: Builder, price_transitions: bool, price_operation: bool = True) -> tuple[Status, Output]:
+    """Statuses are fractional, and nothing links the periods."""
+    status = add_relaxed_status(model, price_transitions, price_operation)
+    output = add_dispatch(model, status)
+    if price_operation:
+        add_energy_costs(model, status, output.power)
+    add_zones(model, status, output, None, Outside())
+    return status, output
+
+
+def add_scheduled_devices(
+    model: Builder, must: Array, may: Array, hint: Values = 0.0, offered: Values = True
+) -> tuple[Status, Output]:
+    """Statuses are whole numbers over the horizon. Zones are left to the caller."""
+    schedule = add_schedule(model, must, may, hint)
+    output = add_dispatch(model, schedule.status, offered=offered)
+    add_energy_costs(model, schedule.status, output.power, scale_with_status=must != may)
+    add_scheduled_ramps(model, schedule, output.power)
+    add_energy_limits(model, EnergyLimits.of(model.case), output.power)
+    return schedule.status, output

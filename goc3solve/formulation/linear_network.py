@@ -1,0 +1,73 @@
+"""The network as a commitment MILP sees it: linear in the devices' injections, one period at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from goc3solve.arrays import Array
+from goc3solve.formulation.builder import Builder
+from goc3solve.formulation.dispatch import Output
+
+
+@dataclass(frozen=True)
+class Cut:
+    """The network's penalties are at least `level` - p.(real injections) - q.(reactive injections), by device."""
+
+    period: int
+    level: float
+    p: Array
+    q: Array
+
+
+@dataclass(frozen=True)
+class LocalModel:
+    """One period near an AC solution. Every linear form is in the devices' real injections."""
+
+    weights: Array  # the balance row: what one unit at each device is worth after losses
+    demand: float
+    loading: Array  # (limits, devices): what each adds to a limit's apparent flow
+    room: Array  # what the loading may reach before it is paid for
+    contingency: Array  # of each limit; -1 for the base case
+    remainder: Cut  # the part of the AC prices that the rows above do not explain
+
+
+def add_cuts(model: Builder, output: Output, cuts: list[Cut], least: float) -> Array:
+    """Columns by period for the network's penalties, each above its cuts."""
+    penalties = model.variables(np.full(model.count, least), np.inf, cost=model.unit)
+    for cut in cuts:
+        _add_cut(model, output, cut, penalties)
+    return penalties
+
+
+def add_local_model(model: Builder, output: Output, local: LocalModel, penalties: Array) -> None:
+    case, t = model.case, local.remainder.period
+    hours, power, sign = model.hours[t, 0], output.power[t], case.devices.sign
+    total, scale = _add_cut(model, output, local.remainder, penalties)
+
+    def paid(rows: Array, direction: float, price: Array | float) -> Array:
+        columns = model.soften(rows, direction, 0.0)
+        model.add(total, columns, -hours * price / scale)
+        return columns
+
+    balance = model.rows("", np.array([local.demand]), local.demand)
+    model.add(balance, power, sign * local.weights)
+    for direction in (1.0, -1.0):
+        paid(balance, direction, case.imbalance_price)
+    limits = model.rows("", -np.inf, local.room)
+    model.add(limits[:, None], power, sign * local.loading)
+    after_outage = local.contingency >= 0
+    excess = paid(limits, -1.0, case.overload_price / np.where(after_outage, len(case.contingencies), 1))
+    outages, outage_of = np.unique(local.contingency[after_outage], return_inverse=True)
+    if len(outages):
+        worst = model.variables(np.zeros(1), np.inf)
+        model.add(total, worst, -hours * case.overload_price / scale)
+        model.add(model.rows("", -np.inf, np.zeros(len(outages)), (worst, -1.0))[outage_of], excess[after_outage])
+
+
+def _add_cut(model: Builder, output: Output, cut: Cut, penalties: Array) -> tuple[Array, float]:
+    """The cut's row, and the scale by which it was divided."""
+    sign, scale = model.case.devices.sign, max(float(np.median(abs(cut.p))) if len(cut.p) else 0.0, 0.1 * model.unit)
+    row = model.rows("", np.array([cut.level / scale]), np.inf, (penalties[cut.period], model.unit / scale))
+    model.add(row, output.power[cut.period], sign * cut.p / scale)
+    model.add(row, output.q[cut.period], sign * cut.q / scale)
+    return row, scale

@@ -1,0 +1,71 @@
+"""The timing log: JSON Lines, flushed line by line, and kept in memory for the stages that plan by it."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from goc3solve.runtime.deadline import Deadline
+
+FORMAT_VERSION = 1
+Entry = dict[str, Any]
+
+
+class Observer:
+    """Is told of progress as it happens. This one ignores it."""
+
+    def begin(self, stage: str) -> None: ...
+
+    def advance(self, done: int, total: int) -> None: ...
+
+    def record(self, entry: Entry) -> None: ...
+
+
+class TimingLog:
+    def __init__(self, path: Path | None, clock: Deadline, observer: Observer) -> None:
+        self.clock, self.observer = clock, observer
+        self.entries: list[Entry] = []
+        self._file = None if path is None else path.open("wb", buffering=0)
+
+    def write(self, stage: str, **fields: Any) -> None:
+        entry = {"stage": stage, "elapsed": round(self.clock.elapsed, 3), **fields}
+        self.entries.append(entry)
+        if self._file:
+            with contextlib.suppress(OSError):  # a full disk must not end the search
+                self._file.write(orjson.dumps(entry, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE))
+        self.observer.record(entry)
+
+    def warn(self, message: str) -> None:
+        if not any(entry.get("message") == message for entry in self.entries):
+            logging.getLogger("goc3solve").warning("%s", message)
+            self.write("warning", message=message)
+
+    @contextlib.contextmanager
+    def stage(self, name: str, **fields: Any) -> Iterator[Entry]:
+        """Time a stage. Whatever the caller adds to the yielded fields is logged with it."""
+        began = time.monotonic()
+        self.observer.begin(name)
+        yield fields
+        self.write(name, seconds=round(time.monotonic() - began, 4), **fields)
+
+    def durations(self, stage: str) -> list[float]:
+        return [entry["seconds"] for entry in self.entries if entry["stage"] == stage and "seconds" in entry]
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+
+def read_log(path: Path) -> list[Entry]:
+    """The entries of a log. A line that a kill or a full disk cut short is skipped."""
+    entries = []
+    for line in path.read_bytes().splitlines():
+        with contextlib.suppress(orjson.JSONDecodeError):
+            entry = orjson.loads(line)
+            if isinstance(entry, dict) and isinstance(entry.get("stage"), str) and "elapsed" in entry:
+                entries.append(entry)
+    return entries

@@ -1,0 +1,72 @@
+"""Hands tasks to workers and never waits past a deadline. Subclasses supply the workers."""
+
+import queue
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from goc3solve.runtime.deadline import Deadline
+from goc3solve.runtime.log import TimingLog
+from goc3solve.runtime.task import Call, Reply
+
+Value = TypeVar("Value")
+_OVERSHARE = 2.0  # a task may take this many times its even share of the time left
+
+
+class Pool:
+    def __init__(self, size: int, log: TimingLog, deadline: Deadline) -> None:
+        self.size, self.log, self.deadline = size, log, deadline
+        self.busy_seconds = 0.0
+        self._replies: queue.SimpleQueue[tuple[int, Reply]] = queue.SimpleQueue()
+        self._tickets, self._losses = 0, 0
+
+    def map(self, function: Callable[..., Value], tasks: Sequence[tuple], budget: Deadline) -> list[Value | None]:
+        """`function(context, *task)` for each task; None where it failed or time ran out.
+
+        Tasks are told to finish within `budget`. One that is still running a little later is abandoned.
+        """
+        results: list[Value | None] = [None] * len(tasks)
+        waiting, running, retried, done = deque(range(len(tasks))), dict[int, int](), set(), 0
+        overrun = max(2.0, 0.25 * budget.left)
+        give_up = min(budget.end + overrun, (budget.end + self.deadline.end) / 2, self.deadline.end)
+        while running or (waiting and budget.left):
+            while waiting and len(running) < self.size and budget.left:
+                seconds = budget.left * min(1.0, _OVERSHARE * self.size / (len(waiting) + len(running)))
+                self._tickets += 1
+                running[self._tickets] = index = waiting.popleft()
+                self._launch(self._tickets, Call(function, tasks[index], seconds))
+            try:
+                ticket, reply = self._replies.get(timeout=max(give_up - time.monotonic(), 0))
+            except queue.Empty:
+                break
+            if ticket in running:
+                index, done = running.pop(ticket), done + 1
+                results[index] = self._receive(reply)
+                if reply.lost and index not in retried:
+                    retried.add(index)
+                    waiting.append(index)
+                self.log.observer.advance(min(done, len(tasks)), len(tasks))
+        for ticket in running:
+            self._abandon(ticket)
+        return results
+
+    def _receive(self, reply: Reply) -> Any:
+        self.busy_seconds += reply.seconds
+        if reply.error:
+            self.log.warn(reply.error)
+        self._losses += reply.lost
+        if self._losses >= 2 and self.size > 1:  # repeated deaths usually mean too little memory for so many
+            self.size, self._losses = max(1, self.size * 3 // 4), 0
+            self.log.warn(f"going on with {self.size} worker(s)")
+        return reply.value
+
+    def _launch(self, ticket: int, call: Call) -> None:
+        """Start a call without blocking. Its reply must come to `_replies` under `ticket`."""
+        raise NotImplementedError
+
+    def _abandon(self, ticket: int) -> None:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        raise NotImplementedError

@@ -1,0 +1,80 @@
+"""What every stage of one run shares."""
+
+import contextlib
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from goc3solve.data.case import Case
+from goc3solve.data.solution import Solution
+from goc3solve.formulation.builder import Duals
+from goc3solve.runtime.best import Best, Plan, uninterrupted
+from goc3solve.runtime.dask_pool import DaskPool
+from goc3solve.runtime.deadline import Deadline, Stopped, exit_margin
+from goc3solve.runtime.judge import Judge
+from goc3solve.runtime.local_pool import LocalPool
+from goc3solve.runtime.log import Entry, Observer, TimingLog
+from goc3solve.runtime.options import Options
+from goc3solve.runtime.pool import Pool
+from goc3solve.runtime.resources import worker_count
+
+
+class Run:
+    def __init__(self, case: Case, options: Options, began: float, observer: Observer) -> None:
+        self.case, self.options = case, options
+        self._final = Deadline(began, began + options.timeout - exit_margin(options.timeout))
+        self.log = TimingLog(options.log, self._final, observer)
+        self.best = Best(case, options.output, self.log)
+        self.pool = self._open_pool()
+        self.rng = np.random.default_rng(0)
+        self.notes: Entry = {}  # what stages add to the final summary
+        self._judge, self._scoring_seconds = Judge(case, self.pool, options.allow_switching), list[float]()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.pool.close()
+        self.log.close()
+
+    def finish(self) -> None:
+        """End the workers, and write the best plan if the file lags behind it."""
+        with contextlib.suppress(Stopped, KeyboardInterrupt), uninterrupted():
+            self.pool.close()
+            self.best.flush()
+
+    @property
+    def deadline(self) -> Deadline:
+        """The end of solving, which leaves time to score and write one more solution."""
+        scoring = min(self._scoring_seconds[-2:], default=0.0)  # the first may have included compiling
+        reserve = 3 * scoring + 2 * self.best.write_seconds + 0.1
+        return self._final.less(min(reserve, 0.2 * self.options.timeout))
+
+    @property
+    def plan(self) -> Plan:
+        assert self.best.plan is not None
+        return self.best.plan
+
+    def score(self, solution: Solution, duals: Sequence[Duals] | None = None) -> Plan | None:
+        began = time.monotonic()
+        evaluation = self._judge(solution) if solution.is_finite() else None
+        self._scoring_seconds.append(max([time.monotonic() - began, *(0.7 * s for s in self._scoring_seconds[1:][-1:])]))
+        return evaluation and Plan(solution, evaluation, tuple(duals or [{}] * self.case.periods))
+
+    @contextlib.contextmanager
+    def stage(self, name: str, **fields: Any) -> Iterator[Entry]:
+        """A logged stage. `busy` is the workers' summed time within it."""
+        busy = self.pool.busy_seconds
+        with self.log.stage(name, **fields) as entry:
+            yield entry
+            entry["busy"] = round(self.pool.busy_seconds - busy, 3)
+
+    def _open_pool(self) -> Pool:
+        options = self.options
+        if options.scheduler:
+            return DaskPool(self.case, options.backends, options.scheduler, options.workers, self.log, self._final)
+        pool = LocalPool(self.case, options.backends, worker_count(self.case, options.workers), self.log, self._final)
+        pool.start()
+        return pool

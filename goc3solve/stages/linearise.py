@@ -1,0 +1,113 @@
+"""A linear picture of the network around an AC solution, which agrees with its prices to first order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from goc3solve.arrays import Array, largest
+from goc3solve.data.case import Case
+from goc3solve.formulation.builder import Duals
+from goc3solve.formulation.linear_network import Cut, LocalModel
+from goc3solve.runtime.best import Plan
+from goc3solve.scoring.contingencies import Loading
+from goc3solve.scoring.dc_network import dc_network
+from goc3solve.stages.ac_window import pair_flows
+from goc3solve.stages.prices import Prices, keyed_dual
+from goc3solve.stages.screen import outage_shift_factors
+from goc3solve.stages.watch import NEARLY, worst_pairs
+
+_BRANCHES, _PAIRS = 12, 12  # limits per period
+_SMALL_FACTOR = 0.01
+_NETWORK_TERMS = ("sum_bus_t_z_p", "sum_bus_t_z_q", "sum_acl_t_z_s", "sum_xfr_t_z_s")
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """A plan's network penalties and their slopes, by period and device."""
+
+    penalty: Array
+    price_p: Array
+    price_q: Array
+    p: Array  # injections
+    q: Array
+
+    def at(self, other: "Tangent") -> Array:
+        """What this tangent predicts, by period, at another's injections."""
+        return self.penalty - (self.price_p * (other.p - self.p) + self.price_q * (other.q - self.q)).sum(axis=1)
+
+
+def tangent(case: Case, plan: Plan, prices: Prices) -> Tangent:
+    evaluation, devices = plan.evaluation, case.devices
+    penalty = np.sum([*(evaluation.operation.terms[key] for key in _NETWORK_TERMS), *evaluation.screening.penalties(case, case.horizon)], axis=0)
+    return Tangent(penalty, prices.p[:, devices.bus], prices.q[:, devices.bus], devices.sign * evaluation.power, devices.sign * plan.solution.q)
+
+
+def cuts_from(trial: Tangent, here: Tangent, devices: Array) -> list[Cut]:
+    """The trial's tangent for a subset of devices, lowered where it would cut off the present solution."""
+    present = np.minimum(trial.at(here), here.penalty)
+    p, q = trial.price_p[:, devices], trial.price_q[:, devices]
+    level = present + (p * here.p[:, devices] + q * here.q[:, devices]).sum(axis=1)
+    return [Cut(t, level[t], p[t], q[t]) for t in range(len(level))]
+
+
+def local_models(case: Case, plan: Plan, here: Tangent) -> list["BusModel"]:
+    loading = Loading.of(case, plan.solution, plan.evaluation.operation)
+    return [_period_model(case, plan, here, loading, t) for t in range(case.periods)]
+
+
+@dataclass(frozen=True)
+class BusModel:
+    """A `LocalModel` over all devices, in deviations from the present injections."""
+
+    weights: Array
+    deficit: float
+    loading: Array
+    room: Array
+    contingency: Array
+    remainder: Array
+    unexplained: float  # present penalties that the rows do not hold
+
+    def restricted(self, t: int, here: Tangent, devices: Array) -> LocalModel:
+        p, q, loading = here.p[t, devices], here.q[t, devices], self.loading[:, devices]
+        price_p, price_q = self.remainder[devices], here.price_q[t, devices]
+        remainder = Cut(t, self.unexplained + price_p @ p + price_q @ q, price_p, price_q)
+        weights = self.weights[devices]
+        return LocalModel(weights, weights @ p + self.deficit, loading, self.room + loading @ p, self.contingency, remainder)
+
+
+def _period_model(case: Case, plan: Plan, here: Tangent, loading: Loading, t: int) -> BusModel:
+    parts = _branch_limits(case, plan, plan.duals[t], t), _outage_limits(case, plan, loading, t)
+    factors, slope, cost, room, contingency = (np.concatenate(part) for part in zip(*parts))
+    factors = factors[:, case.devices.bus]
+    factors = factors - np.median(factors, axis=1, keepdims=True) if factors.size else factors  # balance absorbs a shift
+    factors = factors * (abs(factors) >= _SMALL_FACTOR)
+    uncongested = here.price_p[t] + cost @ factors
+    system = np.median(uncongested)
+    weights = np.clip(uncongested / system, 0.8, 1.25) if abs(system) > 1e-3 * case.hours[t] else np.ones_like(uncongested)
+    deficit, excess = plan.evaluation.operation.gap_p[t].sum(), np.maximum(-room, 0)
+    by_outage = np.bincount(contingency + 1, excess, 2)
+    overloads = by_outage[0] + by_outage[1:].max() + by_outage[1:].sum() / max(len(case.contingencies), 1)
+    explained = case.hours[t] * (case.imbalance_price * abs(deficit) + case.overload_price * overloads)
+    return BusModel(weights, deficit, slope[:, None] * factors, room, contingency, uncongested - system * weights, here.penalty[t] - explained)
+
+
+def _branch_limits(case: Case, plan: Plan, duals: Duals, t: int) -> tuple[Array, ...]:
+    """Shift factors by bus; and by limit the slope of apparent flow, the marginal cost of flow, room and outage."""
+    flows = plan.evaluation.operation.flows
+    apparent = np.hypot([flows.p_fr[t], flows.p_to[t]], [flows.q_fr[t], flows.q_to[t]]).max(axis=0)
+    loaded = np.flatnonzero(apparent > NEARLY * case.branches.rating)
+    cost = keyed_dual(duals, "meter 2", loaded) - keyed_dual(duals, "meter 0", loaded)
+    chosen = largest(abs(cost) + apparent[loaded] / np.maximum(case.branches.rating[loaded], 1e-6), _BRANCHES)
+    branch = loaded[chosen]
+    factors = dc_network(case, plan.solution.closed[t]).shift_factors(branch)
+    slope = np.clip(flows.p_fr[t, branch] / apparent[branch], -1, 1)
+    return factors, slope, cost[chosen], case.branches.rating[branch] - apparent[branch], np.full(len(branch), -1)
+
+
+def _outage_limits(case: Case, plan: Plan, loading: Loading, t: int) -> tuple[Array, ...]:
+    pairs = plan.evaluation.screening.pairs
+    pairs = pairs.select(pairs.period == t)
+    pairs, flow = pair_flows(case, pairs.select(worst_pairs(pairs, 3, _PAIRS)), loading)
+    factors = outage_shift_factors(dc_network(case, plan.solution.closed[t]), pairs)
+    slope = flow / (pairs.excess + case.branches.emergency_rating[pairs.branch])
+    return factors, slope, -keyed_dual(plan.duals[t], "pair flow", pairs.key), -pairs.excess, pairs.contingency

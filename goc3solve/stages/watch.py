@@ -1,0 +1,73 @@
+"""The limits that a solve carries. Most never bind, so each joins only once it is nearly or really broken."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from goc3solve.arrays import Array, largest, rank_within
+from goc3solve.data.case import Case
+from goc3solve.data.outage_pairs import OutagePairs
+from goc3solve.formulation.links import EnergyLimits
+from goc3solve.formulation.timing import Commitment
+
+NEARLY = 0.9
+_BROKEN = 1e-6
+_NEAR_PAIR = 0.03  # of the emergency rating
+_PAIRS_PER_BRANCH, _PAIRS_PER_PERIOD = 8, 150  # per addition
+
+
+@dataclass(frozen=True)
+class Readings:
+    """How hard a point presses on each kind of limit."""
+
+    flows: Array  # (end, period, branch)
+    power: Array
+    pairs: OutagePairs  # with their excess at this point
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Masks of the limits in the model: by (period, branch), by (period, device), by energy limit and by pair."""
+
+    branches: Array
+    ramps: Array
+    energy: Array
+    pairs: Array
+
+    @classmethod
+    def nothing(cls, case: Case, periods: int, energy: EnergyLimits, pairs: OutagePairs) -> Self:
+        shapes = (periods, len(case.branches)), (periods, len(case.devices)), len(energy.key), len(pairs)
+        return cls(*(np.zeros(shape, bool) for shape in shapes))
+
+    def widened(self, case: Case, at: Readings, commitment: Commitment, energy: EnergyLimits) -> tuple[Self, bool]:
+        """Add what is nearly broken at a point, and say whether anything outside the model was really broken."""
+        overload = apparent(at.flows) - case.branches.rating
+        change = np.diff(at.power, axis=0, prepend=np.nan)
+        over_ramp = np.maximum(change - commitment.rise, -change - commitment.fall)
+        over_energy = energy.excess(at.power)
+        fresh = np.flatnonzero(~self.pairs & (at.pairs.excess > -_NEAR_PAIR * case.branches.emergency_rating[at.pairs.branch]))
+        fresh = fresh[worst_pairs(at.pairs.select(fresh), _PAIRS_PER_BRANCH, _PAIRS_PER_PERIOD)]
+        # Another outage on a branch that is already relieved adds little, and is left for the next sweep.
+        guarded = np.isin((at.pairs.period << 32) + at.pairs.branch, ((at.pairs.period << 32) + at.pairs.branch)[self.pairs])
+        outside = overload[~self.branches], over_ramp[~self.ramps], over_energy[~self.energy], at.pairs.excess[~guarded]
+        pairs, branches = self.pairs.copy(), self.branches | (overload > (NEARLY - 1) * case.branches.rating)
+        pairs[fresh] = branches[at.pairs.period[fresh], at.pairs.branch[fresh]] = True
+        wider = replace(
+            self,
+            branches=branches,
+            ramps=self.ramps | (over_ramp > (NEARLY - 1) * np.minimum(commitment.rise, commitment.fall) - _BROKEN),
+            energy=self.energy | (over_energy > (NEARLY - 1) * abs(energy.limit) - _BROKEN),
+            pairs=pairs,
+        )
+        return wider, any((excess > _BROKEN).any() for excess in outside)
+
+
+def apparent(flows: Array) -> Array:
+    return np.hypot(flows[::2], flows[1::2]).max(axis=0)
+
+
+def worst_pairs(pairs: OutagePairs, per_branch: int, per_period: int) -> Array:
+    order = largest(pairs.excess, len(pairs))
+    order = order[rank_within((pairs.period[order] << 32) + pairs.branch[order]) < per_branch]
+    return order[rank_within(pairs.period[order]) < per_period]

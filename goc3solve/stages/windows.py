@@ -1,0 +1,84 @@
+"""Cut the horizon into windows that can be solved side by side without breaking a ramp or an energy limit."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from goc3solve.arrays import Array
+from goc3solve.data.case import Case
+from goc3solve.data.outage_pairs import OutagePairs
+from goc3solve.data.solution import Solution
+from goc3solve.formulation.builder import Duals
+from goc3solve.formulation.links import EnergyLimits
+from goc3solve.formulation.timing import Commitment
+from goc3solve.runtime.best import Plan
+
+_BUS_PERIODS = 12_000  # the most that one window's model may hold
+_TIGHT = 0.05  # a ramp or an energy limit with less slack than this share links its periods
+
+
+@dataclass(frozen=True)
+class Window:
+    """All that a worker needs for a run of periods. The commitment's power range is narrowed at the window's ends."""
+
+    periods: slice
+    start: Solution
+    commitment: Commitment
+    energy: EnergyLimits
+    pairs: OutagePairs  # periods count from the window's first
+    duals: tuple[Duals, ...]
+
+
+def longest_window(case: Case) -> int:
+    return int(np.clip(_BUS_PERIODS // max(len(case.buses), len(case.devices)), 1, case.periods))
+
+
+def split(case: Case, commitment: Commitment, power: Array, longest: int, rng: np.random.Generator) -> list[slice]:
+    """Runs of periods that ramps or energy limits tie together, cut to length at places that vary from call to call."""
+    rise_slack, fall_slack = ramp_slack(case, commitment, power)
+    movable = commitment.upper > commitment.lower
+    tight = (rise_slack <= _TIGHT * commitment.rise) | (fall_slack <= _TIGHT * commitment.fall)
+    linked = (tight[1:] & movable[1:] & movable[:-1]).any(axis=1)
+    energy = EnergyLimits.of(case)
+    counted = energy.weight[:, energy.excess(power) >= -_TIGHT * abs(energy.limit)] != 0
+    linked |= (counted[1:] & counted[:-1]).any(axis=1)
+    cuts = [0]
+    for first, last in pairwise([0, *(1 + np.flatnonzero(~linked)).tolist(), case.periods]):
+        if last - first > longest:
+            cuts += range(first + int(rng.integers((longest + 1) // 2, longest + 1)), last, longest)
+        cuts.append(last)
+    return [slice(first, last) for first, last in pairwise(cuts)]
+
+
+def ramp_slack(case: Case, commitment: Commitment, power: Array) -> tuple[Array, Array]:
+    """How much further power could rise, and fall, into each period."""
+    change = np.diff(power, axis=0, prepend=case.devices.initial_p[None])
+    return np.maximum(commitment.rise - change, 0), np.maximum(commitment.fall + change, 0)
+
+
+def share_ramps(case: Case, commitment: Commitment, power: Array, runs: list[slice]) -> Commitment:
+    """At each cut, both sides get half of the ramp slack, and whatever the other side has no room to use."""
+    above, below = np.maximum(commitment.upper - power, 0), np.maximum(power - commitment.lower, 0)
+    up, down = above.copy(), below.copy()
+    rise_slack, fall_slack = ramp_slack(case, commitment, power)
+    up[0], down[0] = np.minimum(up[0], rise_slack[0]), np.minimum(down[0], fall_slack[0])
+    t = np.array(sorted({end for run in runs for end in (run.start, run.stop)} - {0, case.periods}), int)
+    for slack, later, earlier, later_room, earlier_room in (
+        (rise_slack[t], up, down, above[t], below[t - 1]),
+        (fall_slack[t], down, up, below[t], above[t - 1]),
+    ):
+        later[t] = np.minimum(later[t], np.maximum(slack / 2, slack - earlier_room))
+        earlier[t - 1] = np.minimum(earlier[t - 1], np.maximum(slack / 2, slack - later_room))
+    return replace(commitment, lower=power - down, upper=power + up)
+
+
+def make_windows(case: Case, solution: Solution, narrowed: Commitment, runs: list[slice], known: Plan | None, energy_limits: bool = True) -> list[Window]:
+    """`known` lends its duals and the outage pairs to watch."""
+    energy, power = EnergyLimits.of(case).select(slice(None if energy_limits else 0)), solution.p_on + narrowed.trajectory
+    pairs = known.evaluation.screening.pairs if known else OutagePairs.join([])
+    duals = known.duals if known else ({},) * case.periods
+    return [
+        Window(run, solution.during(run), narrowed.during(run), energy.share(run, power), pairs.during(run), duals[run])
+        for run in runs
+    ]
