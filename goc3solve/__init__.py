@@ -1,1 +1,38 @@
+"""Solve GO Competition Challenge 3 cases. The names in `__all__` are the whole public API."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
 __version__ = "1.0.0"
+__all__ = [
+    "Bound", "Case", "Evaluation", "InputError", "Result", "Solution", "arrays_by_uid", "bound", "evaluate",
+    "read_case", "read_solution", "solve", "write_solution",
+]  # fmt: skip
+
+if TYPE_CHECKING:
+    from goc3solve.api import (
+        Bound,
+        Case,
+        Evaluation,
+        InputError,
+        Result,
+        Solution,
+        arrays_by_uid,
+        bound,
+        evaluate,
+        read_case,
+        read_solution,
+        solve,
+        write_solution,
+    )
+
+
+def __getattr__(name: str) -> Any:
+    """Load on first use, so that the command line starts without numpy."""
+    if name in __all__:
+        return getattr(importlib.import_module("goc3solve.api"), name)
+    raise AttributeError(f"module 'goc3solve' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,37 +1,43 @@
 """A good answer first, then the paper's pipeline, then whichever move has been paying best."""
 
-import time
-
 from goc3solve.runtime.run import Run
 from goc3solve.stages.ac_window import Effort
 from goc3solve.stages.alternate import Blocks, alternate_on_cone, penalties
+from goc3solve.stages.bound_coupled import CoupledBound
+from goc3solve.stages.bound_periods import bound_by_periods
 from goc3solve.stages.final_solves import final_solves, interval_windows
-from goc3solve.stages.moves import Moves, redispatch
+from goc3solve.stages.moves import Moves
 from goc3solve.stages.recommit import Recommitter
 
-_PIPELINE_COST = 6.0  # two alternations and the final solves, in first dispatches
+_PIPELINE_COST = 5.0  # two alternations and the final solves, in AC passes
 _ITERATIONS = 2
+_SHARE_BEFORE_PROOF = 0.5
 
 
-def anytime(run: Run) -> str:
-    began = time.monotonic()
-    redispatch(run, "first dispatch", Effort(rounding=1, gap=1e-7), run.deadline.share(0.8), longest=1)
-    pass_seconds = time.monotonic() - began
+def anytime(run: Run, with_pipeline: bool = True, patience: int = 8) -> str:
+    """`patience` is how many fruitless commitment searches in a row end that move."""
     recommitter = Recommitter(run)
-    moves = Moves(run, recommitter, pass_seconds)
+    moves = Moves(run, recommitter, patience)
     moves.make_opening_moves()
-    if _PIPELINE_COST * moves.pass_seconds < run.deadline.left / 2:
+    periods = bound_by_periods(run, run.deadline.share(0.3)) if run.options.gap is not None else None
+    if with_pipeline and not run.gap_reached and _PIPELINE_COST * moves.pass_seconds < 0.8 * run.deadline.left:
         _paper_pipeline(run, recommitter)
+    if periods is not None:
+        with run.within(run.deadline.share(_SHARE_BEFORE_PROOF)):
+            moves.make_while_they_pay()
+        if not run.switched:
+            CoupledBound(run, periods).tighten()
     return moves.make_while_they_pay()
 
 
 def _paper_pipeline(run: Run, recommitter: Recommitter) -> None:
     """Its solution becomes the best one or, if it loses, gives the commitment search cuts and a neighbourhood."""
-    before, budget = run.plan, run.deadline.share(0.4)
+    before, budget = run.plan, run.deadline.share(0.7)
     blocks = Blocks.of(run, before.solution)
     for rho in penalties(run, "cone", budget, 2.0, _ITERATIONS):
         blocks = alternate_on_cone(run, blocks, rho, budget)
     base = blocks.solution(run, before.solution)
-    plan = final_solves(run, base, interval_windows(run, base, "lp-with-cuts", before), Effort(rounding=1), run.deadline.share(0.5))
+    windows = interval_windows(run, base, "lp-with-cuts", before)
+    plan = final_solves(run, base, windows, Effort(rounding=1), run.deadline.share(0.9))
     if plan is not None:
         recommitter.learn(before if run.plan is plan else plan)

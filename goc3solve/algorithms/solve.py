@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from goc3solve.algorithms.anytime import anytime
 from goc3solve.algorithms.basic import basic
 from goc3solve.algorithms.tailored import tailored
@@ -11,7 +13,9 @@ from goc3solve.data.solution import Solution
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import FORMAT_VERSION, Observer
 from goc3solve.runtime.options import Options
-from goc3solve.runtime.run import Run
+from goc3solve.runtime.run import Run, relative_gap
+from goc3solve.stages.bound_coupled import CoupledBound
+from goc3solve.stages.bound_periods import bound_by_periods
 from goc3solve.stages.first import save_first_solution
 
 _ALGORITHMS = {"anytime": anytime, "tailored": tailored, "basic": basic}
@@ -19,16 +23,16 @@ _ALGORITHMS = {"anytime": anytime, "tailored": tailored, "basic": basic}
 
 @dataclass(frozen=True)
 class Result:
-    """`solution` is feasible, or None if there was no time to find one. `z` is None if it could not be scored in time."""
+    """How a run ended."""
 
-    solution: Solution | None
-    z: float | None
+    solution: Solution | None  # feasible; None if there was no time to find one, or it could not be written
+    z: float | None  # None also if the run was stopped between writing its first solution and scoring it
     seconds: float
     reason: str
-    bound: float | None = None
-    gap: float | None = None
-    switched: int = 0
-    switching_gain: float = 0.0
+    bound: float | None  # only with a target gap
+    gap: float | None  # None where the bound does not cover the solution's topology
+    switched: int  # branches that leave their initial status in some period
+    switching_gain: float
 
     @property
     def feasible(self) -> bool:
@@ -37,11 +41,13 @@ class Result:
 
 def run_algorithm(case: Case, options: Options, start: Solution | None, began: float, observer: Observer) -> Result:
     with Run(case, options, began, observer) as run:
-        size = {"buses": len(case.buses), "devices": len(case.devices), "periods": case.periods}
-        run.log.write("start", format=FORMAT_VERSION, algorithm=options.algorithm, timeout=options.timeout, workers=run.pool.size, **size)
         try:
+            size = {"buses": len(case.buses), "devices": len(case.devices), "periods": case.periods}
+            run.log.write("start", format=FORMAT_VERSION, algorithm=options.algorithm, timeout=options.timeout, workers=run.pool.size, **size)
             save_first_solution(run, start)
             reason = _ALGORITHMS[options.algorithm](run)
+            if options.gap is not None and options.algorithm != "anytime":
+                CoupledBound(run, bound_by_periods(run, run.deadline)).tighten()
         except (Stopped, KeyboardInterrupt) as stop:
             reason = str(stop) or "interrupted"
         except InputError:
@@ -49,12 +55,17 @@ def run_algorithm(case: Case, options: Options, start: Solution | None, began: f
         except Exception as error:  # the file on disk is still good, and it is what the user came for
             reason = f"internal error: {error!r}"
             run.log.warn(reason)
+        run.finish()
         return _conclude(run, reason)
 
 
 def _conclude(run: Run, reason: str) -> Result:
-    run.finish()
-    solution, plan = run.best.saved, run.best.saved_plan
-    facts = {"z": plan and plan.z, "reason": reason}
-    run.log.write("end", feasible=solution is not None, final_z=facts["z"], reason=reason)
-    return Result(solution, seconds=run.deadline.elapsed, **facts)
+    solution, z = run.best.saved, run.best.saved_plan and run.best.saved_plan.z
+    switched = 0 if solution is None else int((solution.closed != run.case.branches.initially_closed).any(axis=0).sum())
+    bound = run.bound if np.isfinite(run.bound) else None
+    gap = None if bound is None or z is None or switched else relative_gap(bound, z)
+    if solution is None and run.best.plan is not None:
+        reason = "the solution could not be written"
+    facts = {"reason": reason, "bound": bound, "gap": gap, "switched": switched, "switching_gain": run.switching_gain}
+    run.log.write("end", feasible=solution is not None, final_z=z, **facts)
+    return Result(solution, z, run.deadline.elapsed, reason, bound, gap, switched, run.switching_gain)

@@ -39,6 +39,17 @@ def read_json(path: Path) -> Any:
         raise InputError("is too large for the memory available") from None
 
 
+def read_stored(path: Path) -> bytes:
+    """A file's or an archive member's bytes as they are, up to the size limit."""
+    try:
+        with contextlib.ExitStack() as stack:
+            payload = _open(path, stack).read(MAX_BYTES + 1)
+    except _READ_ERRORS as error:
+        raise InputError(f"cannot be read: {error}") from None
+    _require_size(len(payload), "is")
+    return payload
+
+
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Name the file in every problem. The collector pauses, or it would rescan millions of lists many times."""

@@ -7,6 +7,12 @@ from scipy.sparse import csgraph
 from goc3solve.arrays import Array
 
 
+def incidence(size: int, fr: Array, to: Array) -> sparse.csc_array:
+    """By (bus, branch): 1 at the from end and -1 at the to end."""
+    at = np.concatenate([fr, to]), np.tile(np.arange(len(fr)), 2)
+    return sparse.csc_array((np.repeat([1.0, -1.0], len(fr)), at), shape=(size, len(fr)))
+
+
 def islands(size: int, fr: Array, to: Array) -> Array:
     """The island number of each bus."""
     return csgraph.connected_components(_adjacency(size, fr, to), directed=False)[1]

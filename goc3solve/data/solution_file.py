@@ -44,9 +44,17 @@ def arrays_by_uid(case: Case, solution: Solution) -> dict[str, dict[str, Array]]
     return {item.pop("uid"): item for items in _listed(case, solution).values() for item in items}
 
 
+def require_fit(case: Case, solution: Solution) -> Solution:
+    """Refuse a solution of another case."""
+    for name, width in (("vm", case.buses), ("step", case.shunts), ("on", case.devices), ("closed", case.branches), ("dc_p", case.dc_lines)):
+        if getattr(solution, name).shape != (case.periods, len(width)):
+            raise InputError(f"the solution does not fit the case: '{name}' has shape {getattr(solution, name).shape}")
+    return solution
+
+
 def write_solution(case: Case, solution: Solution, path: str | Path) -> None:
     """Write the official solution file, atomically."""
-    if not solution.is_finite():
+    if not require_fit(case, solution).is_finite():
         raise InputError(f"{path}: not written, since the solution holds NaN or Infinity")
     document = {"time_series_output": _listed(case, solution)}
     write_atomically(Path(path), orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY))

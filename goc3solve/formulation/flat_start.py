@@ -6,6 +6,7 @@ from scipy.sparse.linalg import splu
 
 from goc3solve.arrays import Array
 from goc3solve.data.case import Case
+from goc3solve.data.graph import incidence
 
 _ANCHOR = 10.0  # how firmly a bus holds to the middle of its voltage range, as an admittance
 
@@ -16,12 +17,11 @@ def flat_voltages(case: Case) -> tuple[Array, Array]:
     Equal voltages would drive thousands of per-unit through a strong transformer that is off its nominal ratio.
     """
     branches, buses = case.branches, case.buses
-    ends, count = np.concatenate([branches.fr, branches.to]), len(branches)
-    incidence = sparse.csc_array((np.repeat([1.0, -1.0], count), (ends, np.tile(np.arange(count), 2))), (len(buses), count))
-    weighted = incidence @ sparse.diags_array(branches.initially_closed / np.hypot(branches.r, branches.x))
+    links = incidence(len(buses), branches.fr, branches.to)
+    weighted = links @ sparse.diags_array(branches.initially_closed / np.hypot(branches.r, branches.x))
 
     def settle(difference: Array, anchor: float, target: Array) -> Array:
-        matrix = (weighted @ incidence.T + anchor * sparse.eye_array(len(buses))).tocsc()
+        matrix = (weighted @ links.T + anchor * sparse.eye_array(len(buses))).tocsc()
         return splu(matrix, permc_spec="MMD_AT_PLUS_A").solve(weighted @ difference + anchor * target)
 
     middle = np.log(buses.vm_lb + buses.vm_ub) - np.log(2)

@@ -8,6 +8,8 @@ from goc3solve.arrays import Array
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.dispatch import Output
 
+_SLIGHT = 1e-5
+
 
 @dataclass(frozen=True)
 class Cut:
@@ -33,7 +35,11 @@ class LocalModel:
 
 def add_cuts(model: Builder, output: Output, cuts: list[Cut], least: float) -> Array:
     """Columns by period for the network's penalties, each above its cuts."""
-    penalties = model.variables(np.full(model.count, least), np.inf, cost=model.unit)
+    devices, reach = model.case.devices, np.zeros(model.count)
+    most_p, most_q = np.maximum(devices.p_ub, -devices.p_lb), np.maximum(abs(devices.q_ub), abs(devices.q_lb))
+    for cut in cuts:
+        reach[cut.period] = max(reach[cut.period], cut.level + abs(cut.p) @ most_p[cut.period] + abs(cut.q) @ most_q[cut.period])
+    penalties = model.variables(np.full(model.count, least), np.inf, cost=model.unit, reach=reach / model.unit)
     for cut in cuts:
         _add_cut(model, output, cut, penalties)
     return penalties
@@ -67,7 +73,10 @@ def add_local_model(model: Builder, output: Output, local: LocalModel, penalties
 def _add_cut(model: Builder, output: Output, cut: Cut, penalties: Array) -> tuple[Array, float]:
     """The cut's row, and the scale by which it was divided."""
     sign, scale = model.case.devices.sign, max(float(np.median(abs(cut.p))) if len(cut.p) else 0.0, 0.1 * model.unit)
-    row = model.rows("", np.array([cut.level / scale]), np.inf, (penalties[cut.period], model.unit / scale))
+    # Reactive prices are mostly next to nothing. Dropping one from the row stays valid if the level falls to match.
+    slight, devices = abs(cut.q) < _SLIGHT * scale, model.case.devices
+    level = cut.level - (slight * abs(cut.q)) @ np.maximum(abs(devices.q_lb[cut.period]), abs(devices.q_ub[cut.period]))
+    row = model.rows("", np.array([level / scale]), np.inf, (penalties[cut.period], model.unit / scale))
     model.add(row, output.power[cut.period], sign * cut.p / scale)
-    model.add(row, output.q[cut.period], sign * cut.q / scale)
+    model.add(row, output.q[cut.period], sign * cut.q * ~slight / scale)
     return row, scale

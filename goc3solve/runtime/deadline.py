@@ -33,9 +33,6 @@ class Deadline:
         now = time.monotonic()
         return Deadline(now, now + min(fraction * self.left, at_most))
 
-    def less(self, seconds: float) -> "Deadline":
-        return Deadline(self.start, self.end - seconds)
-
 
 def time_limit(timeout: float | None, division: int | None) -> float:
     return DIVISION_SECONDS[division or 1] if timeout is None else timeout

@@ -9,6 +9,7 @@ from typing import Any
 
 import orjson
 
+from goc3solve.data.errors import InputError
 from goc3solve.runtime.deadline import Deadline
 
 FORMAT_VERSION = 1
@@ -62,10 +63,19 @@ class TimingLog:
 
 def read_log(path: Path) -> list[Entry]:
     """The entries of a log. A line that a kill or a full disk cut short is skipped."""
-    entries = []
-    for line in path.read_bytes().splitlines():
+    try:
+        lines, entries = path.read_bytes().splitlines(), []
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    for line in lines:
         with contextlib.suppress(orjson.JSONDecodeError):
             entry = orjson.loads(line)
-            if isinstance(entry, dict) and isinstance(entry.get("stage"), str) and "elapsed" in entry:
+            if isinstance(entry, dict) and isinstance(entry.get("stage"), str) and _has_numbers(entry):
                 entries.append(entry)
+    if lines and not entries:
+        raise InputError(f"{path}: is not a timing log: no line has 'stage' and 'elapsed'")
     return entries
+
+
+def _has_numbers(entry: Entry) -> bool:
+    return all(isinstance(value, int | float) for value in (entry.get("elapsed"), entry.get("seconds", 0), entry.get("z", 0)))

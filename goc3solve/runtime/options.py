@@ -6,6 +6,7 @@ from pathlib import Path
 from goc3solve.solvers.choices import Backends
 
 ALGORITHMS = ("anytime", "tailored", "basic")
+BOUND_METHODS = ("coupled", "periods")
 RAMP_INTERVALS = ("lp-with-cuts", "lp", "half-slack", "volume", "zero")
 
 

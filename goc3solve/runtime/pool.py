@@ -11,7 +11,6 @@ from goc3solve.runtime.log import TimingLog
 from goc3solve.runtime.task import Call, Reply
 
 Value = TypeVar("Value")
-_OVERSHARE = 2.0  # a task may take this many times its even share of the time left
 
 
 class Pool:
@@ -21,10 +20,11 @@ class Pool:
         self._replies: queue.SimpleQueue[tuple[int, Reply]] = queue.SimpleQueue()
         self._tickets, self._losses = 0, 0
 
-    def map(self, function: Callable[..., Value], tasks: Sequence[tuple], budget: Deadline) -> list[Value | None]:
+    def map(self, function: Callable[..., Value], tasks: Sequence[tuple], budget: Deadline, overshare: float = 2.0) -> list[Value | None]:
         """`function(context, *task)` for each task; None where it failed or time ran out.
 
-        Tasks are told to finish within `budget`. One that is still running a little later is abandoned.
+        Each task is told to finish within `overshare` times its even share of `budget`. One that is still running a
+        little after the budget is abandoned.
         """
         results: list[Value | None] = [None] * len(tasks)
         waiting, running, retried, done = deque(range(len(tasks))), dict[int, int](), set(), 0
@@ -32,7 +32,7 @@ class Pool:
         give_up = min(budget.end + overrun, (budget.end + self.deadline.end) / 2, self.deadline.end)
         while running or (waiting and budget.left):
             while waiting and len(running) < self.size and budget.left:
-                seconds = budget.left * min(1.0, _OVERSHARE * self.size / (len(waiting) + len(running)))
+                seconds = budget.left * min(1.0, overshare * self.size / (len(waiting) + len(running)))
                 self._tickets += 1
                 running[self._tickets] = index = waiting.popleft()
                 self._launch(self._tickets, Call(function, tasks[index], seconds))

@@ -20,6 +20,12 @@ from goc3solve.runtime.options import Options
 from goc3solve.runtime.pool import Pool
 from goc3solve.runtime.resources import worker_count
 
+_ROUNDING = 1e-9  # relative: covers floating-point error and what the evaluator's tolerance lets a solution gain
+
+
+def relative_gap(bound: float, z: float) -> float | None:
+    return (bound - z) / abs(bound) if bound else None
+
 
 class Run:
     def __init__(self, case: Case, options: Options, began: float, observer: Observer) -> None:
@@ -29,7 +35,8 @@ class Run:
         self.best = Best(case, options.output, self.log)
         self.pool = self._open_pool()
         self.rng = np.random.default_rng(0)
-        self.notes: Entry = {}  # what stages add to the final summary
+        self.bound, self.switching_gain = np.inf, 0.0
+        self._limit = self._final
         self._judge, self._scoring_seconds = Judge(case, self.pool, options.allow_switching), list[float]()
 
     def __enter__(self) -> Self:
@@ -50,7 +57,35 @@ class Run:
         """The end of solving, which leaves time to score and write one more solution."""
         scoring = min(self._scoring_seconds[-2:], default=0.0)  # the first may have included compiling
         reserve = 3 * scoring + 2 * self.best.write_seconds + 0.1
-        return self._final.less(min(reserve, 0.2 * self.options.timeout))
+        return Deadline(self._final.start, min(self._final.end - min(reserve, 0.2 * self.options.timeout), self._limit.end))
+
+    @contextlib.contextmanager
+    def within(self, limit: Deadline) -> Iterator[None]:
+        """Bring the deadline forward for a while."""
+        self._limit = limit
+        try:
+            yield
+        finally:
+            self._limit = self._final
+
+    @property
+    def switched(self) -> bool:
+        return bool((self.plan.solution.closed != self.case.branches.initially_closed).any())
+
+    @property
+    def gap_reached(self) -> bool:
+        """The bound covers the initial topology alone, so a switched solution never reaches a gap."""
+        if self.options.gap is None or self.switched or not np.isfinite(self.bound):
+            return False
+        gap = relative_gap(self.bound, self.plan.z)
+        return gap is not None and gap <= self.options.gap
+
+    def prove(self, bound: float, source: str) -> None:
+        """Record an upper bound on z, if it is the lowest so far."""
+        bound += _ROUNDING * abs(bound)
+        if bound < self.bound:
+            self.bound = float(bound)
+            self.log.write("bound", bound=self.bound, source=source)
 
     @property
     def plan(self) -> Plan:

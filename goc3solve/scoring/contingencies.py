@@ -107,6 +107,7 @@ class _Transfers:
         self.all_fr, self.all_to = (factor.perm_c[bus] for bus in ends)
         self.fr, self.to = self.all_fr[: len(network.fr)], self.all_to[: len(network.fr)]
         self.admittance = np.append(network.admittance, np.zeros(len(dc)))
+        self.switched, self.update = network.switched, network.update[np.argsort(factor.perm_c)]
 
     def outage_angles(self, lost: Array) -> Array:
         """Angles by (permuted bus, outage) per unit that the lost component carried."""
@@ -117,6 +118,8 @@ class _Transfers:
         substitute(self.lower.indptr, self.lower.indices, self.lower.data, False, angles)
         angles *= self.inverse_pivots[:, None]
         substitute(self.upper.indptr, self.upper.indices, self.upper.data, True, angles)
+        if len(self.switched):
+            angles -= self.update @ (angles[self.fr[self.switched]] - angles[self.to[self.switched]])
         rerouted = 1 - self.admittance[lost] * (angles[self.all_fr[lost], k] - angles[self.all_to[lost], k])
         angles /= np.where(abs(rerouted) < 1e-12, np.inf, rerouted)  # only a detour with x = 0 leaves nothing
         return angles

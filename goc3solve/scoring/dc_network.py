@@ -4,37 +4,60 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from goc3solve.arrays import Array, sum_by
 from goc3solve.data.case import Case
+from goc3solve.data.graph import incidence
 from goc3solve.data.solution import Solution
+
+_LARGEST_UPDATE = 48  # switched branches; past this, a fresh factorisation is cheaper
 
 
 class DcNetwork:
-    """One factorisation for one topology. Open branches keep their place, with no admittance."""
+    """One topology. Open branches keep their place, with no admittance.
 
-    def __init__(self, case: Case, closed: Array) -> None:
+    Given a `base` network, its factorisation is kept and the switched branches become a low-rank (Woodbury) update:
+    angles = base angles - update @ (their differences across the switched branches).
+    """
+
+    def __init__(self, case: Case, closed: Array, base: "DcNetwork | None" = None) -> None:
         branches, self.case, self.size = case.branches, case, len(case.buses)
         self.fr, self.to = branches.fr, branches.to
         self.closed_admittance = branches.x / (branches.r**2 + branches.x**2)
         self.admittance = closed * self.closed_admittance
-        ends, count = np.concatenate([self.fr, self.to]), len(branches)
-        incidence = sparse.csc_array(
-            (np.repeat([1.0, -1.0], count), (ends, np.tile(np.arange(count), 2))), shape=(self.size, count)
-        )
-        laplacian = incidence @ sparse.diags_array(self.admittance) @ incidence.T
+        self.switched, self.update = np.zeros(0, int), np.zeros((self.size, 0))
+        self.factor: SuperLU = base.factor if base and self._update_from(base) else self._factorise()
+
+    def _factorise(self) -> SuperLU:
+        links = incidence(self.size, self.fr, self.to)
+        laplacian = links @ sparse.diags_array(self.admittance) @ links.T
         ground = np.zeros(self.size)
         ground[0] = max(abs(self.admittance).max(initial=0), 1.0)  # balanced injections send nothing to ground
         options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
         try:
-            self.factor = splu((laplacian + sparse.diags_array(ground)).tocsc(), **options)
+            return splu((laplacian + sparse.diags_array(ground)).tocsc(), **options)
         except RuntimeError:  # buses that hang on branches with x = 0 alone have no angle of their own
-            self.factor = splu((laplacian + sparse.diags_array(ground + 1e-9)).tocsc(), **options)
+            return splu((laplacian + sparse.diags_array(ground + 1e-9)).tocsc(), **options)
+
+    def _update_from(self, base: "DcNetwork") -> bool:
+        """False where the update would be large or ill-conditioned."""
+        switched = np.flatnonzero(self.admittance != base.admittance)
+        if not 0 < len(switched) <= _LARGEST_UPDATE:
+            return False
+        angles, change = base.transfer_angles(self.fr[switched], self.to[switched]), (self.admittance - base.admittance)[switched]
+        coupling = np.eye(len(switched)) + (angles[:, self.fr[switched]] - angles[:, self.to[switched]]) * change
+        if np.linalg.svd(coupling, compute_uv=False)[-1] < 1e-5:
+            return False
+        self.switched, self.update = switched, (change[:, None] * np.linalg.solve(coupling, angles)).T
+        return True
 
     def angles(self, injection: Array) -> Array:
         """Angles for each row of balanced injections."""
-        return self.factor.solve(np.ascontiguousarray(injection).T).T
+        angles = self.factor.solve(np.ascontiguousarray(injection).T)
+        if len(self.switched):
+            angles -= self.update @ (angles[self.fr[self.switched]] - angles[self.to[self.switched]])
+        return angles.T
 
     def base_angles(self, injection: Array, solution: Solution) -> Array:
         """Angles before any outage, from the injections of devices and shunts."""
@@ -62,12 +85,18 @@ class DcNetwork:
 
 
 def dc_network(case: Case, closed: Array) -> DcNetwork:
-    return _cached_network(case, closed.tobytes())
+    initial = _initial_network(case)
+    return initial if (closed == case.branches.initially_closed).all() else _switched_network(initial, closed.tobytes())
+
+
+@lru_cache(maxsize=1)
+def _initial_network(case: Case) -> DcNetwork:
+    return DcNetwork(case, case.branches.initially_closed)
 
 
 @lru_cache(maxsize=4)
-def _cached_network(case: Case, closed: bytes) -> DcNetwork:
-    return DcNetwork(case, np.frombuffer(closed, bool))
+def _switched_network(initial: DcNetwork, closed: bytes) -> DcNetwork:
+    return DcNetwork(initial.case, np.frombuffer(closed, bool), initial)
 
 
 def topologies(closed: Array) -> list[Array]:

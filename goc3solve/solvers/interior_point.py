@@ -18,7 +18,7 @@ from goc3solve.solvers.standard_form import StandardForm
 _WARM_MU = 1e-4
 _REGULARISATION = 1e-8
 _FIRST_SHIFT = 1e-4
-_FEASIBLE = 1e-8
+_FEASIBLE, _NEARLY_FEASIBLE = 1e-8, 1e-6
 _STATIONARY = 1e-5
 _VIOLATION_PRICE = 100.0  # what a unit of violation is taken to cost, in typical prices
 
@@ -57,7 +57,7 @@ class _Run:
         self.form, self.system, self.manner = form, system, manner
         self.point = _starting_point(form, duals, manner.cold_mu)
         self.residual = form.residual(self.point.x)
-        self.shift, self.iterations, self.restorations = 0.0, 0, 0
+        self.shift, self.iterations, self.restorations, self.lingering = 0.0, 0, 0, 0
         self.best = np.inf, self.point.x, self.point.y
 
     def iterate(self, limits: Limits) -> Status:
@@ -66,13 +66,14 @@ class _Run:
             if not np.isfinite(self.merit + self.gap + self.dual_error):
                 break
             optimal = self.gap <= self.tolerance and self.dual_error < _STATIONARY
-            if (optimal or self.restorations) and self._feasible():
+            self.lingering += self.gap <= self.tolerance
+            if ((optimal or self.restorations) and self._feasible()) or self._acceptable():
                 self.best = self.merit, self.point.x, self.point.y
                 return Status.OPTIMAL
             if time.monotonic() > limits.until:
                 return Status.TIME_LIMIT
             self.iterations += 1
-            if (optimal or self.restorations) and self.violation < 1e-3 and self.restorations < 4:
+            if (optimal or self.restorations) and self.violation < 1e-3 and self.restorations < 4 and not self.form.convex:
                 self._restore_feasibility()
                 self.restorations += 1
             else:
@@ -95,8 +96,15 @@ class _Run:
             self.best = self.merit, point.x, point.y
 
     def _feasible(self) -> bool:
+        if self.form.convex:  # only its duals and rough values are used, never its exact point
+            return bool(abs(self.residual).max(initial=0) < _NEARLY_FEASIBLE)
         cheap = _VIOLATION_PRICE * self.violation < max(10 * self.tolerance, 1e-11 * len(self.residual))
         return bool(cheap and abs(self.residual).max(initial=0) < _FEASIBLE)
+
+    def _acceptable(self) -> bool:
+        """The gap closed some time ago, and only what the regularisation leaves behind remains."""
+        stationary = self.dual_error < _STATIONARY * max(100.0, abs(self.point.y).max(initial=0))
+        return bool(self.lingering > 12 and stationary and abs(self.residual).max(initial=0) < _NEARLY_FEASIBLE)
 
     def _factorise(self) -> None:
         """Shift the Hessian of the curved columns until the inertia is right, starting below the last shift."""

@@ -1,9 +1,9 @@
 """The one problem type that every back end takes, and the result that each returns."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import sparse
@@ -93,6 +93,16 @@ class Problem:
 
     def objective(self, x: Array) -> float:
         return float(self.constant + self.cost @ x + self.quadratic @ (x - self.center) ** 2 / 2)
+
+    def narrowed(self, columns: Array, lower: Array, upper: Array) -> Self:
+        """With tighter bounds on some columns, which never leave their present ones."""
+        bounds = self.lower.copy(), self.upper.copy()
+        for new, wanted in zip(bounds, (lower, upper)):
+            new[columns] = np.clip(wanted, self.lower[columns], self.upper[columns])
+        return replace(self, lower=bounds[0], upper=bounds[1])
+
+    def relaxed(self) -> Self:
+        return replace(self, integer=np.zeros_like(self.integer))
 
 
 class Status(Enum):

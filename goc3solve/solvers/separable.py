@@ -19,7 +19,7 @@ def solve_separable(original: Problem, limits: Limits, backends: Backends) -> Re
     if presolved is None:
         return Result(Status.INFEASIBLE)
     problem = presolved.problem
-    relaxed = solve_linear(replace(problem, integer=np.zeros_like(problem.integer)), limits, backends)
+    relaxed = solve_linear(problem.relaxed(), limits, backends)
     if relaxed.x is None or relaxed.status is not Status.OPTIMAL:
         return Result(relaxed.status, bound=relaxed.bound)
     x, bound, status = relaxed.x.copy(), relaxed.bound, Status.OPTIMAL

@@ -16,6 +16,7 @@ from goc3solve.runtime.run import Run
 from goc3solve.stages.commit_buses import commit_buses
 from goc3solve.stages.relax import Pull, Relaxed, relax_on_ac, relax_on_cone
 from goc3solve.stages.repair import repair
+from goc3solve.stages.watch import NEARLY
 from goc3solve.stages.windows import make_windows
 
 MAX_ITERATIONS = 10
@@ -72,7 +73,10 @@ def penalties(run: Run, first_block: str, budget: Deadline, final_cost: float, m
 
 def alternate_on_cone(run: Run, blocks: Blocks, rho: float, budget: Deadline) -> Blocks:
     with run.stage("cone", iteration=blocks.iteration + 1, rho=rho):
-        tasks = [(t, blocks.pull(t, rho), last and last.metered, True) for t, last in enumerate(blocks.periods)]
+        plan = run.plan  # an AC solution, where there is one, already shows which branch limits matter
+        loaded = plan.evaluation.operation.flows.apparent > NEARLY * run.case.branches.rating
+        metered = loaded & run.case.branches.initially_closed & all(plan.duals)
+        tasks = [(t, blocks.pull(t, rho), last.metered if last else metered[t : t + 1], True) for t, last in enumerate(blocks.periods)]
         periods = run.pool.map(relax_on_cone, tasks, budget.share(0.45))
     return _commit(run, blocks, periods, rho, True, budget.share(0.5))
 

@@ -8,78 +8,95 @@ from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.run import Run
 from goc3solve.stages.ac_window import Effort
 from goc3solve.stages.recommit import Recommitter
+from goc3solve.stages.reserves import allocate_reserves
 from goc3solve.stages.sweep import sweep
+from goc3solve.stages.switch import Switcher
 
 _WORTHWHILE = 3e-7  # of z: a move that gains less has not paid
+_QUICK = 20  # passes that fit in the time left
 
 
 @dataclass
 class Move:
     make: Callable[[], None]
     patience: int  # fruitless tries in a row before it rests
-    rate: float = float("inf")  # recent gain per second; an untried move goes first
+    rate: float = float("inf")  # expected gain per second; an untried move goes first
     failures: int = 0
-    z_when_tried: float = -float("inf")
+    z_when_tried: float = 0.0
 
-
-def redispatch(run: Run, name: str, effort: Effort, budget: Deadline, longest: int | None = None) -> None:
-    with run.stage(name) as entry:
-        before = run.plan
-        after = sweep(run, before, effort, budget, longest)
-        entry["gain"] = after.z - before.z
-    run.best.keep(after)
-    run.best.attach_duals(after)
+    def record(self, gain: float, seconds: float, z: float) -> None:
+        paid = gain > _WORTHWHILE * abs(z)
+        self.failures, self.z_when_tried = 0 if paid else self.failures + 1, z
+        self.rate = gain / seconds if paid or self.rate == float("inf") else self.rate / 10
 
 
 class Moves:
-    def __init__(self, run: Run, recommitter: Recommitter, pass_seconds: float) -> None:
-        self.run, self.recommitter, self.pass_seconds = run, recommitter, pass_seconds
-        self.moves = {
-            "commitment": Move(self._recommit, patience=8),
-            "dispatch": Move(self._sweep, patience=2),
-            "shunts": Move(self._round_shunts, patience=1),
-        }
+    def __init__(self, run: Run, recommitter: Recommitter, patience: int) -> None:
+        self.run, self.recommitter, self.switcher = run, recommitter, Switcher(run)
+        self.pass_seconds = 0.0  # what one AC solve of every period takes
+        self.dispatch, self.commitment = Move(self._redispatch, patience=2), Move(self._recommit, patience)
+        self.moves = [self.dispatch, self.commitment]
+        if (run.case.shunts.step_lb < run.case.shunts.step_ub).any():
+            self.moves.append(Move(lambda: self._sweep("shunt rounding", Effort(rounding=3)), patience=1, rate=0.0))
+        if run.options.allow_switching:
+            self.moves.append(Move(self._switch, patience=2))
 
     def make_opening_moves(self) -> None:
-        for name in ("dispatch", "commitment"):
-            self._make(self.moves[name])
+        """An AC solution, the same with its contingencies, and where passes are quick, a round of commitment."""
+        self._sweep("first dispatch", Effort(rounding=1, gap=1e-7), longest=1)
+        self.pass_seconds = self.run.log.durations("first dispatch")[-1]
+        for move in self.moves:
+            move.z_when_tried = self.run.plan.z
+        if self._fits(self.dispatch):
+            self._make(self.dispatch)
+        if self.run.deadline.left > _QUICK * self.pass_seconds:
+            self._make(self.commitment)
 
     def make_while_they_pay(self) -> str:
-        while self.run.deadline.left > self.pass_seconds / 4:
-            move = self._choose()
-            if move is None:
-                return "no move pays"
-            self._make(move)
-        return "time limit"
+        """Returns why it stopped."""
+        run = self.run
+        while not run.gap_reached:
+            awake = [move for move in self.moves if move.failures < move.patience or self._stale(move) > 30 * _WORTHWHILE * abs(run.plan.z)]
+            possible = [move for move in awake if self._fits(move)]
+            if not possible:
+                allocate_reserves(run, run.deadline.share(1.0, 1 + self.pass_seconds))
+                return "time limit" if awake else "no move pays"
+            self._make(max(possible, key=lambda move: move.rate + self._stale(move) / (1000 * self.pass_seconds)))
+        return "gap reached"
 
-    def _choose(self) -> Move | None:
-        """A resting move wakes once the others have changed the solution enough."""
-        z = self.run.plan.z
-        awake = [m for m in self.moves.values() if m.failures < m.patience or z - m.z_when_tried > 10 * _WORTHWHILE * abs(z)]
-        return max(awake, key=lambda move: move.rate + (z - move.z_when_tried) / (50 * self.pass_seconds), default=None)
+    def _stale(self, move: Move) -> float:
+        """How much the other moves have gained since this one was tried, which may have given it new work."""
+        return self.run.plan.z - move.z_when_tried
+
+    def _fits(self, move: Move) -> bool:
+        """A sweep that is cut short keeps its finished windows; a new commitment needs them all."""
+        return self.run.deadline.left > self.pass_seconds * (2.0 if move is self.commitment else 0.3)
 
     def _make(self, move: Move) -> None:
         z, began = self.run.plan.z, time.monotonic()
         move.make()
-        gain, seconds = self.run.plan.z - z, time.monotonic() - began
-        move.failures = 0 if gain > _WORTHWHILE * abs(z) else move.failures + 1
-        # Gains shrink quickly, so a move's last rate counts for little after a large gain.
-        move.rate = gain / seconds if move.rate > 10 * gain / seconds and gain > 0 or move.rate == float("inf") else (move.rate + gain / seconds) / 2
-        move.z_when_tried = self.run.plan.z
+        move.record(self.run.plan.z - z, time.monotonic() - began, self.run.plan.z)
 
-    def _sweep(self) -> None:
-        began = time.monotonic()
-        joint = self.run.case.periods if self.moves["dispatch"].failures else None
-        redispatch(self.run, "contingency re-solves", Effort(), self._budget(), joint)
-        self.pass_seconds = min(self.pass_seconds, 2 * (time.monotonic() - began))
+    def _sweep(self, name: str, effort: Effort, longest: int | None = None) -> None:
+        run, before = self.run, self.run.plan
+        with run.stage(name) as entry:
+            after = sweep(run, before, effort, self._budget(), longest)
+            entry["gain"] = after.z - before.z
+        run.best.keep(after)
+        run.best.attach_duals(after)
 
-    def _round_shunts(self) -> None:
-        if (self.run.case.shunts.step_lb < self.run.case.shunts.step_ub).any():
-            redispatch(self.run, "shunt rounding", Effort(rounding=4), self._budget())
+    def _redispatch(self) -> None:
+        """Once split windows stop paying, linked periods are solved together even if that leaves workers idle."""
+        self._sweep("contingency re-solves", Effort(), self.run.case.periods if self.dispatch.failures else None)
+        self.pass_seconds = min(self.pass_seconds, 1.5 * self.run.log.durations("contingency re-solves")[-1])
 
     def _recommit(self) -> None:
-        seconds = min(max(self.run.options.timeout / 15, self.pass_seconds), max(10.0, 2 * self.pass_seconds))
-        self.recommitter(self._budget(), seconds)
+        seconds = max(min(self.run.options.timeout / 10, 20.0), self.pass_seconds / 2)
+        self.recommitter(self._budget(), min(seconds, self.run.deadline.left - 1.5 * self.pass_seconds))
+
+    def _switch(self) -> None:
+        self.switcher(self.run.deadline.share(0.6, max(8 * self.pass_seconds, 2.0)))
 
     def _budget(self) -> Deadline:
-        return self.run.deadline.share(1.0, max(30.0, 30 * self.pass_seconds))
+        """Generous, but finite, so that a solver that never returns costs one move and not the run."""
+        return self.run.deadline.share(1.0, max(30.0, 30 * self.pass_seconds)) if self.pass_seconds else self.run.deadline.share(0.8)

@@ -1,7 +1,7 @@
 """What a solve's duals say power and reserves are worth, in dollars per unit for the whole period."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,7 +9,10 @@ import numpy as np
 from goc3solve.arrays import Array, sum_by
 from goc3solve.data.case import Case
 from goc3solve.formulation.builder import Duals
-from goc3solve.formulation.zones import ACTIVE_SUPPLY, REACTIVE_SUPPLY, load_shares
+from goc3solve.formulation.zones import ACTIVE_SUPPLY, REACTIVE_SUPPLY, Outside, load_shares
+
+NEGLIGIBLE_PRICE = 0.5  # $/pu/h
+_AMPLE = 1e9  # a surplus that no zone can use up
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,25 @@ class Prices:
             for requirement, products in enumerate(supply):
                 earned[:, products] += sum_by(device, prices[:, requirement, zone], len(case.devices))[:, None]
         return earned
+
+
+@dataclass(frozen=True)
+class Scarcity:
+    """Which zonal requirements have had a price. A MILP leaves out the others, and with them most of its reserves."""
+
+    active: Array  # (requirement, zone)
+    reactive: Array
+
+    @classmethod
+    def none(cls, case: Case) -> Self:
+        return cls(np.zeros((6, len(case.active_zones)), bool), np.zeros((2, len(case.reactive_zones)), bool))
+
+    def including(self, case: Case, prices: Prices) -> Self:
+        least = NEGLIGIBLE_PRICE * case.hours[:, None, None]
+        return type(self)(self.active | (prices.active > least).any(axis=0), self.reactive | (prices.reactive > least).any(axis=0))
+
+    def applied_to(self, outside: Outside) -> Outside:
+        return replace(outside, active=outside.active + _AMPLE * ~self.active, reactive=outside.reactive + _AMPLE * ~self.reactive)
 
 
 def keyed_dual(duals: Duals, name: str, keys: Array) -> Array:

@@ -1,0 +1,21 @@
+"""The `goc3solve` command."""
+
+import contextlib
+import os
+import sys
+from typing import NoReturn
+
+
+def main() -> NoReturn:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores belong to the workers
+    from goc3solve.cli.main import run
+
+    status = run(sys.argv[1:])
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            stream.flush()
+    os._exit(status)  # freeing a large case object by object would count against the timeout
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+"""The upper bounds: the paper's, and the coupled one that improves on it until time runs out."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from goc3solve.algorithms.anytime import anytime
+from goc3solve.data.case import Case
+from goc3solve.data.solution import Solution
+from goc3solve.runtime.deadline import Stopped
+from goc3solve.runtime.log import Observer
+from goc3solve.runtime.options import Options
+from goc3solve.runtime.run import Run
+from goc3solve.stages.bound_coupled import CoupledBound
+from goc3solve.stages.bound_periods import bound_by_periods
+from goc3solve.stages.first import save_first_solution
+
+_SEARCH_SHARE = 0.35  # of the time, for a solution whose commitment gives good prices
+
+
+@dataclass(frozen=True)
+class Bound:
+    """No solution that keeps the initial topology has a z above `bound`."""
+
+    bound: float
+    method: str
+    seconds: float
+
+
+def run_bound(case: Case, options: Options, method: str, start: Solution | None, began: float, observer: Observer) -> Bound:
+    with Run(case, replace(options, allow_switching=False), began, observer) as run:
+        try:
+            periods = bound_by_periods(run, run.deadline, as_published=method == "periods")
+            if method == "coupled":
+                usable = start is not None and (start.closed == case.branches.initially_closed).all()
+                save_first_solution(run, start if usable else None)
+                with run.within(run.deadline.share(_SEARCH_SHARE)):
+                    anytime(run, with_pipeline=False, patience=2)
+                CoupledBound(run, periods).tighten()
+        except (Stopped, KeyboardInterrupt):
+            if not np.isfinite(run.bound):
+                raise
+        run.finish()
+        return Bound(run.bound, method, run.deadline.elapsed)

@@ -1,0 +1,82 @@
+"""The public Python API, which the package exports."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from goc3solve.algorithms.preflight import check_options, require_choice, warn_about
+from goc3solve.algorithms.prove import Bound, run_bound
+from goc3solve.algorithms.solve import Result, run_algorithm
+from goc3solve.data.case import Case
+from goc3solve.data.errors import InputError
+from goc3solve.data.read_case import read_case
+from goc3solve.data.solution import Solution
+from goc3solve.data.solution_file import arrays_by_uid, read_solution, require_fit, write_solution
+from goc3solve.runtime.deadline import time_limit
+from goc3solve.runtime.log import Observer
+from goc3solve.runtime.options import BOUND_METHODS, Options
+from goc3solve.scoring import evaluate as scoring
+from goc3solve.scoring.evaluate import Evaluation
+from goc3solve.solvers.choices import Backends
+
+__all__ = [
+    "Bound", "Case", "Evaluation", "InputError", "Result", "Solution", "arrays_by_uid", "bound", "evaluate",
+    "read_case", "read_solution", "solve", "write_solution",
+]  # fmt: skip
+
+
+def solve(
+    case: Case | str | Path,
+    *,
+    division: int | None = None,
+    timeout: float | None = None,
+    output: str | Path | None = None,
+    log: str | Path | None = None,
+    workers: int | None = None,
+    allow_switching: bool = False,
+    algorithm: str = "anytime",
+    start: Solution | str | Path | None = None,
+    gap: float | None = None,
+    scheduler: str | None = None,
+    nlp_solver: str = "builtin",
+    mip_solver: str = "highs",
+    conic_solver: str = "builtin",
+) -> Result:
+    """Solve a case within `timeout` seconds of this call. Files are written only where `output` or `log` name them."""
+    began = time.monotonic()
+    if division is not None:
+        require_choice("division", division, (1, 2, 3))
+    backends = Backends(nlp_solver, mip_solver, conic_solver)
+    options = Options(time_limit(timeout, division), algorithm, _path(output), _path(log), workers, scheduler, allow_switching, gap, backends)
+    check_options(options, _path(case), _path(start))
+    case = _case(case)
+    warn_about(case, division)
+    options = replace(options, timeout=time_limit(timeout, division or case.division))
+    return run_algorithm(case, options, None if start is None else _solution(case, start), began, Observer())
+
+
+def evaluate(case: Case | str | Path, solution: Solution | str | Path, *, allow_switching: bool = True) -> Evaluation:
+    """The official score and feasibility check."""
+    case = _case(case)
+    return scoring.evaluate(case, _solution(case, solution), allow_switching)
+
+
+def bound(case: Case | str | Path, *, method: str = "coupled", timeout: float | None = None, workers: int | None = None) -> Bound:
+    """An upper bound on z for solutions that keep the initial topology."""
+    began, case = time.monotonic(), _case(case)
+    options = Options(time_limit(timeout, case.division), workers=workers)
+    require_choice("method", method, BOUND_METHODS)
+    check_options(options, None)
+    return run_bound(case, options, method, None, began, Observer())
+
+
+def _path(value: object) -> Path | None:
+    return Path(value) if isinstance(value, str | Path) else None
+
+
+def _case(case: Case | str | Path) -> Case:
+    return case if isinstance(case, Case) else read_case(case)
+
+
+def _solution(case: Case, solution: Solution | str | Path) -> Solution:
+    return require_fit(case, solution) if isinstance(solution, Solution) else read_solution(case, solution)

@@ -1,0 +1,79 @@
+"""One case of a batch, in a process of its own, so that its deadline and its failures stay its own."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from goc3solve.runtime.local_pool import python_command
+from goc3solve.runtime.log import read_log
+from goc3solve.runtime.worker import end_with
+
+SOLUTION, LOG = "solution.json", "solution.log.jsonl"
+
+
+@dataclass(frozen=True)
+class Job:
+    """The command-line options for each step; None for a step that is not wanted."""
+
+    solve: list[str] | None
+    bound: list[str] | None
+
+
+def run_job(case: Path, folder: Path, job: Job) -> dict[str, Any]:
+    """The fields that the job adds to its row."""
+    folder.mkdir(parents=True, exist_ok=True)
+    row: dict[str, Any] = {}
+    if job.solve is not None:
+        began = time.monotonic()
+        (folder / LOG).unlink(missing_ok=True)
+        done = _run("solve", case, "--output", folder / SOLUTION, "--quiet", *job.solve)
+        entries = read_log(folder / LOG) if done.returncode == 0 else []
+        z = next((entry["z"] for entry in reversed(entries) if "z" in entry), None)
+        status = {0: "solved", 2: "invalid"}.get(done.returncode, "failed")
+        row = {"status": status, "z": z, "feasible": int(status == "solved"), "seconds": round(time.monotonic() - began, 2)}
+        row["message"] = _message(done)
+    if job.bound is not None and row.get("feasible", 1):
+        done = _run("bound", case, "--solution", folder / SOLUTION, "--json", "--quiet", *job.bound)
+        facts = orjson.loads(done.stdout) if done.returncode == 0 else {}
+        row |= {"bound": facts.get("bound"), "gap": facts.get("gap"), "message": _message(done)}
+    return row
+
+
+def run_job_remotely(case: bytes, files: dict[str, bytes], job: Job) -> tuple[dict[str, Any], dict[str, bytes]]:
+    """On a worker that shares no disk: the files come and go as bytes."""
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        for name, payload in (files | {"case": case}).items():
+            (folder / name).write_bytes(payload)
+        row = run_job(folder / "case", folder, job)
+        row["message"] = row["message"].replace(f"{folder / 'case'}: ", "")
+        return row, {name: (folder / name).read_bytes() for name in (SOLUTION, LOG) if (folder / name).exists()}
+
+
+def _run(*arguments: object) -> subprocess.CompletedProcess:
+    command = python_command("goc3solve.cli.batch_case", os.getpid(), *arguments)
+    with subprocess.Popen(**command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, process_group=0) as process:
+        try:
+            stdout, stderr = process.communicate()
+        finally:
+            process.terminate()  # on an interrupt, it keeps its best file and ends its own workers
+    return subprocess.CompletedProcess(arguments, process.returncode, stdout, stderr)
+
+
+def _message(done: subprocess.CompletedProcess) -> str:
+    errors = [line.removeprefix("error: ") for line in done.stderr.decode(errors="replace").splitlines() if line.startswith("error: ")]
+    return "" if done.returncode == 0 else errors[0] if errors else f"ended with status {done.returncode}"
+
+
+if __name__ == "__main__":
+    from goc3solve.__main__ import main
+
+    end_with(int(sys.argv.pop(1)))
+    main()

@@ -1,0 +1,82 @@
+"""A batch's output folder: which source has which name, what has been solved, and summary.csv."""
+
+import csv
+import fcntl
+import io
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from goc3solve.cli.batch_sources import Source
+from goc3solve.data.errors import InputError
+from goc3solve.data.files import read_json, reading, write_atomically
+
+FORMAT_VERSION = 1
+Row = dict[str, Any]
+_STATE, _SUMMARY = ".batch.json", "summary.csv"
+
+
+class BatchFolder:
+    """`rows` maps each source's path to its row. A name, once given, stays."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.resolve()
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+            self._lock = (path / ".batch.lock").open("a")
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{path}: another batch is writing to this folder") from None
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        self.rows: dict[str, Row] = _read_state(path / _STATE) if (path / _STATE).exists() else {}
+
+    def enrol(self, sources: list[Source]) -> list[Row]:
+        """A name that is taken, or that two new sources want, grows by the source's parent folders until it is free."""
+        new = [source for source in sources if str(source.path) not in self.rows]
+        taken = {row["case"].lower() for row in self.rows.values()} | {_SUMMARY}
+        wanted = [source.name.lower() for source in new]
+        for source in new:
+            parents = source.path.parts[1 : -len(Path(source.name).parts)]
+            names = ["/".join([*parents[len(parents) - k :], source.name]) for k in range(min(len(parents), 3) + 1)]
+            names += [f"{source.name}-{k}" for k in range(2, len(taken) + 3)]
+            name = next(n for n in names[wanted.count(source.name.lower()) > 1 :] if n.lower() not in taken)
+            taken.add(name.lower())
+            self.rows[str(source.path)] = {"case": name, "status": "pending", "source": str(source.path)}
+        self.save()
+        return [self.rows[str(source.path)] for source in sources]
+
+    def folder(self, row: Row) -> Path:
+        return self.path / str(row["case"])
+
+    def is_solved(self, row: Row) -> bool:
+        return row["status"] == "solved" and (self.folder(row) / "solution.json").is_file()
+
+    def save(self) -> None:
+        bounded = ["bound", "gap"] if any("bound" in row for row in self.rows.values()) else []
+        text = io.StringIO()
+        writer = csv.DictWriter(text, ["case", "status", "z", "feasible", "seconds", *bounded, "message"], extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows({key: _cell(value) for key, value in row.items()} for row in self.rows.values())
+        try:
+            write_atomically(self.path / _STATE, orjson.dumps({"format": FORMAT_VERSION, "cases": list(self.rows.values())}))
+            write_atomically(self.path / _SUMMARY, text.getvalue().encode())
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be written: {error.strerror}") from None
+
+
+def _read_state(path: Path) -> dict[str, Row]:
+    with reading(path):
+        state = read_json(path)
+        try:
+            if state["format"] > FORMAT_VERSION:
+                raise InputError("was written by a newer goc3solve; upgrade to resume this batch")
+            return {row["source"]: {"case": row["case"], "status": row["status"], **row} for row in state["cases"]}
+        except (KeyError, TypeError):
+            raise InputError("is not the state of a batch; remove it to start again") from None
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet must read a name as text, never as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value

@@ -1,0 +1,89 @@
+"""The commands that look at files and solvers without solving."""
+
+import time
+from pathlib import Path
+
+import click
+
+from goc3solve.algorithms.preflight import warn_about
+from goc3solve.cli.text import echo_json, echo_table
+from goc3solve.data.case import Case
+from goc3solve.data.errors import InputError
+from goc3solve.data.files import require_writable, write_atomically
+from goc3solve.data.read_case import read_case
+from goc3solve.data.solution_file import read_solution
+from goc3solve.report.verdict import verdict, worst_violations
+from goc3solve.runtime.log import Observer, read_log
+from goc3solve.runtime.options import Options
+from goc3solve.scoring.evaluate import evaluate
+from goc3solve.solvers.choices import CHOICES, PACKAGES
+
+
+def evaluate_command(case: Path, solution: Path, no_switching: bool, as_json: bool) -> int:
+    problem = read_case(case)
+    warn_about(problem)
+    evaluation = evaluate(problem, read_solution(problem, solution), not no_switching)
+    worst = worst_violations(evaluation)
+    if as_json:
+        echo_json(evaluation.summary | {"places": {v.key: {"uid": v.uid, "period": v.period} for v in worst}})
+    else:
+        echo_table(verdict(evaluation) | {v.key: f"{v.excess:.6g} at '{v.uid}' in period {v.period}" for v in worst})
+    return 0 if evaluation.feasible else 1
+
+
+def check_command(path: Path) -> int:
+    problems: tuple[str, ...] = ()
+    try:
+        case = read_case(path)
+        echo_table(_size(case))
+        for warning in case.warnings:
+            click.echo(f"warning: {warning}", err=True)
+        _require_schedules(case)
+    except InputError as error:
+        problems = error.problems
+    for problem in problems:
+        click.echo(f"error: {problem}", err=True)
+    click.echo(f"{len(problems)} problem(s) found" if problems else "no problems found")
+    return 2 if problems else 0
+
+
+def report_command(case: Path, solution: Path, log: Path | None, output: Path) -> int:
+    from goc3solve.report.page import render
+
+    require_writable(output, case, solution, log)
+    problem = read_case(case)
+    page = render(case.name, problem, read_solution(problem, solution), read_log(log) if log else [])
+    try:
+        write_atomically(output, page.encode(errors="replace"))
+    except OSError as error:
+        raise InputError(f"{output}: cannot be written: {error.strerror}") from None
+    echo_table({"written": str(output)})
+    return 0
+
+
+def solvers_command() -> int:
+    from goc3solve.solvers.availability import probe
+
+    for found in map(probe, PACKAGES):
+        kinds = ", ".join(kind for kind, names in CHOICES.items() if found.name in names)
+        click.echo(f"{found.name:<10}{kinds:<12}{'installed ' + found.version if found.version else '':<20}{found.note}")
+    return 0
+
+
+def _size(case: Case) -> dict[str, str]:
+    producers, lines = int(case.devices.is_producer.sum()), case.branches.line_count
+    counts = {
+        "buses": len(case.buses), "producers": producers, "consumers": len(case.devices) - producers, "AC lines": lines,
+        "transformers": len(case.branches) - lines, "DC lines": len(case.dc_lines), "shunts": len(case.shunts),
+        "reserve zones": len(case.active_zones) + len(case.reactive_zones), "contingencies": len(case.contingencies),
+        "periods": case.periods, "division": case.division or "none",
+    }  # fmt: skip
+    return {name: str(count) for name, count in counts.items()}
+
+
+def _require_schedules(case: Case) -> None:
+    from goc3solve.runtime.run import Run
+    from goc3solve.stages.schedules import feasible_commitment
+
+    with Run(case, Options(timeout=600.0), time.monotonic(), Observer()) as run:
+        feasible_commitment(run, case.devices.on_ub & case.devices.initially_on)

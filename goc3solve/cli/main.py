@@ -1,0 +1,162 @@
+"""The commands. Each imports what it needs only when it runs, so that --help is quick."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from goc3solve import __version__
+from goc3solve.cli import guard
+from goc3solve.cli.options import FILE, SECONDS, json_option, quiet_option, solve_options, solver_options, timeout_option, workers_option
+from goc3solve.data.errors import InputError
+from goc3solve.runtime.deadline import Stopped
+from goc3solve.runtime.options import BOUND_METHODS, RAMP_INTERVALS
+
+_PROBLEMS_SHOWN = 20
+_EXAMPLES = """\b
+Examples:
+  goc3solve case.json --division 1 --timeout 600
+  goc3solve case.json --gap 0.001 --output answer.json
+  goc3solve evaluate case.json solution.json
+  goc3solve bound case.json --timeout 60 --solution solution.json
+  goc3solve batch cases/ --output-dir results --timeout 60
+  goc3solve report case.json solution.json --output report.html
+
+Exit status: 0 done, 1 no feasible solution, 2 wrong usage or unusable input."""
+
+
+@click.group(epilog=_EXAMPLES, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="goc3solve", message="%(prog)s %(version)s")
+def commands() -> None:
+    """Solve GO Competition Challenge 3 cases: unit commitment with AC power flow, reserves and contingencies.
+
+    Without a command, `solve` is meant; `goc3solve solve --help` lists its options.
+    """
+
+
+@commands.command(epilog="Example: goc3solve case.json --division 1 --timeout 600")
+@click.argument("case", type=FILE)
+@click.option("--output", type=FILE, default="solution.json", show_default=True, help="The solution file.")
+@click.option("--log", type=FILE, help="The timing log. Default: the output's name with .log.jsonl.")
+@click.option("--start", type=FILE, metavar="SOLUTION", help="Continue from this solution, repaired if need be.")
+@solve_options
+@click.option("--ramp-intervals", type=click.Choice(RAMP_INTERVALS), default=RAMP_INTERVALS[0], help="tailored: how to choose them.")
+@click.option("--no-energy-restriction", is_flag=True, help="tailored: ignore energy limits in the final solves.")
+@click.option("--no-contingency-resolve", is_flag=True, help="tailored: stop after the final solves.")
+def solve(**settings: Any) -> int:
+    """Solve a case and write its solution file."""
+    from goc3solve.cli.solve import solve_command
+
+    return solve_command(**settings)
+
+
+@commands.command()
+@click.argument("case", type=FILE)
+@click.argument("solution", type=FILE)
+@click.option("--no-switching", is_flag=True, help="Count any change of a branch's status as infeasible.")
+@json_option
+def evaluate(**settings: Any) -> int:
+    """Score a solution and check its feasibility."""
+    from goc3solve.cli.inspect import evaluate_command
+
+    return evaluate_command(**settings)
+
+
+@commands.command()
+@click.argument("case", type=FILE)
+@click.option("--method", type=click.Choice(BOUND_METHODS), default=BOUND_METHODS[0], show_default=True)
+@timeout_option
+@click.option("--solution", type=FILE, help="Also report this solution's z and gap.")
+@workers_option
+@solver_options
+@quiet_option
+@json_option
+def bound(**settings: Any) -> int:
+    """Prove an upper bound on z for the initial topology."""
+    from goc3solve.cli.bound import bound_command
+
+    return bound_command(**settings)
+
+
+@commands.command()
+@click.argument("case", type=FILE)
+def check(case: Path) -> int:
+    """List a case's size and all of its problems."""
+    from goc3solve.cli.inspect import check_command
+
+    return check_command(case)
+
+
+@commands.command()
+@click.argument("sources", metavar="CASE_OR_FOLDER...", type=FILE, nargs=-1, required=True)
+@click.option("--output-dir", type=FILE, required=True, metavar="DIR", help="Gets a folder per case, and summary.csv.")
+@click.option("--bound", "with_bound", is_flag=True, help="Also bound each case, in as much time again.")
+@solve_options
+def batch(**settings: Any) -> int:
+    """Solve files, folders and zip archives; run it again to resume."""
+    from goc3solve.cli.batch import batch_command
+
+    return batch_command(**settings)
+
+
+@commands.command()
+@click.argument("case", type=FILE)
+@click.argument("solution", type=FILE)
+@click.option("--log", type=FILE, help="The run's timing log, for the plots over time.")
+@click.option("--output", type=FILE, default="report.html", show_default=True)
+def report(**settings: Any) -> int:
+    """Write a self-contained HTML page about a solution."""
+    from goc3solve.cli.inspect import report_command
+
+    return report_command(**settings)
+
+
+@commands.command()
+@click.argument("case", type=FILE)
+@click.argument("seconds", type=SECONDS)
+@click.argument("division", type=click.IntRange(1, 3))
+@click.argument("network_name")
+@click.argument("allow_switching", type=click.IntRange(0, 1))
+@click.pass_context
+def harness(context: click.Context, case: Path, seconds: float, division: int, network_name: str, allow_switching: int) -> int:
+    """Run as the competition's harness does, writing solution.json here."""
+    margin = min(0.1 * seconds, 4 + 0.01 * seconds, 30)  # the harness's clock starts before ours
+    return int(context.invoke(solve, case=case, timeout=seconds - margin, division=division, allow_switching=bool(allow_switching)))
+
+
+@commands.command()
+def solvers() -> int:
+    """List which solvers are installed and licensed."""
+    from goc3solve.cli.inspect import solvers_command
+
+    return solvers_command()
+
+
+def run(arguments: list[str]) -> int:
+    if arguments and arguments[0] not in (*commands.commands, "-h", "--help", "--version"):
+        arguments = ["solve", *arguments]
+    logging.basicConfig(format="warning: %(message)s")
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    guard.stop_on_signals()
+    try:
+        return int(commands.main(arguments, prog_name="goc3solve", standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        return 2
+    except InputError as error:
+        more = len(error.problems) - _PROBLEMS_SHOWN
+        return _fail(2, *error.problems[:_PROBLEMS_SHOWN], *([f"and {more} more problems"] if more > 0 else []))
+    except Stopped as stop:
+        return _fail(1, "the timeout is too short to reach any result" if str(stop) == "time limit" else str(stop))
+    except MemoryError:
+        return _fail(1, "out of memory")
+
+
+def _fail(status: int, *messages: str) -> int:
+    guard.ignore_signals()
+    for message in messages:
+        click.echo(f"error: {message}", err=True)
+    return status
