@@ -2,15 +2,15 @@
 
 from goc3solve.runtime.run import Run
 from goc3solve.stages.ac_window import Effort
-from goc3solve.stages.alternate import Blocks, alternate_on_cone, penalties
+from goc3solve.stages.alternate import Blocks, alternate_on_cone
 from goc3solve.stages.bound_coupled import CoupledBound
 from goc3solve.stages.bound_periods import bound_by_periods
 from goc3solve.stages.final_solves import final_solves, interval_windows
 from goc3solve.stages.moves import Moves
 from goc3solve.stages.recommit import Recommitter
 
-_PIPELINE_COST = 5.0  # two alternations and the final solves, in AC passes
-_ITERATIONS = 2
+_PIPELINE_COST = 4.0  # an alternation and the final solves, in AC passes
+_PENALTIES = (1.0, 1e5)
 _SHARE_BEFORE_PROOF = 0.5
 
 
@@ -32,10 +32,12 @@ def anytime(run: Run, with_pipeline: bool = True, patience: int = 8) -> str:
 
 def _paper_pipeline(run: Run, recommitter: Recommitter) -> None:
     """Its solution becomes the best one or, if it loses, gives the commitment search cuts and a neighbourhood."""
-    before, budget = run.plan, run.deadline.share(0.7)
+    before, budget = run.plan, run.deadline.share(0.8)
     blocks = Blocks.of(run, before.solution)
-    for rho in penalties(run, "cone", budget, 2.0, _ITERATIONS):
+    for rho in _PENALTIES:
         blocks = alternate_on_cone(run, blocks, rho, budget)
+        if budget.left < 2 * budget.elapsed:  # the time is better spent on the final solves and the moves
+            break
     base = blocks.solution(run, before.solution)
     windows = interval_windows(run, base, "lp-with-cuts", before)
     plan = final_solves(run, base, windows, Effort(rounding=1), run.deadline.share(0.9))

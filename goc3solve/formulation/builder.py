@@ -118,7 +118,7 @@ class Builder:
             curves=tuple(curves for curves in self.curves if len(curves.rows)),
             pinned=np.zeros(0),
             constant=self.constant,
-            unit=self.unit,
+            unit=max(self.unit, parts["quadratic"].max(initial=0) / 1e3),  # a heavy penalty sets the scale of the duals
             start_duals=None if duals is None else self._recall(duals),
             **parts,
         )

@@ -15,7 +15,7 @@ from goc3solve.solvers.newton import NewtonSystem
 from goc3solve.solvers.problem import Limits, Problem, Result, Status
 from goc3solve.solvers.standard_form import StandardForm
 
-_WARM_MU = 1e-4
+_WARM_MU = 1e-5
 _REGULARISATION = 1e-8
 _FIRST_SHIFT = 1e-4
 _FEASIBLE, _NEARLY_FEASIBLE = 1e-8, 1e-6
@@ -79,7 +79,8 @@ class _Run:
             else:
                 self.restorations = 0
                 self._factorise()
-                self._search(*self._aim())
+                pull, row_rhs, mu = self._aim()
+                self._search(*self._correct(pull, row_rhs, mu), row_rhs)
         return Status.STALLED
 
     def _measure(self, limits: Limits) -> None:
@@ -119,25 +120,40 @@ class _Run:
             diagonal[: self.form.core_count] += shift * self.form.curved
         return self.system.factorise(hessian, diagonal)
 
-    def _aim(self) -> tuple[Array, Array]:
-        """From the predictor: the multipliers to aim at, and the rows' right-hand side."""
+    def _aim(self) -> tuple[Array, Array, float]:
+        """From the predictor: the multipliers to aim at, the rows' right-hand side, and the next mu."""
         point, mu = self.point, self.gap / self.point.bounds
-        predictor = point.complete(*self.system.solve(-self.reduced_cost, -self.residual), point.pull(0.0))
+        predictor = self._step(point.pull(0.0), -self.residual)
         primal, dual = min(predictor.primal, 1), min(predictor.dual, 1)
         centring = min(point.complementarity_after(predictor, primal, dual) / max(self.gap, 1e-300), 1) ** 3
         centring = max(centring, 0.3 if self.shift > 1e-3 else self.manner.least_centring)
         # The gap must not close faster than the residuals, or the iterate sticks to its bounds.
-        owed = abs(self.dual_residual @ predictor.dx) + abs(point.y) @ abs(self.residual)
+        owed = abs(self.dual_residual @ predictor.dx) + (0 if self.form.convex else abs(point.y) @ abs(self.residual))
         target = max(centring * mu, 0.1 * self.tolerance / point.bounds, min(2 * mu, 0.1 * owed / point.bounds))
         curvature = self.form.residual(point.x + primal * predictor.dx) - (1 - primal) * self.residual
-        return point.pull(target, predictor, min(1, 2 * np.sqrt(primal * dual))), -self.residual - curvature / primal
+        return point.pull(target, predictor, min(1, 2 * np.sqrt(primal * dual))), -self.residual - curvature / primal, target
 
-    def _search(self, pull: Array, row_rhs: Array) -> None:
-        """Take the corrector. If the rows bend too far, try a second-order correction and then shorter steps."""
-        point, column_rhs = self.point, pull[0] - pull[1] - self.reduced_cost
-        accuracy = max(1e-10, 1e-3 * min(abs(self.residual).max(initial=0), 1e-3))
-        step = point.complete(*self.system.solve_refined(column_rhs, row_rhs, accuracy), pull)
-        primal, dual = self._lengths(step)
+    def _correct(self, pull: Array, row_rhs: Array, mu: float) -> tuple[Step, Array]:
+        """The corrector, re-centred up to twice while its steps are short; and the multipliers it ends up aiming at."""
+        point, accuracy = self.point, max(1e-10, 1e-3 * min(abs(self.residual).max(initial=0), 1e-3))
+        step = point.complete(*self.system.solve_refined(pull[0] - pull[1] - self.reduced_cost, row_rhs, accuracy), pull)
+        for _ in range(2):
+            primal, dual = self._lengths(step)
+            if min(primal, dual) > 0.5:
+                break
+            wider = point.recentred(pull, step, min(primal + 0.25, 1), min(dual + 0.25, 1), mu)
+            longer = self._step(wider, row_rhs)
+            if sum(self._lengths(longer)) < primal + dual + 0.03:
+                break
+            step, pull = longer, wider
+        return step, pull
+
+    def _step(self, pull: Array, row_rhs: Array) -> Step:
+        return self.point.complete(*self.system.solve(pull[0] - pull[1] - self.reduced_cost, row_rhs), pull)
+
+    def _search(self, step: Step, pull: Array, row_rhs: Array) -> None:
+        """Take the step. If the rows bend too far, try a second-order correction and then shorter steps."""
+        point, (primal, dual) = self.point, self._lengths(step)
         for trial in range(10):
             x = point.x + primal * step.dx
             residual = self.form.residual(x)
@@ -146,7 +162,7 @@ class _Run:
                 break
             if trial == 0:
                 bent = (residual - (1 - primal) * self.residual) / primal
-                corrected = point.complete(*self.system.solve(column_rhs, row_rhs - bent), pull)
+                corrected = self._step(pull, row_rhs - bent)
                 if self._lengths(corrected)[0] > primal / 2:
                     step, (primal, dual) = corrected, self._lengths(corrected)
                     continue
@@ -172,7 +188,7 @@ class _Run:
 def _starting_point(form: StandardForm, duals: Array | None, cold_mu: float) -> Iterate:
     """A warm start gets a barrier in proportion to how far its rows are from holding."""
     if duals is None:
-        return Iterate(form, np.zeros(len(form.target)), cold_mu)
-    point = Iterate(form, duals, _WARM_MU)
-    mu = abs(form.residual(point.x)).sum() / point.bounds
-    return point if mu < 3 * _WARM_MU else Iterate(form, duals, min(mu, cold_mu))
+        return Iterate(form, np.zeros(len(form.target)), cold_mu, warm=False)
+    unmoved = Iterate(form, duals, 1e-10, warm=True)
+    mu = 0.3 * abs(form.residual(unmoved.x)).sum() / unmoved.bounds
+    return Iterate(form, duals, np.clip(mu, _WARM_MU, cold_mu), warm=True)

@@ -26,7 +26,7 @@ class Step:
 
 
 class Iterate:
-    def __init__(self, form: StandardForm, duals: Array, mu: float) -> None:
+    def __init__(self, form: StandardForm, duals: Array, mu: float, warm: bool) -> None:
         """A point near the form's start and the given duals, moved inside until it is roughly central for `mu`."""
         self.form, self.y, core = form, duals.copy(), form.core_count
         self.finite = np.isfinite([form.lower, form.upper]).astype(float)
@@ -35,6 +35,8 @@ class Iterate:
         form.functions.differentiate(self.x[:core], self.y)
         pressure = np.maximum(self.reduced_cost() * np.array([[1.0], [-1.0]]), 0)
         margin = np.minimum(mu / (pressure + np.sqrt(mu)), _DEEPEST_PUSH * (form.upper - form.lower))
+        if warm:  # rows are steep in the curved columns, so moving those would undo the start
+            margin[:, :core] = np.where(form.curved, np.minimum(margin[:, :core], np.sqrt(mu) / 100), margin[:, :core])
         lower, upper = form.lower + margin[0], form.upper - margin[1]
         # A penalty column may absorb its row's residual only as far as it stays near the central path.
         penalties = np.flatnonzero((self.finite[0] > self.finite[1]) & (pressure[0] > 0))
@@ -48,7 +50,7 @@ class Iterate:
     def reduced_cost(self) -> Array:
         """The gradient of the Lagrangian without the bounds, at the last differentiated point."""
         form, jacobian = self.form, self.form.functions.jacobian
-        gradient = form.cost + form.quadratic * (self.x - form.center)
+        gradient = form.cost + form.quadratic * (self.x - form.center) if form.has_squares else form.cost.copy()
         gradient[: form.core_count] += self.y @ jacobian
         gradient[form.core_count :] += form.single_value * self.y[form.single_row]
         return gradient
@@ -67,6 +69,12 @@ class Iterate:
         pull = np.empty_like(self.z)
         _corrected_pull(self._inverse, predictor.dx, predictor.dz, mu, weight, pull)
         return pull
+
+    def recentred(self, pull: Array, step: Step, primal: float, dual: float, mu: float) -> Array:
+        """Gondzio's corrector: also pull back the products that longer steps would leave far from mu."""
+        corrected = pull.copy()
+        _pull_outliers(self.distance, self._inverse, self.z, step.dx, step.dz, primal, dual, mu / 10, 10 * mu, corrected)
+        return corrected
 
     def complete(self, dx: Array, dy: Array, pull: Array) -> Step:
         dz = np.empty_like(self.z)
@@ -96,6 +104,18 @@ def _corrected_pull(inverse: Array, dx: Array, dz: Array, mu: float, weight: flo
         signed = weight * (1 - 2 * side)
         for i in range(len(dx)):
             pull[side, i] = (mu - signed * dx[i] * dz[side, i]) * inverse[side, i]
+
+
+@jit
+def _pull_outliers(
+    distance: Array, inverse: Array, z: Array, dx: Array, dz: Array, primal: float, dual: float, low: float, high: float,
+    pull: Array,
+) -> None:  # fmt: skip
+    for side in range(2):
+        signed = primal * (1 - 2 * side)
+        for i in range(len(dx)):
+            product = (distance[side, i] + signed * dx[i]) * (z[side, i] + dual * dz[side, i])
+            pull[side, i] += max(min(max(product, low), high) - product, -high) * inverse[side, i]
 
 
 @jit

@@ -35,7 +35,7 @@ class StandardForm:
         self.upper = arrange(problem.upper, problem.row_upper[ranged])
         self.cost, self.quadratic = arrange(problem.cost) / problem.unit, arrange(problem.quadratic) / problem.unit
         self.center, self.start = arrange(problem.center), arrange(problem.start)
-        self.constant = problem.constant / problem.unit
+        self.constant, self.has_squares = problem.constant / problem.unit, bool(problem.quadratic.any())
         self.column_place, self.row_place = problem.column_place[core], problem.row_place
         at = positions(np.concatenate([core, size + np.arange(len(problem.pinned))]), len(single))
         matrix = sparse.coo_array((problem.matrix.data[~own], (row[~own], at[column[~own]])), (rows, len(core)))
@@ -56,7 +56,8 @@ class StandardForm:
         )
 
     def objective(self, x: Array) -> float:
-        return float(self.constant + self.cost @ x + self.quadratic @ (x - self.center) ** 2 / 2)
+        squares = self.quadratic @ (x - self.center) ** 2 / 2 if self.has_squares else 0.0
+        return float(self.constant + self.cost @ x + squares)
 
     def residual(self, x: Array) -> Array:
         return self.functions.rows(x[: self.core_count]) + self._singles @ x[self.core_count :] - self.target

@@ -52,17 +52,17 @@ class Blocks:
         return repair(run.case, replace(network, on=commitment.on, p_on=p_on, q=self.devices.q, reserves=reserves, step=self.steps), commitment)
 
 
-def penalties(run: Run, first_block: str, budget: Deadline, final_cost: float, most: int = MAX_ITERATIONS) -> Iterator[float]:
+def penalties(run: Run, first_block: str, budget: Deadline, final_cost: float) -> Iterator[float]:
     """rho = 1, 10, ... while ten iterations fit; otherwise those that fit are spread evenly in log scale up to 1e9.
 
     The timing log says what fits. `final_cost` times the first block's duration is held back for the final solves.
     """
     rho = 1.0
     yield rho
-    for done in range(1, most):
+    for done in range(1, MAX_ITERATIONS):
         periods, devices = run.log.durations(first_block)[-1], run.log.durations("commitment")[-1]
         fitting = int((budget.left - final_cost * periods) / max(periods + devices, 1e-3))
-        remaining = max(min(fitting, most - done), 1)
+        remaining = max(min(fitting, MAX_ITERATIONS - done), 1)
         rho = LAST_RHO if remaining == 1 else float(f"{rho * (LAST_RHO / rho) ** (1 / remaining):.9g}")
         if not budget.left:
             return
