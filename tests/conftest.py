@@ -1,34 +1,29 @@
 import json
-import os
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
+from helpers import THREE_BUSES, VALLEY
 from hypothesis import HealthCheck, settings
 
-ROOT = Path(__file__).resolve().parent.parent
-SHARED = ROOT.parent / "shared"
+import goc3solve
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
 
 
-def shared(relative):
-    """A path among the official data, which the repository does not hold."""
-    if not SHARED.is_dir():
-        pytest.skip("needs the official cases in ../shared")
-    return SHARED / relative
+@pytest.fixture
+def document():
+    """A fresh copy of a case with most features, to spoil."""
+    return json.loads(VALLEY.read_text())
 
 
-def command(*arguments):
-    return [sys.executable, "-m", "goc3solve", *map(str, arguments)]
+@pytest.fixture(scope="session")
+def solved(tmp_path_factory):
+    """A solution file of the three-bus case, with its log beside it."""
+    output = tmp_path_factory.mktemp("solved") / "solution.json"
+    assert goc3solve.solve(THREE_BUSES, timeout=200, output=output, log=output.with_suffix(".log.jsonl")).feasible
+    return output
 
 
-def run_cli(*arguments, env=None, **options):
-    environment = os.environ | (env or {})
-    return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=300, env=environment, **options)
-
-
-def read_log(path):
-    return [json.loads(line) for line in Path(path).read_text().splitlines()]
+@pytest.fixture(scope="session", autouse=True)
+def compiled(solved):
+    """Tests with short timeouts must not spend them on filling numba's cache."""

@@ -17,6 +17,7 @@ class OutagePairs:
     contingency: Array
     factor: Array
     excess: Array  # apparent flow less the emergency rating; negative while there is room
+    weight: Array  # how many contingencies the pair stands for
 
     def __len__(self) -> int:
         return len(self.period)
@@ -36,5 +37,5 @@ class OutagePairs:
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
-        empty = [np.zeros(0, int)] * 3 + [np.zeros(0)] * 2
+        empty = [np.zeros(0, int)] * 3 + [np.zeros(0)] * 3
         return cls(*(np.concatenate([e, *(getattr(p, f.name) for p in parts)]) for e, f in zip(empty, fields(cls))))

@@ -23,16 +23,15 @@ class Tier(IntEnum):
 
     DEVICE = 0
     PAIR = 1
-    OUTAGE = 2
-    FLOW = 3
-    LIMIT = 4
-    BRANCH = 5
-    TAP = 6
-    SHUNT = 7
-    BUS = 8
-    BORDER = 9
-    ZONE = 10
-    LINK = 11
+    FLOW = 2
+    LIMIT = 3
+    BRANCH = 4
+    TAP = 5
+    SHUNT = 6
+    BUS = 7
+    BORDER = 8
+    ZONE = 9
+    LINK = 10
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ class LocalModel:
     loading: Array  # (limits, devices): what each adds to a limit's apparent flow
     room: Array  # what the loading may reach before it is paid for
     contingency: Array  # of each limit; -1 for the base case
+    share: Array  # of the overload price that each limit pays, the worst-case term aside
     remainder: Cut  # the part of the AC prices that the rows above do not explain
 
 
@@ -62,7 +63,7 @@ def add_local_model(model: Builder, output: Output, local: LocalModel, penalties
     limits = model.rows("", -np.inf, local.room)
     model.add(limits[:, None], power, sign * local.loading)
     after_outage = local.contingency >= 0
-    excess = paid(limits, -1.0, case.overload_price / np.where(after_outage, len(case.contingencies), 1))
+    excess = paid(limits, -1.0, case.overload_price * local.share)
     outages, outage_of = np.unique(local.contingency[after_outage], return_inverse=True)
     if len(outages):
         worst = model.variables(np.zeros(1), np.inf)

@@ -14,14 +14,16 @@ from goc3solve.formulation.builder import Builder, Keys, Tier, Values
 from goc3solve.formulation.cone_network import ConeNetwork
 from goc3solve.formulation.dispatch import Output
 
+_REMOTE = 0.03  # an outage with a smaller factor only shifts the constant, which keeps the factorisation sparse
+
 
 def add_outage_penalties(
     model: Builder, pairs: OutagePairs, meters: Metered, constant: Values, start: Values, average_weight: Values,
-    tier: Tier = Tier.PAIR, reach: Values = np.inf,
+    tier: Tier = Tier.PAIR, reach: Values = np.inf, contending: Array | slice = slice(None),
 ) -> Array:  # fmt: skip
-    """Charge the worst contingency, and each pair at `average_weight`. The pairs' branches must be metered.
+    """Charge the worst of the `contending` pairs' contingencies, and each pair at `average_weight`.
 
-    Returns one row per pair, flow = `constant`, from which the caller subtracts the flow's linear terms.
+    The pairs' branches must be metered. Returns one row per pair, flow = `constant`, from which the caller subtracts the flow's linear terms.
     """
     case, keys, period = model.case, Keys(pairs.period, pairs.key), pairs.period
     place, meter = model.place(tier, np.arange(len(pairs)), period), meters.find(period, pairs.branch)
@@ -36,16 +38,26 @@ def add_outage_penalties(
     apparent = model.variables(rating, np.inf, place, cost=cost, start=np.hypot(start, q_start), reach=most)
     model.constant -= cost @ rating
     model.cones("pair limit", (flow, reactive, apparent), apparent, 1.0, keys)
-    worst = model.variables(
-        0.0, np.inf, model.place(Tier.ZONE, 1 << 30)[:, 0], where=np.isin(np.arange(model.count), period), cost=price,
-        reach=np.sum(most),
-    )  # fmt: skip
-    outages, outage_of = np.unique((period << 32) + pairs.contingency, return_inverse=True)
-    when, which = outages >> 32, outages & 0xFFFFFFFF
-    place = model.place(Tier.OUTAGE if tier is Tier.PAIR else tier, len(pairs) + np.arange(len(outages)), when)
-    totals = model.rows("worst", -np.inf, np.bincount(outage_of, rating), (worst[when], -1.0), place=place, keys=Keys(when, which))
-    model.add(totals[outage_of], apparent)
+    _add_worst_case(model, pairs.select(contending), apparent[contending], rating[contending], np.sum(most))
     return model.rows("pair flow", constant, constant, (flow, 1.0), place=model.place(tier, np.arange(len(pairs)), period), keys=keys)
+
+
+def _add_worst_case(model: Builder, pairs: OutagePairs, apparent: Array, rating: Array, reach: float) -> None:
+    """These rows join branches all over the grid, so they go in the border."""
+    place, price = model.place(Tier.ZONE, 1 << 30)[:, 0], model.hours[:, 0] * model.case.overload_price
+    worst = model.variables(0.0, np.inf, place, where=np.isin(np.arange(model.count), pairs.period), cost=price, reach=reach)
+    outages, outage_of = np.unique((pairs.period << 32) + pairs.contingency, return_inverse=True)
+    keys = Keys(outages >> 32, outages & 0xFFFFFFFF)
+    totals = model.rows("worst", -np.inf, np.bincount(outage_of, rating), (worst[keys.period], -1.0), place=place[keys.period], keys=keys)
+    model.add(totals[outage_of], apparent)
+
+
+def _near_worst(pairs: OutagePairs) -> Array:
+    """The pairs of those contingencies that could well become their period's worst."""
+    outage_of = np.unique((pairs.period << 32) + pairs.contingency, return_inverse=True)[1]
+    total, worst = np.bincount(outage_of, np.maximum(pairs.excess, 0))[outage_of], np.zeros(pairs.period.max() + 1)
+    np.maximum.at(worst, pairs.period, total)
+    return total >= 0.4 * worst[pairs.period] - 0.2
 
 
 def add_outages_by_angles(model: Builder, network: AcNetwork, pairs: OutagePairs, flow: Array, at: Solution) -> None:
@@ -53,7 +65,7 @@ def add_outages_by_angles(model: Builder, network: AcNetwork, pairs: OutagePairs
     case, branches, t = model.case, model.case.branches, pairs.period
     lost, lost_dc = case.contingencies.branch[pairs.contingency], case.contingencies.dc_line[pairs.contingency]
     terms, present = [], np.zeros(len(pairs))
-    for branch, factor in ((pairs.branch, 1.0), (lost, pairs.factor * (lost >= 0))):
+    for branch, factor in ((pairs.branch, 1.0), (lost, pairs.factor * (lost >= 0) * (abs(pairs.factor) > _REMOTE))):
         weight = factor * at.closed[t, branch] * branches.x[branch] / (branches.r**2 + branches.x**2)[branch]
         for columns, values, where, sign in (
             (network.va, at.va, branches.fr[branch], 1), (network.va, at.va, branches.to[branch], -1),
@@ -64,7 +76,7 @@ def add_outages_by_angles(model: Builder, network: AcNetwork, pairs: OutagePairs
     if len(case.dc_lines):
         terms.append((network.balance.dc[0, t, lost_dc], pairs.factor * (lost_dc >= 0)))
         present += terms[-1][1] * at.dc_p[t, lost_dc]
-    rows = add_outage_penalties(model, pairs, network.meters, flow - present, flow, 1 / len(case.contingencies))
+    rows = add_outage_penalties(model, pairs, network.meters, flow - present, flow, pairs.weight / len(case.contingencies), contending=_near_worst(pairs))
     for columns, weight in terms:
         model.add(rows, columns, -weight)
 

@@ -6,16 +6,15 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from goc3solve.arrays import Array, largest, rank_within
+from goc3solve.arrays import Array
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
 from goc3solve.scoring.dc_network import DcNetwork, dc_network, topologies
 from goc3solve.scoring.operation import Operation
+from goc3solve.scoring.thinning import thinned
 
 WATCH_LOADING = 0.9
-_PAIRS_PER_PERIOD = 4000
-_PAIRS_PER_BRANCH = 40  # a branch that is full before any outage pairs with every contingency
 _PAIRS_PER_SLICE = 200_000
 
 
@@ -39,7 +38,12 @@ class Loading:
 @dataclass(frozen=True)
 class Screening:
     excess: Array  # summed overload by (period, contingency)
-    pairs: OutagePairs  # the most loaded pairs; periods count from the first one screened
+    highest: Array  # largest overload by (period, line or transformer, outage of a line, DC line or transformer)
+    pairs: OutagePairs  # the loaded pairs; periods count from the first one screened
+
+    @classmethod
+    def empty(cls, periods: int, outages: int) -> Self:
+        return cls(np.zeros((periods, outages)), np.zeros((periods, 2, 3)), OutagePairs.join([]))
 
     def penalties(self, case: Case, periods: slice) -> tuple[Array, Array]:
         """Dollars by period for the worst and for the average contingency."""
@@ -49,7 +53,9 @@ class Screening:
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
         """Join screenings of consecutive ranges of contingencies."""
-        return cls(np.hstack([p.excess for p in parts]), _most_loaded(OutagePairs.join([p.pairs for p in parts])))
+        excess = np.hstack([part.excess for part in parts])
+        pairs = thinned(OutagePairs.join([part.pairs for part in parts]), excess)
+        return cls(excess, np.max([part.highest for part in parts], axis=0), pairs)
 
 
 def lost_components(case: Case) -> Array:
@@ -58,40 +64,39 @@ def lost_components(case: Case) -> Array:
     return np.where(outages.branch >= 0, outages.branch, len(case.branches) + outages.dc_line)
 
 
-def screen(case: Case, loading: Loading, outages: Array | None = None, watch: float = WATCH_LOADING) -> Screening:
+def screen(case: Case, loading: Loading, outages: Array | None = None, watch: float = WATCH_LOADING, thin: bool = True) -> Screening:
     """Score `outages` (by default all of them), and list the pairs loaded past `watch` times their rating."""
     outages = np.arange(len(case.contingencies)) if outages is None else outages
-    excess, parts = np.zeros((len(loading.closed), len(outages))), []
+    excess, highest, parts = np.zeros((len(loading.closed), len(case.contingencies))), np.zeros((len(loading.closed), 2, 3)), []
     for periods in topologies(loading.closed) if len(outages) else []:
-        network = dc_network(case, loading.closed[periods[0]])
-        excess[periods], pairs = _screen_topology(network, loading.flow[periods], loading.reactive[periods], outages, watch)
-        parts.append(replace(pairs, period=periods[pairs.period]))
-    return Screening(excess, _most_loaded(OutagePairs.join(parts)))
+        found = _screen_topology(dc_network(case, loading.closed[periods[0]]), loading.flow[periods], loading.reactive[periods], outages, watch)
+        excess[periods], highest[periods] = found.excess, found.highest
+        parts.append(replace(found.pairs, period=periods[found.pairs.period]))
+    pairs = OutagePairs.join(parts)
+    return Screening(excess[:, outages], highest, thinned(pairs, excess) if thin else pairs)
 
 
-def _screen_topology(
-    network: DcNetwork, flow: Array, reactive: Array, outages: Array, watch: float
-) -> tuple[Array, OutagePairs]:
+def _screen_topology(network: DcNetwork, flow: Array, reactive: Array, outages: Array, watch: float) -> Screening:
     from goc3solve.scoring.outage_kernel import SLICE, score_slice  # numba loads only where contingencies are scored
 
-    rating, transfers = np.array(network.case.branches.emergency_rating), _Transfers(network)
-    real_limit = np.sqrt(np.maximum((watch * rating) ** 2 - reactive**2, 0))
-    room = (real_limit - abs(flow[:, : len(rating)])).min(axis=0)
-    flow, reactive = flow.T.copy(), reactive.T.copy()
-    lost, excess = lost_components(network.case)[outages], np.zeros((len(outages), flow.shape[1]))
-    found, parts, held = np.empty((_PAIRS_PER_SLICE, 5)), [], 0
-    for first in range(0, len(outages), SLICE):
-        part = slice(first, first + SLICE)
+    case, transfers = network.case, _Transfers(network)
+    rating, lines, lost = np.array(case.branches.emergency_rating), case.branches.line_count, lost_components(case)
+    room = (np.sqrt(np.maximum((watch * rating) ** 2 - reactive**2, 0)) - abs(flow[:, : len(rating)])).min(axis=0)
+    excess, highest = np.zeros((len(lost), len(flow))), np.zeros((len(lost), len(flow), 2))
+    flow, reactive, found, parts = flow.T.copy(), reactive.T.copy(), np.empty((_PAIRS_PER_SLICE, 5)), []
+    for part in np.split(outages, range(SLICE, len(outages), SLICE)):
+        sums, peaks = excess[part], highest[part]
         count = score_slice(
             transfers.outage_angles(lost[part]), transfers.fr, transfers.to, network.admittance, lost[part],
-            flow[lost[part]], abs(flow[lost[part]]).max(axis=1), flow, reactive, rating, watch, room, excess[part], found,
+            flow[lost[part]], abs(flow[lost[part]]).max(axis=1), flow, reactive, rating, watch, room, sums, peaks, lines, found,
         )  # fmt: skip
+        excess[part], highest[part] = sums, peaks
         period, branch, k = found[:count, :3].T.astype(int)
-        parts.append(OutagePairs(period, branch, outages[first + k], *found[:count, 3:].T.copy()))
-        held += count
-        if held > 10 * _PAIRS_PER_SLICE:
-            parts, held = [_most_loaded(OutagePairs.join(parts))], 0
-    return excess.T, OutagePairs.join(parts)
+        parts.append(OutagePairs(period, branch, part[k], *found[:count, 3:].T.copy(), np.ones(count)))
+        if sum(map(len, parts)) > 5 * _PAIRS_PER_SLICE:
+            parts = [thinned(OutagePairs.join(parts), excess.T)]
+    kinds = lost < lines, lost >= len(rating), (lost >= lines) & (lost < len(rating))
+    return Screening(excess.T, np.stack([highest[kind].max(axis=0, initial=0) for kind in kinds], axis=-1), OutagePairs.join(parts))
 
 
 class _Transfers:
@@ -123,9 +128,3 @@ class _Transfers:
         rerouted = 1 - self.admittance[lost] * (angles[self.all_fr[lost], k] - angles[self.all_to[lost], k])
         angles /= np.where(abs(rerouted) < 1e-12, np.inf, rerouted)  # only a detour with x = 0 leaves nothing
         return angles
-
-
-def _most_loaded(pairs: OutagePairs) -> OutagePairs:
-    pairs = pairs.select(largest(pairs.excess, len(pairs)))
-    pairs = pairs.select(rank_within(pairs.period * (1 << 32) + pairs.branch) < _PAIRS_PER_BRANCH)
-    return pairs.select(rank_within(pairs.period) < _PAIRS_PER_PERIOD)

@@ -64,13 +64,13 @@ def evaluate(
     operation = operate(case, case.horizon, solution, power)
     summary, violations = _worst(_hard_excess(case, solution, history, allow_switching))
     if summary["viol_t_connected_base"] or summary["viol_t_connected_ctg"]:
-        screening = Screening(np.zeros((case.periods, len(case.contingencies))), OutagePairs.join([]))
+        screening = Screening.empty(case.periods, len(case.contingencies))
     else:
         screening = (screener or partial(screen, case))(Loading.of(case, solution, operation))
     worst, average = screening.penalties(case, case.horizon)
     transitions = devices.transition_costs(case, history)
     above, below = devices.energy_excess(case, power)
-    summary |= _soft_excess(case, operation, screening.pairs)
+    summary |= _soft_excess(case, operation, screening)
     summary |= {"viol_sd_max_energy_constr": above.max(initial=0), "viol_sd_min_energy_constr": below.max(initial=0)}
     terms = operation.terms | transitions | switching_costs(case, solution.closed)
     summary |= _totals(terms, case.energy_price * above.sum(), case.energy_price * below.sum())
@@ -155,8 +155,8 @@ def _connectedness(case: Case, closed: Array) -> Iterator[Excess]:
     yield "t_connected_ctg", splitting, case.contingencies.uid
 
 
-def _soft_excess(case: Case, operation: Operation, pairs: OutagePairs) -> dict[str, float]:
-    lines, lost = case.branches.line_count, case.contingencies.branch[pairs.contingency]
+def _soft_excess(case: Case, operation: Operation, screening: Screening) -> dict[str, float]:
+    lines = case.branches.line_count
     soft = {
         "viol_acl_t_s_max": operation.overload[:, :lines].max(initial=0),
         "viol_xfr_t_s_max": operation.overload[:, lines:].max(initial=0),
@@ -165,7 +165,6 @@ def _soft_excess(case: Case, operation: Operation, pairs: OutagePairs) -> dict[s
         soft |= {f"viol_bus_t_{name}_balance_max": gap.max(), f"viol_bus_t_{name}_balance_min": gap.min()}
     for name, short in operation.shortfall.items():
         soft[f"viol_{'qrz_t_q' if name[0] == 'q' else 'prz_t_p'}_{name}_balance"] = short.max(initial=0)
-    for loaded, on_branch in (("acl", pairs.branch < lines), ("xfr", pairs.branch >= lines)):
-        for kind, under in (("acl", (lost >= 0) & (lost < lines)), ("dcl", lost < 0), ("xfr", lost >= lines)):
-            soft[f"viol_{loaded}_{kind}_t_s_max_ctg"] = pairs.excess[on_branch & under].max(initial=0)
+    for loaded, by_outage in zip(("acl", "xfr"), screening.highest.max(axis=0)):
+        soft |= {f"viol_{loaded}_{lost}_t_s_max_ctg": value for lost, value in zip(("acl", "dcl", "xfr"), by_outage)}
     return soft

@@ -24,10 +24,11 @@ def substitute(pointer: Array, index: Array, value: Array, backward: bool, angle
 @jit
 def score_slice(
     angles: Array, fr: Array, to: Array, admittance: Array, lost: Array, lost_flow: Array, swing: Array,
-    flow: Array, reactive: Array, rating: Array, watch: float, room: Array, excess: Array, found: Array,
+    flow: Array, reactive: Array, rating: Array, watch: float, room: Array, excess: Array, highest: Array, lines: int, found: Array,
 ) -> int:  # fmt: skip
     """Add overloads to `excess` (outage, period); list in `found` the pairs loaded past `watch`; return their count.
 
+    `highest` gets the largest overload by (outage, period, line or transformer).
     A pair is skipped when the largest flow of the lost component (`swing`) cannot use up the branch's least `room`.
     """
     count, width = 0, len(lost)
@@ -49,6 +50,7 @@ def score_slice(
                 apparent = np.sqrt(after * after + reactive[branch, t] ** 2)
                 if apparent > rating[branch]:
                     excess[k, t] += apparent - rating[branch]
+                    highest[k, t, int(branch >= lines)] = max(highest[k, t, int(branch >= lines)], apparent - rating[branch])
                 if apparent > watch * rating[branch] and count < len(found):
                     found[count, 0], found[count, 1], found[count, 2] = t, branch, k
                     found[count, 3], found[count, 4] = factor, apparent - rating[branch]

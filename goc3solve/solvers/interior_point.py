@@ -17,7 +17,7 @@ from goc3solve.solvers.standard_form import StandardForm
 
 _WARM_MU = 1e-5
 _REGULARISATION = 1e-8
-_FIRST_SHIFT = 1e-4
+_FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-2
 _FEASIBLE, _NEARLY_FEASIBLE = 1e-8, 1e-6
 _STATIONARY = 1e-5
 _VIOLATION_PRICE = 100.0  # what a unit of violation is taken to cost, in typical prices
@@ -108,10 +108,17 @@ class _Run:
         return bool(self.lingering > 12 and stationary and abs(self.residual).max(initial=0) < _NEARLY_FEASIBLE)
 
     def _factorise(self) -> None:
-        """Shift the Hessian of the curved columns until the inertia is right, starting below the last shift."""
+        """Raise the shift until the inertia is right, starting below the last one.
+
+        A large shift would freeze the whole grid for the sake of one bus, so past a limit the Hessian fades instead.
+        """
         diagonal = self.point.barrier_diagonal(_REGULARISATION)
         self.shift = self.shift / 4 if self.shift > 1e-6 else 0.0
-        while not (self._factorise_shifted(self.hessian, diagonal, self.shift) or self.form.convex or self.shift > 1e8):
+        while True:
+            added = min(self.shift, _LARGEST_SHIFT)
+            hessian = self.hessian * (added / self.shift) if self.shift > added else self.hessian
+            if self._factorise_shifted(hessian, diagonal, added) or self.form.convex or self.shift > 1e8:
+                return
             self.shift = max(8 * self.shift, _FIRST_SHIFT)
 
     def _factorise_shifted(self, hessian: Array, diagonal: Array, shift: float) -> bool:

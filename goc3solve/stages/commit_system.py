@@ -39,6 +39,7 @@ class Proposal:
     on: Array
     power: Array
     gain: float  # as the linear model predicts it
+    exhausted: bool  # whether time was left after the widest MILP
     used: float  # the share of its time that the LP and the first MILP took
 
 
@@ -67,4 +68,4 @@ def propose(context: Context, sub: Subproblem) -> Proposal | None:
     on = best.x[status.on] > 0.5
     on = np.where(schedulable(case, on), on, sub.on)
     gain, used = present.objective - best.objective, min(seconds, default=budget - context.left) / budget
-    return Proposal(sub.neighbourhood.devices, on, best.x[output.power], gain, used)
+    return Proposal(sub.neighbourhood.devices, on, best.x[output.power], gain, context.left >= max(seconds, default=0) / 2, used)

@@ -14,9 +14,9 @@ from goc3solve.scoring.dc_network import dc_network
 from goc3solve.stages.ac_window import pair_flows
 from goc3solve.stages.prices import Prices, keyed_dual
 from goc3solve.stages.screen import outage_shift_factors
-from goc3solve.stages.watch import NEARLY, worst_pairs
+from goc3solve.stages.watch import NEARLY, dearest_pairs
 
-_BRANCHES, _PAIRS = 12, 12  # limits per period
+_BRANCHES, _PAIRS = 12, 16  # limits per period
 _SMALL_FACTOR = 0.01
 _NETWORK_TERMS = ("sum_bus_t_z_p", "sum_bus_t_z_q", "sum_acl_t_z_s", "sum_xfr_t_z_s")
 
@@ -64,6 +64,7 @@ class BusModel:
     loading: Array
     room: Array
     contingency: Array
+    share: Array
     remainder: Array
     unexplained: float  # present penalties that the rows do not hold
 
@@ -72,12 +73,12 @@ class BusModel:
         price_p, price_q = self.remainder[devices], here.price_q[t, devices]
         remainder = Cut(t, self.unexplained + price_p @ p + price_q @ q, price_p, price_q)
         weights = self.weights[devices]
-        return LocalModel(weights, weights @ p + self.deficit, loading, self.room + loading @ p, self.contingency, remainder)
+        return LocalModel(weights, weights @ p + self.deficit, loading, self.room + loading @ p, self.contingency, self.share, remainder)
 
 
 def _period_model(case: Case, plan: Plan, here: Tangent, loading: Loading, t: int) -> BusModel:
     parts = _branch_limits(case, plan, plan.duals[t], t), _outage_limits(case, plan, loading, t)
-    factors, slope, cost, room, contingency = (np.concatenate(part) for part in zip(*parts))
+    factors, slope, cost, room, contingency, share = (np.concatenate(part) for part in zip(*parts))
     factors = factors[:, case.devices.bus]
     factors = factors - np.median(factors, axis=1, keepdims=True) if factors.size else factors  # balance absorbs a shift
     factors = factors * (abs(factors) >= _SMALL_FACTOR)
@@ -86,13 +87,13 @@ def _period_model(case: Case, plan: Plan, here: Tangent, loading: Loading, t: in
     weights = np.clip(uncongested / system, 0.8, 1.25) if abs(system) > 1e-3 * case.hours[t] else np.ones_like(uncongested)
     deficit, excess = plan.evaluation.operation.gap_p[t].sum(), np.maximum(-room, 0)
     by_outage = np.bincount(contingency + 1, excess, 2)
-    overloads = by_outage[0] + by_outage[1:].max() + by_outage[1:].sum() / max(len(case.contingencies), 1)
+    overloads = share @ excess + by_outage[1:].max()
     explained = case.hours[t] * (case.imbalance_price * abs(deficit) + case.overload_price * overloads)
-    return BusModel(weights, deficit, slope[:, None] * factors, room, contingency, uncongested - system * weights, here.penalty[t] - explained)
+    return BusModel(weights, deficit, slope[:, None] * factors, room, contingency, share, uncongested - system * weights, here.penalty[t] - explained)
 
 
 def _branch_limits(case: Case, plan: Plan, duals: Duals, t: int) -> tuple[Array, ...]:
-    """Shift factors by bus; and by limit the slope of apparent flow, the marginal cost of flow, room and outage."""
+    """Shift factors by bus; and by limit the slope of apparent flow, the marginal cost of flow, room, outage and weight."""
     flows = plan.evaluation.operation.flows
     apparent = np.hypot([flows.p_fr[t], flows.p_to[t]], [flows.q_fr[t], flows.q_to[t]]).max(axis=0)
     loaded = np.flatnonzero(apparent > NEARLY * case.branches.rating)
@@ -101,13 +102,12 @@ def _branch_limits(case: Case, plan: Plan, duals: Duals, t: int) -> tuple[Array,
     branch = loaded[chosen]
     factors = dc_network(case, plan.solution.closed[t]).shift_factors(branch)
     slope = np.clip(flows.p_fr[t, branch] / apparent[branch], -1, 1)
-    return factors, slope, cost[chosen], case.branches.rating[branch] - apparent[branch], np.full(len(branch), -1)
+    return factors, slope, cost[chosen], case.branches.rating[branch] - apparent[branch], np.full(len(branch), -1), np.ones(len(branch))
 
 
 def _outage_limits(case: Case, plan: Plan, loading: Loading, t: int) -> tuple[Array, ...]:
     pairs = plan.evaluation.screening.pairs
-    pairs = pairs.select(pairs.period == t)
-    pairs, flow = pair_flows(case, pairs.select(worst_pairs(pairs, 3, _PAIRS)), loading)
+    pairs, flow = pair_flows(case, dearest_pairs(pairs.select(pairs.period == t), plan.duals[: t + 1], _PAIRS), loading)
     factors = outage_shift_factors(dc_network(case, plan.solution.closed[t]), pairs)
     slope = flow / (pairs.excess + case.branches.emergency_rating[pairs.branch])
-    return factors, slope, -keyed_dual(plan.duals[t], "pair flow", pairs.key), -pairs.excess, pairs.contingency
+    return factors, slope, -keyed_dual(plan.duals[t], "pair flow", pairs.key), -pairs.excess, pairs.contingency, pairs.weight / max(len(case.contingencies), 1)

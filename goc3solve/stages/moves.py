@@ -13,7 +13,7 @@ from goc3solve.stages.sweep import sweep
 from goc3solve.stages.switch import Switcher
 
 _WORTHWHILE = 3e-7  # of z: a move that gains less has not paid
-_QUICK = 20  # passes that fit in the time left
+_QUICK = 15  # passes that fit in the time left
 
 
 @dataclass
@@ -42,15 +42,15 @@ class Moves:
             self.moves.append(Move(self._switch, patience=2))
 
     def make_opening_moves(self) -> None:
-        """An AC solution, the same with its contingencies, and where passes are quick, a round of commitment."""
+        """An AC solution; where passes are quick, a round of commitment; and a pass with the contingencies it violates."""
         self._sweep("first dispatch", Effort(rounding=1, gap=1e-7), longest=1)
         self.pass_seconds = self.run.log.durations("first dispatch")[-1]
         for move in self.moves:
             move.z_when_tried = self.run.plan.z
-        if self._fits(self.dispatch):
-            self._make(self.dispatch)
         if self.run.deadline.left > _QUICK * self.pass_seconds:
             self._make(self.commitment)
+        if self._fits(self.dispatch):
+            self._make(self.dispatch)
 
     def make_while_they_pay(self) -> str:
         """Returns why it stopped."""
@@ -92,7 +92,8 @@ class Moves:
 
     def _recommit(self) -> None:
         seconds = max(min(self.run.options.timeout / 10, 20.0), self.pass_seconds / 2)
-        self.recommitter(self._budget(), min(seconds, self.run.deadline.left - 1.5 * self.pass_seconds))
+        if self.recommitter(self._budget(), min(seconds, self.run.deadline.left - 1.5 * self.pass_seconds)):
+            self.commitment.failures = self.commitment.patience
 
     def _switch(self) -> None:
         self.switcher(self.run.deadline.share(0.6, max(8 * self.pass_seconds, 2.0)))

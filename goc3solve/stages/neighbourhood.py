@@ -29,6 +29,7 @@ class Neighbourhood:
     devices: Array
     free: Array  # (period, chosen device): statuses that may change
     moving: Array  # periods in which power may change
+    whole: bool  # whether every status in doubt is free
 
 
 def assess(case: Case, plan: Plan, prices: Prices) -> Doubts:
@@ -62,7 +63,7 @@ def draw(case: Case, doubts: Doubts, cells: int, rng: np.random.Generator, sugge
     free = largest(np.where(doubtful, stakes, -np.inf), min(max(cells // length, 2), doubtful.sum()))
     helpers = largest(np.log(doubts.flexibility) + rng.gumbel(size=len(doubtful)), max(3 * len(free), 4000 // length))
     devices = np.union1d(free, helpers)
-    return Neighbourhood(devices, during[:, None] & np.isin(devices, free), np.convolve(during, np.ones(5))[2:-2] > 0)
+    return Neighbourhood(devices, during[:, None] & np.isin(devices, free), np.convolve(during, np.ones(5))[2:-2] > 0, share >= 1)
 
 
 def _response(case: Case, earns: Array) -> Array:

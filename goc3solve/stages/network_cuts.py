@@ -20,7 +20,7 @@ from goc3solve.solvers.solve import solve_conic
 from goc3solve.stages.ac_window import measure
 from goc3solve.stages.relax import add_limited_cone_network
 from goc3solve.stages.screen import outage_shift_factors
-from goc3solve.stages.watch import Readings, Watch, worst_pairs
+from goc3solve.stages.watch import Readings, Watch, dearest_pairs
 from goc3solve.stages.windows import Window
 
 _MAX_SOLVES = 5
@@ -41,8 +41,8 @@ def cuts_at(context: Context, window: Window, with_limits: bool) -> list[tuple[N
     """By period: the cut at the solve's prices and, where no limit binds, a steeper one that acts as a balance."""
     case, commitment = context.case, window.commitment
     pairs = window.pairs.select(window.pairs.excess > -0.02 * case.branches.emergency_rating[window.pairs.branch])
-    count = int(np.clip(_DENSE_ENTRIES // max(len(case.branches), 1), 4, 24)) * with_limits
-    window = replace(window, pairs=pairs.select(worst_pairs(pairs, 4, count)))
+    count = int(np.clip(_DENSE_ENTRIES // max(len(case.branches), 1), 4, 32)) * with_limits
+    window = replace(window, pairs=dearest_pairs(pairs, window.duals, count))
     readings = measure(case, window, window.start).readings
     watch, solved = Watch.nothing(case, len(window.duals), window.energy, window.pairs), None
     watch = replace(watch.widened(case, readings, commitment, window.energy)[0], pairs=np.ones(len(window.pairs), bool))

@@ -41,8 +41,11 @@ class Recommitter:
         self._note(other)
         self.suggested = other.solution.on != self.run.plan.solution.on
 
-    def __call__(self, budget: Deadline, seconds: float) -> None:
-        """One round: a MILP of at most `seconds` on each worker, and AC trials of the most promising results."""
+    def __call__(self, budget: Deadline, seconds: float) -> bool:
+        """One round: a MILP of at most `seconds` on each worker, and AC trials of the most promising results.
+
+        Returns whether every status in doubt was searched to the end with nothing to try.
+        """
         run, plan = self.run, self.run.plan
         with run.stage("commitment search") as entry:
             prices = self._prices(plan)
@@ -51,9 +54,10 @@ class Recommitter:
             self.cells = self.cells or _CELLS_PER_SECOND * seconds
             sizes = [self.cells / (1 if k == 0 and self.wide else run.rng.choice([2, 4, 10])) for k in range(run.pool.size)]
             parts = [draw(run.case, doubts, int(size), run.rng, self.suggested) for size in sizes]
-            tasks = [(self._subproblem(plan, part, doubts, here, local),) for part in parts if part.free.any()]
+            parts = [part for part in parts if part.free.any()]
+            tasks = [(self._subproblem(plan, part, doubts, here, local),) for part in parts]
             results = run.pool.map(propose, tasks, budget.share(0.7, seconds))
-            self._resize([part.free.sum() for part in parts if part.free.any()], results)
+            self._resize([part.free.sum() for part in parts], results)
             proposals, self.suggested = [result for result in results if result is not None], None
             entry["cells"] = [int(part.free.sum()) for part in parts]
             entry["predicted"] = [round(p.gain, 2) for p in proposals]
@@ -62,6 +66,8 @@ class Recommitter:
             if budget.left:
                 self._try(plan, proposal, budget)
         self.wide = run.plan is not plan or not self.wide
+        whole = [result for part, result in zip(parts, results) if part.whole]
+        return not tasks or (not promising and any(result is not None and result.exhausted for result in whole))
 
     def _tolerance(self, plan: Plan) -> float:
         return 2e-7 * abs(plan.z) + 1e-6

@@ -31,8 +31,8 @@ def screen_period(context: Context, window: Window, outages: Array) -> ScreenedO
     buses, threshold = (50, 1e-3) if len(case.buses) < _LARGE_NETWORK else (20, 1e-2)
     operation = measure(case, window, window.start).operation
     loading = Loading.of(case, window.start, operation)
-    screening = screen(case, loading, outages, watch=1.0)
-    pairs = screening.pairs.select(screening.pairs.excess >= threshold)  # they come worst first
+    screening = screen(case, loading, outages, watch=1.0, thin=False)
+    pairs = screening.pairs.select(largest(screening.pairs.excess, int((screening.pairs.excess >= threshold).sum())))
     pairs = pairs.select(rank_within(pairs.contingency) < BRANCHES)
     if not len(pairs):
         return None

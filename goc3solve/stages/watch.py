@@ -1,5 +1,6 @@
 """The limits that a solve carries. Most never bind, so each joins only once it is nearly or really broken."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,13 +9,15 @@ import numpy as np
 from goc3solve.arrays import Array, largest, rank_within
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs
+from goc3solve.formulation.builder import Duals
 from goc3solve.formulation.links import EnergyLimits
 from goc3solve.formulation.timing import Commitment
+from goc3solve.stages.prices import keyed_dual
 
 NEARLY = 0.9
 _BROKEN = 1e-6
 _NEAR_PAIR = 0.03  # of the emergency rating
-_PAIRS_PER_BRANCH, _PAIRS_PER_PERIOD = 8, 150  # per addition
+_PAIRS_PER_PERIOD = 200  # per addition
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Watch:
         over_ramp = np.maximum(change - commitment.rise, -change - commitment.fall)
         over_energy = energy.excess(at.power)
         fresh = np.flatnonzero(~self.pairs & (at.pairs.excess > -_NEAR_PAIR * case.branches.emergency_rating[at.pairs.branch]))
-        fresh = fresh[worst_pairs(at.pairs.select(fresh), _PAIRS_PER_BRANCH, _PAIRS_PER_PERIOD)]
+        fresh = fresh[_leading(at.pairs.period[fresh], at.pairs.excess[fresh], _PAIRS_PER_PERIOD)]
         # Another outage on a branch that is already relieved adds little, and is left for the next sweep.
         guarded = np.isin((at.pairs.period << 32) + at.pairs.branch, ((at.pairs.period << 32) + at.pairs.branch)[self.pairs])
         outside = overload[~self.branches], over_ramp[~self.ramps], over_energy[~self.energy], at.pairs.excess[~guarded]
@@ -67,7 +70,14 @@ def apparent(flows: Array) -> Array:
     return np.hypot(flows[::2], flows[1::2]).max(axis=0)
 
 
-def worst_pairs(pairs: OutagePairs, per_branch: int, per_period: int) -> Array:
-    order = largest(pairs.excess, len(pairs))
-    order = order[rank_within((pairs.period[order] << 32) + pairs.branch[order]) < per_branch]
-    return order[rank_within(pairs.period[order]) < per_period]
+def dearest_pairs(pairs: OutagePairs, duals: Sequence[Duals], count: int) -> OutagePairs:
+    """In each period, the pairs on which an AC solve put the highest price, and then the most loaded."""
+    price = np.zeros(len(pairs))
+    for t, known in enumerate(duals):
+        price[pairs.period == t] = abs(keyed_dual(known, "pair flow", pairs.key[pairs.period == t]))
+    return pairs.select(_leading(pairs.period, price + 1e-2 * pairs.excess, count))
+
+
+def _leading(period: Array, priority: Array, count: int) -> Array:
+    order = largest(priority, len(priority))
+    return order[rank_within(period[order]) < count]

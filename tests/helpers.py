@@ -1,0 +1,80 @@
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from case_parts import CaseBuilder
+
+from goc3solve.data.read_case import parse_case
+from goc3solve.runtime.task import Context
+from goc3solve.solvers.choices import Backends
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared"
+THREE_BUSES, VALLEY = ROOT / "cases/three_buses.json", ROOT / "cases/congested_valley.json"
+
+
+def shared(relative):
+    """A path among the official data, which the repository does not hold."""
+    if not SHARED.is_dir():
+        pytest.skip("needs the official cases in ../shared")
+    return SHARED / relative
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "goc3solve", *map(str, arguments)]
+
+
+def run_cli(*arguments, env=None, **options):
+    done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=300, env=os.environ | (env or {}), **options)
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def read_log(path):
+    return [json.loads(line) for line in Path(path).read_text().splitlines()]
+
+
+def stages(log, name):
+    return [entry for entry in log if entry["stage"] == name]
+
+
+def wait_until(condition, seconds=90):
+    end = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < end, "waited in vain"
+        time.sleep(0.02)
+    return value
+
+
+def all_ended(processes):
+    def running(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(running, processes))
+
+
+def context(case):
+    return Context(case, Backends(), np.inf)
+
+
+def market(hours=(1.0,), buses=("a",), load_at="a", demand=1.0, **prices):
+    """A generator at bus a, at 1,000 $/pu/h, and a load worth 10,000. With no losses z is 9,000 per pu-hour."""
+    case = CaseBuilder(list(hours), **prices)
+    for bus in buses:
+        case.bus(bus)
+    case.device("generator", "a", "producer", [[1000.0, 5.0]], p_ub=5.0, q_lb=-5.0, q_ub=5.0)
+    case.device("load", load_at, "consumer", [[10000.0, demand]], p_ub=demand, q_lb=-5.0, q_ub=5.0)
+    return case
+
+
+def built(builder):
+    return parse_case(builder.document)

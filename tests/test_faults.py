@@ -1,0 +1,120 @@
+"""Deadlines and real faults. Each run must leave a whole, feasible file and no process."""
+
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from types import SimpleNamespace
+
+import psutil
+import pytest
+from helpers import ROOT, THREE_BUSES, VALLEY, all_ended, command, read_log, run_cli, stages, wait_until
+
+import goc3solve
+from goc3solve.runtime import resources
+
+
+def fault(name, tmp_path):
+    return {"FAULT": name, "FAULT_MARK": str(tmp_path / "mark"), "PYTHONPATH": str(ROOT / "tests/faults")}
+
+
+def start(tmp_path, *options, env=None):
+    return psutil.Popen(command(VALLEY, "--quiet", *options), cwd=tmp_path, env=os.environ | (env or {}), stdout=subprocess.PIPE, text=True)
+
+
+def feasible(tmp_path, case=VALLEY):
+    return goc3solve.evaluate(case, tmp_path / "solution.json", allow_switching=False).feasible
+
+
+@pytest.mark.parametrize("algorithm", ["anytime", "tailored"])
+def test_a_solver_that_never_returns_does_not_hold_up_the_exit(algorithm, tmp_path):
+    began = time.monotonic()
+    process = start(tmp_path, "--timeout", 8, "--algorithm", algorithm, env=fault("hang", tmp_path))
+    assert process.wait(60) == 0 and time.monotonic() - began < 8
+    assert feasible(tmp_path) and not any(map(psutil.pid_exists, map(int, (tmp_path / "mark").read_text().split())))
+
+
+def test_a_timeout_too_short_for_any_solution_says_so(tmp_path):
+    done = run_cli(VALLEY, "--timeout", 0.05, cwd=tmp_path)
+    assert done.returncode == 1 and "too short" in done.stderr and not (tmp_path / "solution.json").exists()
+
+
+@pytest.mark.parametrize("name", ["crash", "memory"])
+def test_a_lost_worker_costs_nothing(name, solved, tmp_path):
+    done = run_cli(THREE_BUSES, "--timeout", 120, cwd=tmp_path, env=fault(name, tmp_path))
+    assert done.returncode == 0 and "a worker" in done.stderr
+    assert goc3solve.evaluate(THREE_BUSES, tmp_path / "solution.json").z == pytest.approx(goc3solve.evaluate(THREE_BUSES, solved).z, rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["raise", "panic", "nan"])
+def test_a_failing_solver_still_leaves_a_feasible_file(name, tmp_path):
+    done = run_cli(THREE_BUSES, "--timeout", 60, cwd=tmp_path, env=fault(name, tmp_path))
+    assert done.returncode == 0 and feasible(tmp_path, THREE_BUSES) and "internal error" not in done.stdout
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_keeps_the_best_file_and_ends_the_run(number, tmp_path):
+    process = start(tmp_path, env=fault("hang", tmp_path))
+    wait_until((tmp_path / "mark").exists)
+    workers = process.children()
+    process.send_signal(number)
+    assert process.wait(2) == 0 and "interrupted" in process.stdout.read()
+    assert feasible(tmp_path) and workers and all_ended(workers)
+
+
+@pytest.mark.parametrize("delay", [0.0, 0.7, 1.9])
+def test_killing_the_parent_leaves_a_whole_file_and_no_worker(delay, tmp_path):
+    process = start(tmp_path)
+    wait_until((tmp_path / "solution.json").exists)
+    time.sleep(delay)
+    workers = process.children()
+    process.kill()
+    assert wait_until(lambda: all_ended(workers), 5) and feasible(tmp_path)
+
+
+@pytest.mark.parametrize("earlier", [True, False])
+def test_a_full_disk_never_damages_the_file(earlier, solved, tmp_path):
+    process = start(tmp_path, "--timeout", 6, env=fault("nan", tmp_path) if not earlier else None)
+    if earlier:
+        wait_until((tmp_path / "solution.json").exists)
+    process.rlimit(resource.RLIMIT_FSIZE, (15_000 if earlier else 0,) * 2)  # writes past it fail, as on a full disk
+    assert process.wait(60) == (0 if earlier else 1)
+    assert feasible(tmp_path) if earlier else not (tmp_path / "solution.json").exists()
+    assert not list(tmp_path.glob(".*.tmp"))
+
+
+@pytest.mark.parametrize("options", [("--output", "missing/out.json"), ("--output", "."), ("--output", "link.json"), ("--log", "case.json"), ("--log", "solution.json")])
+def test_an_output_that_cannot_be_written_is_refused_at_once(options, tmp_path):
+    shutil.copy(VALLEY, tmp_path / "case.json")
+    (tmp_path / "link.json").symlink_to("case.json")
+    done = run_cli("case.json", *options, cwd=tmp_path)
+    assert done.returncode == 2 and (tmp_path / "case.json").read_bytes() == VALLEY.read_bytes()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["case.json", "link.json"]
+
+
+def test_two_runs_share_a_folder_and_a_cold_cache(solved, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    runs = [subprocess.Popen(command(THREE_BUSES, "--quiet", "--workers", 1, "--output", f"{k}.json"), cwd=tmp_path, env=environment) for k in "ab"]
+    assert [run.wait(280) for run in runs] == [0, 0]
+    for k in "ab":
+        assert goc3solve.evaluate(THREE_BUSES, tmp_path / f"{k}.json").z == pytest.approx(goc3solve.evaluate(THREE_BUSES, solved).z, rel=1e-5)
+        assert stages(read_log(tmp_path / f"{k}.log.jsonl"), "warning") == []
+
+
+def test_no_writable_cache_anywhere_only_costs_compile_time(solved, tmp_path):
+    nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}  # a locator that never finds a place for a file
+    assert run_cli("evaluate", THREE_BUSES, solved, env=nowhere | {"TMPDIR": str(tmp_path)}).returncode == 0
+
+
+def test_fewer_workers_start_when_memory_is_short(monkeypatch):
+    case = goc3solve.read_case(VALLEY)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=10**9))
+    assert resources.worker_count(case, 16) == 3
+
+
+def test_a_container_quota_limits_the_cores(monkeypatch, tmp_path):
+    (tmp_path / "cpu.max").write_text("100000 100000\n")
+    monkeypatch.setattr(resources, "_CGROUP", tmp_path)
+    assert resources.usable_cores() == 1
