@@ -47,7 +47,17 @@ def solve(
     if division is not None:
         require_choice("division", division, (1, 2, 3))
     backends = Backends(nlp_solver, mip_solver, conic_solver)
-    options = Options(time_limit(timeout, division), algorithm, _path(output), _path(log), workers, scheduler, allow_switching, gap, backends)
+    options = Options(
+        time_limit(timeout, division),
+        algorithm,
+        _path(output),
+        _path(log),
+        workers,
+        scheduler,
+        allow_switching,
+        gap,
+        backends,
+    )
     check_options(options, _path(case), _path(start))
     case = _case(case)
     warn_about(case, division)
@@ -61,7 +71,9 @@ def evaluate(case: Case | str | Path, solution: Solution | str | Path, *, allow_
     return scoring.evaluate(case, _solution(case, solution), allow_switching)
 
 
-def bound(case: Case | str | Path, *, method: str = "coupled", timeout: float | None = None, workers: int | None = None) -> Bound:
+def bound(
+    case: Case | str | Path, *, method: str = "coupled", timeout: float | None = None, workers: int | None = None
+) -> Bound:
     """An upper bound on z for solutions that keep the initial topology."""
     began, case = time.monotonic(), _case(case)
     options = Options(time_limit(timeout, case.division), workers=workers)

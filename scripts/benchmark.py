@@ -1,6 +1,6 @@
 """Scores and bounds on the cases of a folder's reference.csv, as a table against that file.
 
-    python scripts/benchmark.py CASES --run anytime tailored --evaluator C3DataUtilities
+python scripts/benchmark.py CASES --run anytime tailored --evaluator C3DataUtilities
 """
 
 import statistics
@@ -24,15 +24,26 @@ def result(settings: Namespace, kind: str, name: str, case: Path, seconds: float
     solution = stem.with_suffix(".json")
     row = runs.remembered(stem.with_suffix(".result"), lambda: runs.solve(case, solution, seconds, *SOLVES[kind]))
     if settings.evaluator and row["status"] == 0:
-        check = runs.remembered(stem.with_suffix(".official"), lambda: runs.official(settings.evaluator, case, solution, kind == "switching"))
-        row["feasible"] = row["feasible"] and check["feasible"] and abs(check["z"] - row["z"]) <= 1e-9 * abs(row["z"]) + 1e-4
+        check = runs.remembered(
+            stem.with_suffix(".official"),
+            lambda: runs.official(settings.evaluator, case, solution, kind == "switching"),
+        )
+        row["feasible"] = (
+            row["feasible"] and check["feasible"] and abs(check["z"] - row["z"]) <= 1e-9 * abs(row["z"]) + 1e-4
+        )
     return row
 
 
 def solve_columns(kind: str, row: Row, reference: Row) -> Row:
     best = (kind == "switching" and reference["best_z_switching"]) or reference["best_z"]
     early = [entry["z"] for entry in row.get("log", []) if "z" in entry and entry["elapsed"] <= row["timeout"] / 4]
-    verdict = "INFEASIBLE" if not row.get("feasible") else "LATE" if row["seconds"] > row["timeout"] else percent(row["z"], best)
+    verdict = (
+        "INFEASIBLE"
+        if not row.get("feasible")
+        else "LATE"
+        if row["seconds"] > row["timeout"]
+        else percent(row["z"], best)
+    )
     columns = {kind: verdict, f"{kind} s": f"{row['seconds']:.0f}", f"{kind} GB": f"{row['peak_gb']:.1f}"}
     return columns | ({"at a quarter": percent(max(early, default=None), best, 3)} if kind == "anytime" else {})
 
@@ -50,13 +61,18 @@ def main() -> None:
     parser = runs.parser(__doc__)
     parser.add_argument("--run", nargs="+", choices=[*SOLVES, *BOUNDS], default=["anytime"])
     parser.add_argument("--time-factor", type=float, default=1.0, help="multiplies each case's seconds")
-    parser.add_argument("--evaluator", type=Path, help="a checkout of the official evaluator, with its environment in venv/")
+    parser.add_argument(
+        "--evaluator", type=Path, help="a checkout of the official evaluator, with its environment in venv/"
+    )
     settings = parser.parse_args()
     files, lines, events = runs.case_files(settings.cases, settings.only), [], dict[str, list[float]]()
     for name, reference in runs.references(settings.cases).items():
         if name not in files:
             continue
-        rows = {kind: result(settings, kind, name, files[name], reference["seconds"] * settings.time_factor) for kind in settings.run}
+        rows = {
+            kind: result(settings, kind, name, files[name], reference["seconds"] * settings.time_factor)
+            for kind in settings.run
+        }
         line: Row = {"case": name, "limit": f"{reference['seconds'] * settings.time_factor:g}"}
         for kind, row in rows.items():
             line |= (bound_columns if kind in BOUNDS else solve_columns)(kind, row, reference)
@@ -69,7 +85,9 @@ def main() -> None:
         lines.append(line)
     print(runs.table(lines))
     for figure, values in events.items():
-        print(f"{figure}, over {len(values)} event cases: median {statistics.median(values):.4%}, mean {statistics.mean(values):.4%}")
+        print(
+            f"{figure}, over {len(values)} event cases: median {statistics.median(values):.4%}, mean {statistics.mean(values):.4%}"
+        )
 
 
 if __name__ == "__main__":

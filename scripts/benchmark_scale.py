@@ -1,6 +1,6 @@
 """Industry-scale cases: tiles of the 2,000-bus case, and PGLib grids over a division's horizon.
 
-    python scripts/benchmark_scale.py CASES [--only tile4] [--evaluator C3DataUtilities]
+python scripts/benchmark_scale.py CASES [--only tile4] [--evaluator C3DataUtilities]
 """
 
 import json
@@ -30,16 +30,27 @@ def case_file(settings: Namespace, name: str) -> Path:
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         source = runs.case_files(settings.cases, [TILED])[TILED]
-        save(tile(read_json(source), int(name[4:])) if name.startswith("tile") else convert(name[:2], network_file(name[3:])), path)
+        save(
+            tile(read_json(source), int(name[4:]))
+            if name.startswith("tile")
+            else convert(name[:2], network_file(name[3:])),
+            path,
+        )
     return Path(path)
 
 
 def solve_row(settings: Namespace, name: str, seconds: float, algorithm: str) -> Row:
     case = case_file(settings, name)
     stem = case.with_name(f"{name}-{algorithm}-{seconds:g}s")
-    row = runs.remembered(stem.with_suffix(".result"), lambda: runs.solve(case, stem.with_suffix(".json"), seconds, "--algorithm", algorithm))
+    row = runs.remembered(
+        stem.with_suffix(".result"),
+        lambda: runs.solve(case, stem.with_suffix(".json"), seconds, "--algorithm", algorithm),
+    )
     bound = runs.remembered(case.with_suffix(".periods"), lambda: runs.bound(case, "periods", 3600))["bound"]
-    stages, imbalance = [entry["stage"] for entry in row["log"]], row["score"]["sum_bus_t_z_p"] + row["score"]["sum_bus_t_z_q"]
+    stages, imbalance = (
+        [entry["stage"] for entry in row["log"]],
+        row["score"]["sum_bus_t_z_p"] + row["score"]["sum_bus_t_z_q"],
+    )
     return {
         "limit": f"{seconds:g}", "s": f"{row['seconds']:.0f}", "feasible": row["feasible"], "gap to periods": f"{1 - row['z'] / bound:.3%}",
         "imbalance / z": f"{imbalance / row['z']:.1e}", "iterations": stages.count("cone"),
@@ -52,13 +63,20 @@ def coupled_row(settings: Namespace) -> Row:
     case = case_file(settings, "tile4")
     periods = runs.remembered(case.with_suffix(".periods"), lambda: runs.bound(case, "periods", 3600))
     coupled = runs.remembered(case.with_suffix(".coupled"), lambda: runs.bound(case, "coupled", 600))
-    return {"s": f"{coupled['seconds']:.0f}", "GB": f"{coupled['peak_gb']:.1f}", "vs periods": runs.percent(coupled["bound"], periods["bound"])}
+    return {
+        "s": f"{coupled['seconds']:.0f}",
+        "GB": f"{coupled['peak_gb']:.1f}",
+        "vs periods": runs.percent(coupled["bound"], periods["bound"]),
+    }
 
 
 def evaluate_row(settings: Namespace) -> Row:
     case = case_file(settings, "tile4")
     solution = next(case.parent.glob("tile4-anytime-*s.json"))
-    ours, theirs = runs.measure("evaluate", case, solution, "--json"), runs.official(settings.evaluator, case, solution, True)
+    ours, theirs = (
+        runs.measure("evaluate", case, solution, "--json"),
+        runs.official(settings.evaluator, case, solution, True),
+    )
     difference = abs(json.loads(ours.stdout)["z"] / theirs["z"] - 1)
     return {"s": f"{ours.seconds:.1f}", "official s": f"{theirs['seconds']:.1f}", "z differs by": f"{difference:.0e}"}
 
@@ -66,14 +84,22 @@ def evaluate_row(settings: Namespace) -> Row:
 def main() -> None:
     parser = runs.parser(__doc__)
     parser.add_argument("--time-factor", type=float, default=1.0, help="multiplies the solves' seconds")
-    parser.add_argument("--evaluator", type=Path, help="a checkout of the official evaluator, with its environment in venv/")
+    parser.add_argument(
+        "--evaluator", type=Path, help="a checkout of the official evaluator, with its environment in venv/"
+    )
     settings = parser.parse_args()
     work = {row: plan for row, plan in WORK.items() if runs.chosen(row, settings.only)}
-    rows = [{"work": row} | solve_row(settings, name, seconds * settings.time_factor, algorithm) for row, (name, seconds, algorithm) in work.items()]
+    rows = [
+        {"work": row} | solve_row(settings, name, seconds * settings.time_factor, algorithm)
+        for row, (name, seconds, algorithm) in work.items()
+    ]
     if runs.chosen("tile4 coupled", settings.only):
         rows.append({"work": "tile4 coupled"} | coupled_row(settings))
     if settings.evaluator and runs.chosen("tile4 evaluate", settings.only):
-        rows.append({"work": "tile4 evaluate"} | runs.remembered(settings.results / "scale/evaluate.result", lambda: evaluate_row(settings)))
+        rows.append(
+            {"work": "tile4 evaluate"}
+            | runs.remembered(settings.results / "scale/evaluate.result", lambda: evaluate_row(settings))
+        )
     print(runs.table(rows))
 
 

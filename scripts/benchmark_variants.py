@@ -1,6 +1,6 @@
 """Cases that nothing was tuned on: six shaken ones, and one spoilt for switching to mend.
 
-    python scripts/benchmark_variants.py CASES
+python scripts/benchmark_variants.py CASES
 """
 
 from pathlib import Path
@@ -21,14 +21,23 @@ SPOILT, SPOILT_SECONDS = "C3E4N00617D1_scenario_015", 120
 
 
 def solve(folder: Path, case: Path, label: str, seconds: float, *options: str) -> Row:
-    return runs.remembered(folder / f"{label}.result", lambda: runs.solve(case, folder / f"{label}.json", seconds, *options))
+    return runs.remembered(
+        folder / f"{label}.result", lambda: runs.solve(case, folder / f"{label}.json", seconds, *options)
+    )
 
 
 def shaken_row(folder: Path, source: Path, seed: int, price: float | None, seconds: float) -> Row:
     case = save(shake(read_json(source), seed, price), folder / "case.json")
-    ours, paper = solve(folder, case, "anytime", seconds), solve(folder, case, "tailored", seconds, "--algorithm", "tailored")
+    ours, paper = (
+        solve(folder, case, "anytime", seconds),
+        solve(folder, case, "tailored", seconds, "--algorithm", "tailored"),
+    )
     longer = solve(folder, case, "longer", 5 * seconds)
-    return {"z": f"{ours['z']:.0f}", "vs tailored": percent(ours["z"], paper["z"]), "vs five times the limit": percent(ours["z"], longer["z"])}
+    return {
+        "z": f"{ours['z']:.0f}",
+        "vs tailored": percent(ours["z"], paper["z"]),
+        "vs five times the limit": percent(ours["z"], longer["z"]),
+    }
 
 
 def spoilt_row(folder: Path, source: Path) -> Row:
@@ -36,7 +45,11 @@ def spoilt_row(folder: Path, source: Path) -> Row:
     case = save(spoil(read_json(source), folder / "original.json"), folder / "case.json")
     fixed = solve(folder, case, "fixed", SPOILT_SECONDS)["z"]
     switched = solve(folder, case, "switched", SPOILT_SECONDS, "--allow-switching")["z"]
-    return {"z": f"{switched:.0f}", "loss": percent(fixed, original, 2), "recovered": f"{(switched - fixed) / (original - fixed):.2%}"}
+    return {
+        "z": f"{switched:.0f}",
+        "loss": percent(fixed, original, 2),
+        "recovered": f"{(switched - fixed) / (original - fixed):.2%}",
+    }
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """Downloads the official archives of the competition's fourth event. Run it again to resume.
 
-    python scripts/download_cases.py FOLDER [--only 00073 00617]
+python scripts/download_cases.py FOLDER [--only 00073 00617]
 """
 
 import argparse
@@ -24,7 +24,9 @@ def download(url: str, target: Path, progress: Progress) -> None:
     partial = target.with_name(target.name + ".part")
     have = partial.stat().st_size if partial.exists() else 0
     try:
-        with urllib.request.urlopen(urllib.request.Request(url, headers={"Range": f"bytes={have}-"}), timeout=60) as response:
+        with urllib.request.urlopen(
+            urllib.request.Request(url, headers={"Range": f"bytes={have}-"}), timeout=60
+        ) as response:
             have = have if response.status == http.HTTPStatus.PARTIAL_CONTENT else 0
             total = have + response.length if response.length is not None else None
             bar = progress.add_task(target.name, total=total, completed=have)
@@ -45,10 +47,14 @@ def download(url: str, target: Path, progress: Progress) -> None:
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", nargs="+", choices=NETWORKS, default=NETWORKS, metavar="NETWORK", help=", ".join(NETWORKS))
+    parser.add_argument(
+        "--only", nargs="+", choices=NETWORKS, default=NETWORKS, metavar="NETWORK", help=", ".join(NETWORKS)
+    )
     parser.add_argument("--base-url", default=BASE_URL)
     settings, failed = parser.parse_args(arguments), False
-    with Progress(*Progress.get_default_columns(), DownloadColumn(), TransferSpeedColumn(), console=Console(stderr=True)) as progress:
+    with Progress(
+        *Progress.get_default_columns(), DownloadColumn(), TransferSpeedColumn(), console=Console(stderr=True)
+    ) as progress:
         for name in (f"C3E4N{network}_20231002.zip" for network in settings.only):
             try:
                 settings.folder.mkdir(parents=True, exist_ok=True)

@@ -37,7 +37,17 @@ def congested_valley() -> Item:
     case.transformer("city-suburb", "city", "suburb", r=0.002, x=0.06, mva_ub_nom=2.0, tm_lb=0.92, tm_ub=1.08)
     case.shunt("capacitor", "suburb", bs=0.08, step_ub=4)
     _generator(case, "hydro", "dam", size=5.0, price=600, p=2.5, energy_req_ub=[[0.0, 8.0, 24.0]])
-    _generator(case, "combined-cycle", "port", size=1.6, price=3200, on=False, startup_cost=2500.0, in_service_time_lb=3.0, ramp=1.2)
+    _generator(
+        case,
+        "combined-cycle",
+        "port",
+        size=1.6,
+        price=3200,
+        on=False,
+        startup_cost=2500.0,
+        in_service_time_lb=3.0,
+        ramp=1.2,
+    )
     _generator(case, "steam", "mill", size=1.0, price=4200, p=0.5, in_service_time_lb=4.0, down_time_lb=4.0, ramp=0.8)
     for number, bus in enumerate(("city", "suburb"), 1):
         _generator(case, f"peaker-{number}", bus, size=0.6, price=6500 + 500 * number, on=False, startup_cost=200.0)
@@ -49,7 +59,13 @@ def congested_valley() -> Item:
 
 def _generator(case: CaseBuilder, uid: str, bus: str, size: float, price: float, **fields: object) -> None:
     blocks = [[round(price * factor, 2), size / 2] for factor in (1.0, 1.2)]
-    limits: Item = {"p_lb": round(0.3 * size, 3), "p_ub": size, "q_lb": -size / 2, "q_ub": size / 2, "on_cost": 300 * size}
+    limits: Item = {
+        "p_lb": round(0.3 * size, 3),
+        "p_ub": size,
+        "q_lb": -size / 2,
+        "q_ub": size / 2,
+        "on_cost": 300 * size,
+    }
     case.device(uid, bus, "producer", blocks, reserve_cap=round(0.3 * size, 3), **limits | fields)
 
 

@@ -79,10 +79,20 @@ class Converter:
         for number, row in enumerate(rows):
             if row[10] > 0:
                 rating, tap, shift = row[5] / self.base or 1e3, row[8] or 1.0, math.radians(row[9])
-                fields: Item = {"r": row[2], "x": row[3], "b": row[4], "mva_ub_nom": rating, "mva_ub_em": rating * (1.0 if self.opf else 1.3)}
+                fields: Item = {
+                    "r": row[2],
+                    "x": row[3],
+                    "b": row[4],
+                    "mva_ub_nom": rating,
+                    "mva_ub_em": rating * (1.0 if self.opf else 1.3),
+                }
                 ends = f"br_{number}", _bus(row[0]), _bus(row[1])
                 plain = tap == 1.0 and shift == 0.0
-                added.append(case.line(*ends, **fields) if plain else case.transformer(*ends, tm_lb=tap, tm_ub=tap, ta_lb=shift, ta_ub=shift, **fields))
+                added.append(
+                    case.line(*ends, **fields)
+                    if plain
+                    else case.transformer(*ends, tm_lb=tap, tm_ub=tap, ta_lb=shift, ta_ub=shift, **fields)
+                )
         index = {bus["uid"]: k for k, bus in enumerate(case.network["bus"])}
         fr, to = (np.array([index[branch[end]] for branch in added]) for end in ("fr_bus", "to_bus"))
         for branch, radial in zip(added, bridges(len(index), fr, to, np.ones(len(added), bool))):
@@ -105,11 +115,18 @@ class Converter:
             return
         tilt = self.rng.uniform(0.9, 1.1)
         cost = [[[round(price * tilt, 2), round(x / 5 + 1e-6, 9)] for price in _LOAD_PRICES] for x in ps]
-        self._add_device(kind, bus, [0.0] * len(ps), ps, cost, {"q_lb": [min(x, 0.0) for x in qs], "q_ub": [max(x, 0.0) for x in qs]})
+        self._add_device(
+            kind, bus, [0.0] * len(ps), ps, cost, {"q_lb": [min(x, 0.0) for x in qs], "q_ub": [max(x, 0.0) for x in qs]}
+        )
 
-    def _add_device(self, kind: str, bus: float, p_lb: list[float], p_ub: list[float], cost: list, fields: Item) -> None:
+    def _add_device(
+        self, kind: str, bus: float, p_lb: list[float], p_ub: list[float], cost: list, fields: Item
+    ) -> None:
         """Unless `fields` say otherwise, the device must run and ramps freely."""
-        uid, defaults = f"sd_{len(self.case.network[DEVICES])}", {"on_status_lb": 1, "p": (p_lb[0] + p_ub[0]) / 2, "ramp": 100 * max(p_ub) + 1}
+        uid, defaults = (
+            f"sd_{len(self.case.network[DEVICES])}",
+            {"on_status_lb": 1, "p": (p_lb[0] + p_ub[0]) / 2, "ramp": 100 * max(p_ub) + 1},
+        )
         self.case.device(uid, _bus(bus), kind, cost, p_lb=p_lb, p_ub=p_ub, **defaults | fields)
 
 

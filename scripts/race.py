@@ -37,11 +37,20 @@ from goc3solve.stages.relax import add_limited_cone_network
 
 # MUMPS's pivot orders: 0 AMD, 6 QAMD, 7 automatic. Its scalings: 0 none, 77 automatic.
 IPOPT_OPTIONS: list[Row] = [
-    {"mu_strategy": strategy, "mumps_pivot_order": order, "mumps_scaling": scaling, "mumps_permuting_scaling": 7 * bool(scaling)}
+    {
+        "mu_strategy": strategy,
+        "mumps_pivot_order": order,
+        "mumps_scaling": scaling,
+        "mumps_permuting_scaling": 7 * bool(scaling),
+    }
     for order, scaling in ((6, 0), (0, 0), (7, 77))
     for strategy in ("adaptive", "monotone")
 ]
-CLARABEL_OPTIONS: list[Row] = [{"direct_solve_method": "qdldl"}, {"direct_solve_method": "faer"}, {"direct_solve_method": "qdldl", "iterative_refinement_enable": False}]
+CLARABEL_OPTIONS: list[Row] = [
+    {"direct_solve_method": "qdldl"},
+    {"direct_solve_method": "faer"},
+    {"direct_solve_method": "qdldl", "iterative_refinement_enable": False},
+]
 _CALLBACKS = ("objective", "gradient", "constraints", "jacobian", "hessian")
 
 
@@ -50,7 +59,13 @@ def period_problem(case: Case, t: int, cone: bool) -> Problem:
     must, may = status_bounds(case)
     model, none = Builder(case, slice(t, t + 1)), np.zeros((1, len(case.branches)), bool)
     commitment = Commitment.of(case, (case.devices.initially_on | must) & may).during(model.periods)
-    output = add_committed_devices(model, commitment, None, commitment.on & False, EnergyLimits.of(case).select(slice(0)).share(model.periods, case.devices.p_lb))
+    output = add_committed_devices(
+        model,
+        commitment,
+        None,
+        commitment.on & False,
+        EnergyLimits.of(case).select(slice(0)).share(model.periods, case.devices.p_lb),
+    )
     start, flows = blank_solution(case).during(model.periods), np.zeros((4, *none.shape))
     if cone:
         add_limited_cone_network(model, output, none, flows)
@@ -86,10 +101,21 @@ def best_peer(problem: Problem, cone: bool, reference: float) -> Row:
     best: Row = {"seconds": np.inf, "objective": np.nan, "options": None, "callbacks": np.nan}
     for options in CLARABEL_OPTIONS if cone else IPOPT_OPTIONS:
         limits, spent = Limits(time.monotonic() + min(best["seconds"], 600)), list[float]()
-        seconds, result = timed(partial(clarabel_solver.solve, problem, limits, **options) if cone else partial(run_ipopt, problem, limits, options, spent))
-        reached = result.status is Status.OPTIMAL or (result.status is Status.STALLED and abs(result.objective / reference - 1) < 1e-6)
+        seconds, result = timed(
+            partial(clarabel_solver.solve, problem, limits, **options)
+            if cone
+            else partial(run_ipopt, problem, limits, options, spent)
+        )
+        reached = result.status is Status.OPTIMAL or (
+            result.status is Status.STALLED and abs(result.objective / reference - 1) < 1e-6
+        )
         if reached and seconds < best["seconds"]:
-            best = {"seconds": seconds, "objective": result.objective, "options": options, "callbacks": sum(spent) / seconds}
+            best = {
+                "seconds": seconds,
+                "objective": result.objective,
+                "options": options,
+                "callbacks": sum(spent) / seconds,
+            }
     return best
 
 
@@ -97,16 +123,28 @@ def main(kind: str, path: str) -> None:
     case, rows, ratios = read_case(path), [], []
     for t in sorted({0, case.periods // 2, case.periods - 1}):
         problem = period_problem(case, t, kind == "cone")
-        seconds, ours = min((timed(partial(interior_point.solve, problem, Limits())) for _ in range(2)), key=lambda run: run[0])
-        rows.append({"period": t, "ours s": f"{seconds:.3f}", "iterations": ours.iterations, "status": ours.status.value})
+        seconds, ours = min(
+            (timed(partial(interior_point.solve, problem, Limits())) for _ in range(2)), key=lambda run: run[0]
+        )
+        rows.append(
+            {"period": t, "ours s": f"{seconds:.3f}", "iterations": ours.iterations, "status": ours.status.value}
+        )
         if kind != "alone":
             peer = best_peer(problem, kind == "cone", ours.objective)
             ratios.append(peer["seconds"] / seconds)
-            rows[-1] |= {"peer s": f"{peer['seconds']:.2f}", "ratio": f"{ratios[-1]:.1f}", "objectives differ by": f"{abs(ours.objective / peer['objective'] - 1):.0e}"}
+            rows[-1] |= {
+                "peer s": f"{peer['seconds']:.2f}",
+                "ratio": f"{ratios[-1]:.1f}",
+                "objectives differ by": f"{abs(ours.objective / peer['objective'] - 1):.0e}",
+            }
             rows[-1] |= {"in our callbacks": f"{peer['callbacks']:.1%}", "peer's options": peer["options"]}
     print(table(rows))
     if ratios:
-        peer_version = f"Clarabel {version('clarabel')}" if kind == "cone" else f"Ipopt {sys.modules['cyipopt'].IPOPT_VERSION} with MUMPS"
+        peer_version = (
+            f"Clarabel {version('clarabel')}"
+            if kind == "cone"
+            else f"Ipopt {sys.modules['cyipopt'].IPOPT_VERSION} with MUMPS"
+        )
         print(f"median ratio {statistics.median(ratios):.1f} against {peer_version}")
 
 

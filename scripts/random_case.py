@@ -1,6 +1,6 @@
 """Small random cases with every feature of the format, for property tests and the soak test.
 
-    python scripts/random_case.py SEED OUT.json
+python scripts/random_case.py SEED OUT.json
 """
 
 import random
@@ -16,15 +16,28 @@ def random_case(seed: int, buses: int = 4, devices: int = 6, periods: int = 5) -
     """Every device can keep its initial status, so the case has a solution."""
     rng = random.Random(seed)
     hours = [rng.choice([0.25, 0.5, 1.0, 2.0]) for _ in range(periods)]
-    case = CaseBuilder(hours, p_bus_vio_cost=rng.choice([1e5, 1e6]), s_vio_cost=rng.choice([500.0, 1e5]), e_vio_cost=rng.choice([500.0, 1e5]))
+    case = CaseBuilder(
+        hours,
+        p_bus_vio_cost=rng.choice([1e5, 1e6]),
+        s_vio_cost=rng.choice([500.0, 1e5]),
+        e_vio_cost=rng.choice([500.0, 1e5]),
+    )
     nodes = [case.bus(f"bus {k}") for k in range(buses)]
     _network(case, [node["uid"] for node in nodes], rng)
     for k in range(devices):
         _device(case, f"device {k}", rng.choice(nodes)["uid"], "producer" if k % 2 else "consumer", sum(hours), rng)
     for k in range(2):
-        amounts = {name: rng.choice([0, rng.uniform(0, 0.3)]) for name in (*ACTIVE_SHARES, *ACTIVE_NEEDS, *REACTIVE_NEEDS)}
+        amounts = {
+            name: rng.choice([0, rng.uniform(0, 0.3)]) for name in (*ACTIVE_SHARES, *ACTIVE_NEEDS, *REACTIVE_NEEDS)
+        }
         for reactive in (False, True):
-            case.zone(f"zone {k} {reactive}", rng.sample(nodes, rng.randint(1, buses)), rng.uniform(10, 5000), reactive, **amounts)
+            case.zone(
+                f"zone {k} {reactive}",
+                rng.sample(nodes, rng.randint(1, buses)),
+                rng.uniform(10, 5000),
+                reactive,
+                **amounts,
+            )
     return case.document
 
 
@@ -33,11 +46,19 @@ def _network(case: CaseBuilder, names: list[str], rng: random.Random) -> None:
 
     def electrical() -> Item:
         rating, x = rng.uniform(0.3, 2.0), rng.uniform(0.03, 0.2)
-        fields = {"r": x * rng.uniform(-0.02, 0.2), "x": x, "b": rng.uniform(0, 0.05), "mva_ub_nom": rating, "mva_ub_em": 1.1 * rating}
+        fields = {
+            "r": x * rng.uniform(-0.02, 0.2),
+            "x": x,
+            "b": rng.uniform(0, 0.05),
+            "mva_ub_nom": rating,
+            "mva_ub_em": 1.1 * rating,
+        }
         ends = {name: rng.uniform(0, 0.01) for name in ("g_fr", "b_fr", "g_to", "b_to")}
         return fields | ({"additional_shunt": 1, **ends} if rng.random() < 0.3 else {})
 
-    case.shunt("shunt", rng.choice(names), gs=rng.uniform(0, 0.01), bs=rng.uniform(-0.1, 0.1), step_ub=rng.randint(0, 3))
+    case.shunt(
+        "shunt", rng.choice(names), gs=rng.uniform(0, 0.01), bs=rng.uniform(-0.1, 0.1), step_ub=rng.randint(0, 3)
+    )
     if len(names) < 2:
         return
     for k, ends in enumerate(zip(names, [*names[1:], names[0]])):

@@ -1,6 +1,6 @@
 """The paper's experiments on any folder of cases: tables in RESULTS/paper/tables.md, and plots beside them.
 
-    python scripts/reproduce.py CASES [--timeout SECONDS]
+python scripts/reproduce.py CASES [--timeout SECONDS]
 """
 
 import statistics
@@ -31,7 +31,10 @@ def run_case(settings: Namespace, name: str, path: Path) -> Row:
     found["bound"] = runs.remembered(folder / "bound.result", lambda: runs.bound(path, "periods", seconds))["bound"]
     for variant, options in VARIANTS.items():
         solution = folder / f"{variant}.json"
-        found[variant] = runs.remembered(solution.with_suffix(".result"), lambda s=solution, o=options: runs.solve(path, s, seconds, "--algorithm", "tailored", *o))  # type: ignore[misc]
+        found[variant] = runs.remembered(
+            solution.with_suffix(".result"),
+            lambda s=solution, o=options: runs.solve(path, s, seconds, "--algorithm", "tailored", *o),
+        )  # type: ignore[misc]
     return found
 
 
@@ -59,25 +62,49 @@ def grouped(cases: list[Row], *keys: str) -> dict[tuple, list[Row]]:
 def tables(cases: list[Row]) -> dict[str, list[Row]]:
     def gaps(variant: str) -> Row:
         values = [gap(case, variant) for case in cases]
-        penalty = sum(case[variant]["score"][key] for case in cases if "score" in case[variant] for key in ("z_max_energy", "z_min_energy"))
-        return {"variant": variant, "mean %": f"{np.mean(values):.3f}", **{f"{p}th percentile %": f"{np.percentile(values, p):.3f}" for p in (50, 80, 90)}, "energy penalties $": f"{penalty:.0f}"}
+        penalty = sum(
+            case[variant]["score"][key]
+            for case in cases
+            if "score" in case[variant]
+            for key in ("z_max_energy", "z_min_energy")
+        )
+        return {
+            "variant": variant,
+            "mean %": f"{np.mean(values):.3f}",
+            **{f"{p}th percentile %": f"{np.percentile(values, p):.3f}" for p in (50, 80, 90)},
+            "energy penalties $": f"{penalty:.0f}",
+        }
 
     def usage(key: tuple, group: list[Row]) -> Row:
         iterations = statistics.mean(len(entries(case, "cone")) for case in group)
         used = statistics.mean(total([case], "contingency re-solves", "gain") > 0 for case in group)
-        return {"buses": key[0], "division": key[1], "cases": len(group), "iterations": f"{iterations:.1f}", "share that uses contingencies": f"{used:.2f}"}
+        return {
+            "buses": key[0],
+            "division": key[1],
+            "cases": len(group),
+            "iterations": f"{iterations:.1f}",
+            "share that uses contingencies": f"{used:.2f}",
+        }
 
     def intervals(variant: str) -> Row:
-        return {"variant": variant} | {field: f"{total(cases, 'ramp intervals', field, variant):.2f}" for field in ("seconds", "empty", "length", "volume")}
+        return {"variant": variant} | {
+            field: f"{total(cases, 'ramp intervals', field, variant):.2f}"
+            for field in ("seconds", "empty", "length", "volume")
+        }
 
     def speed(key: tuple, group: list[Row]) -> Row:
-        cone, ac = sum(entry["busy"] for case in group for entry in entries(case, "cone")[:1]), total(group, "final AC solves", "busy")
+        cone, ac = (
+            sum(entry["busy"] for case in group for entry in entries(case, "cone")[:1]),
+            total(group, "final AC solves", "busy"),
+        )
         return {"buses": key[0], "first cone iteration s": f"{cone:.1f}", "final AC solves s": f"{ac:.1f}"}
 
     return {
         "Gaps to the paper's bound": [gaps(variant) for variant in VARIANTS],
         "Iterations and contingency use": [usage(*item) for item in grouped(cases, "buses", "division").items()],
-        "Ramp intervals": [intervals(variant) for variant in ("tailored", *(f"intervals {method}" for method in INTERVALS))],
+        "Ramp intervals": [
+            intervals(variant) for variant in ("tailored", *(f"intervals {method}" for method in INTERVALS))
+        ],
         "Cone against AC time": [speed(*item) for item in grouped(cases, "buses").items()],
     }
 

@@ -59,7 +59,11 @@ def solve(case: Path, output: Path, timeout: float, *options: object) -> Row:
 
 def bound(case: Path, method: str, timeout: float) -> Row:
     run = measure("bound", case, "--method", method, "--timeout", timeout, "--json", "--quiet")
-    return (json.loads(run.stdout) if run.status == 0 else {}) | {"timeout": timeout, "seconds": run.seconds, "peak_gb": run.peak_gb}
+    return (json.loads(run.stdout) if run.status == 0 else {}) | {
+        "timeout": timeout,
+        "seconds": run.seconds,
+        "peak_gb": run.peak_gb,
+    }
 
 
 def read_log(output: Path) -> list[Row]:
@@ -72,8 +76,18 @@ def official(evaluator: Path, case: Path, solution: Path, allow_switching: bool)
 
     with tempfile.TemporaryDirectory() as folder:
         (Path(folder) / "case.json").write_text(json.dumps(read_json(case)))
-        arguments = [evaluator.resolve() / "venv/bin/python", evaluator.resolve() / "check_data.py", "--problem", "case.json"]
-        arguments += ["--solution", solution.resolve(), "--parameters", json.dumps(dict.fromkeys(_SWITCH_KEYS, allow_switching))]
+        arguments = [
+            evaluator.resolve() / "venv/bin/python",
+            evaluator.resolve() / "check_data.py",
+            "--problem",
+            "case.json",
+        ]
+        arguments += [
+            "--solution",
+            solution.resolve(),
+            "--parameters",
+            json.dumps(dict.fromkeys(_SWITCH_KEYS, allow_switching)),
+        ]
         began = time.monotonic()
         subprocess.run(list(map(str, arguments)), cwd=folder, capture_output=True, check=True)
         seconds, found = time.monotonic() - began, json.loads((Path(folder) / "summary.json").read_text())["evaluation"]
@@ -92,8 +106,12 @@ def parser(description: str | None, cases: bool = True) -> argparse.ArgumentPars
     arguments = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     if cases:
         arguments.add_argument("cases", type=Path, help="the folder of cases")
-    arguments.add_argument("--results", type=Path, default=Path("results"), help="where results are kept (default: results)")
-    arguments.add_argument("--only", nargs="+", default=[""], metavar="TEXT", help="just the names that contain one of these")
+    arguments.add_argument(
+        "--results", type=Path, default=Path("results"), help="where results are kept (default: results)"
+    )
+    arguments.add_argument(
+        "--only", nargs="+", default=[""], metavar="TEXT", help="just the names that contain one of these"
+    )
     return arguments
 
 

@@ -1,6 +1,6 @@
 """Many runs with random timeouts, half of them with a random fault. None may be late, corrupt or leave a process.
 
-    python scripts/soak.py CASES [--runs 200] [--side-by-side 1]
+python scripts/soak.py CASES [--runs 200] [--side-by-side 1]
 """
 
 import contextlib
@@ -34,10 +34,16 @@ def soak_once(seed: int, cases: list[Path]) -> Row:
     timeout, fault = rng.uniform(5, 30), rng.choice(list(FAULTS)) if seed % 2 else None
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "solution.json"
-        case = rng.choice(cases) if cases and rng.random() < 0.5 else save(random_case(seed, 8, 12, 8), Path(folder) / "case.json")
+        case = (
+            rng.choice(cases)
+            if cases and rng.random() < 0.5
+            else save(random_case(seed, 8, 12, 8), Path(folder) / "case.json")
+        )
         algorithm = rng.choice(["anytime", "anytime", "tailored", "basic"])
         arguments = runs.command(case, "--output", output, "--timeout", timeout, "--algorithm", algorithm, "--quiet")
-        row = {"case": case.name, "algorithm": algorithm, "timeout": timeout, "fault": fault} | watch(arguments, timeout, fault, rng)
+        row = {"case": case.name, "algorithm": algorithm, "timeout": timeout, "fault": fault} | watch(
+            arguments, timeout, fault, rng
+        )
         if output.exists():
             try:
                 row["problems"] += [] if evaluate(case, output, allow_switching=False).feasible else ["infeasible"]
@@ -81,7 +87,9 @@ def _running(process: psutil.Process) -> bool:
 def main() -> int:
     parser = runs.parser(__doc__)
     parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--side-by-side", type=int, default=1, help="runs at a time; more than 1 makes them compete for the cores")
+    parser.add_argument(
+        "--side-by-side", type=int, default=1, help="runs at a time; more than 1 makes them compete for the cores"
+    )
     settings = parser.parse_args()
     cases = list(runs.case_files(settings.cases, settings.only).values())
 

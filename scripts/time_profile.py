@@ -35,7 +35,12 @@ def main(path: Path) -> None:
         share = 1 / cores if stage in _BY_DEVICE else math.ceil(periods / cores) / periods
         return wall[stage] if stage in _FIXED_SLOT else serial[stage] + busy[stage] * share
 
-    print(table({"stage": stage, "s": f"{s:.0f}", "share": f"{s / total:.0%}", "serial s": f"{serial[stage]:.0f}"} for stage, s in wall.items()))
+    print(
+        table(
+            {"stage": stage, "s": f"{s:.0f}", "share": f"{s / total:.0%}", "serial s": f"{serial[stage]:.0f}"}
+            for stage, s in wall.items()
+        )
+    )
     print(f"{total:.0f} s on {workers} workers, of which {sum(serial.values()) / total:.0%} is serial or idle")
     for cores in CORES:
         print(f"estimate for {cores} cores: {sum(estimate(stage, cores) for stage in wall):.0f} s")

@@ -1,7 +1,7 @@
 """Makes a new case from an old one: with other loads, prices and ratings, or with a spoilt topology.
 
-    python scripts/vary_case.py shake CASE OUT.json SEED [OVERLOAD_PRICE]
-    python scripts/vary_case.py spoil CASE OUT.json SOLUTION
+python scripts/vary_case.py shake CASE OUT.json SEED [OVERLOAD_PRICE]
+python scripts/vary_case.py spoil CASE OUT.json SOLUTION
 """
 
 import random
@@ -60,5 +60,9 @@ if __name__ == "__main__":
     if len(sys.argv) < 5 or sys.argv[1] not in ("shake", "spoil"):
         sys.exit(__doc__)
     original = read_json(Path(sys.argv[2]))
-    varied = spoil(original, Path(sys.argv[4])) if sys.argv[1] == "spoil" else shake(original, int(sys.argv[4]), *map(float, sys.argv[5:6]))
+    varied = (
+        spoil(original, Path(sys.argv[4]))
+        if sys.argv[1] == "spoil"
+        else shake(original, int(sys.argv[4]), *map(float, sys.argv[5:6]))
+    )
     save(varied, Path(sys.argv[3]))

@@ -31,7 +31,9 @@ def command(*arguments):
 
 
 def run_cli(*arguments, env=None, **options):
-    done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=300, env=os.environ | (env or {}), **options)
+    done = subprocess.run(
+        command(*arguments), capture_output=True, text=True, timeout=300, env=os.environ | (env or {}), **options
+    )
     assert "Traceback" not in done.stderr
     return done
 

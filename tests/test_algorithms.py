@@ -29,7 +29,9 @@ def solve(case, tmp_path, **options):
 def test_tailored_runs_the_papers_stages_and_schedule(tmp_path):
     result, log = solve(VALLEY, tmp_path, algorithm="tailored")
     for name in ("cone", "commitment"):
-        assert [(entry["iteration"], entry["rho"]) for entry in stages(log, name)] == [(k + 1, 10.0**k) for k in range(10)]
+        assert [(entry["iteration"], entry["rho"]) for entry in stages(log, name)] == [
+            (k + 1, 10.0**k) for k in range(10)
+        ]
     order = [entry["stage"] for entry in log if entry["stage"] not in ("cone", "commitment", "save")]
     assert order[2:] == ["ramp intervals", "final AC solves", "contingency screening", "contingency re-solves", "end"]
     assert stages(log, "contingency re-solves")[0]["gain"] > 0
@@ -55,7 +57,10 @@ def test_basic_closes_the_disagreement_as_rho_grows(tmp_path):
 def test_anytime_beats_tailored_and_proves_its_gap(tmp_path):
     result, log = solve(VALLEY, tmp_path, gap=5e-4)
     assert result.reason == "gap reached" and 0 <= result.gap <= 5e-4 and log[-1]["gap"] == result.gap
-    assert all(stages(log, name) for name in ("cone", "commitment", "ramp intervals", "final AC solves", "contingency re-solves"))
+    assert all(
+        stages(log, name)
+        for name in ("cone", "commitment", "ramp intervals", "final AC solves", "contingency re-solves")
+    )
     assert result.z > solve(VALLEY, tmp_path, algorithm="tailored")[0].z
 
 
@@ -175,7 +180,9 @@ def test_a_device_with_no_schedule_is_named_with_its_clash(verb, tmp_path):
     builder.bus("a")
     builder.device("stuck", "a", "producer", [[1.0, 1.0]], p_ub=1.0, in_service_time_lb=50.0, on_status_ub=[1, 0])
     done = run_cli(verb, save(builder.document, tmp_path / "case.json"), cwd=tmp_path)
-    assert done.returncode == 2 and "'stuck'" in done.stderr and "clash: in_service_time_lb, on_status_ub\n" in done.stderr
+    assert (
+        done.returncode == 2 and "'stuck'" in done.stderr and "clash: in_service_time_lb, on_status_ub\n" in done.stderr
+    )
 
 
 def test_a_start_is_never_made_worse(solved, tmp_path):

@@ -33,12 +33,16 @@ def test_files_folders_and_archives_keep_equal_names_apart(tmp_path):
     (tmp_path / "folder/broken.json").write_text("{")
     with zipfile.ZipFile(tmp_path / "cases.zip", "w") as archive:
         archive.write(small_case(tmp_path / "member", 4), "D3/N1/scenario_001.json")
-    done = run_cli("batch", *files, tmp_path / "folder", tmp_path / "cases.zip", "--output-dir", tmp_path / "out", "--bound")
+    done = run_cli(
+        "batch", *files, tmp_path / "folder", tmp_path / "cases.zip", "--output-dir", tmp_path / "out", "--bound"
+    )
     rows = summary(tmp_path / "out")
     assert done.returncode == 1 and rows.pop("broken")["status"] == "invalid"
     assert list(rows) == ["D1/scenario_001", "D2/scenario_001", "'=sum", "D3/N1/scenario_001"]
     for k, row in enumerate(rows.values(), 1):
-        assert [float(row[key]) for key in ("z", "bound", "feasible", "gap")] == pytest.approx([9000 * k, 9000 * k, 1, 0], abs=0.1)
+        assert [float(row[key]) for key in ("z", "bound", "feasible", "gap")] == pytest.approx(
+            [9000 * k, 9000 * k, 1, 0], abs=0.1
+        )
     assert read_log(tmp_path / "out/D3/N1/scenario_001/solution.log.jsonl")[0]["timeout"] == 600
 
 
@@ -53,7 +57,15 @@ def test_a_batch_folder_of_format_1_resumes(tmp_path):
     case = small_case(tmp_path / "a.json", 1)
     (tmp_path / "out/a").mkdir(parents=True)
     (tmp_path / "out/a/solution.json").write_text("kept")
-    row = {"case": "a", "status": "solved", "source": str(case.resolve()), "z": 5.0, "feasible": 1, "seconds": 1.0, "message": ""}
+    row = {
+        "case": "a",
+        "status": "solved",
+        "source": str(case.resolve()),
+        "z": 5.0,
+        "feasible": 1,
+        "seconds": 1.0,
+        "message": "",
+    }
     (tmp_path / "out/.batch.json").write_text(json.dumps({"format": 1, "cases": [row]}))
     assert run_cli("batch", case, "--output-dir", tmp_path / "out").returncode == 0
     assert summary(tmp_path / "out")["a"]["z"] == "5.0" and (tmp_path / "out/a/solution.json").read_text() == "kept"
@@ -66,12 +78,25 @@ def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
 
     def launch(module, *options):
-        arguments = [sys.executable, "-m", f"distributed.cli.{module}", "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        return psutil.Popen([*arguments, "--scheduler-file", "scheduler.json", *options], cwd=folder, stderr=subprocess.DEVNULL)
+        arguments = [
+            sys.executable,
+            "-m",
+            f"distributed.cli.{module}",
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+        ]
+        return psutil.Popen(
+            [*arguments, "--scheduler-file", "scheduler.json", *options], cwd=folder, stderr=subprocess.DEVNULL
+        )
 
     processes = [launch("dask_scheduler", "--port", "0")]
     try:
-        wait_until(lambda: (folder / "scheduler.json").exists() and (folder / "scheduler.json").read_text().endswith("}"))
+        wait_until(
+            lambda: (folder / "scheduler.json").exists() and (folder / "scheduler.json").read_text().endswith("}")
+        )
         address = json.loads((folder / "scheduler.json").read_text())["address"]
         processes += [launch("dask_worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
         with sys.modules["distributed"].Client(address) as client:
@@ -90,13 +115,21 @@ def test_an_interrupted_batch_resumes_and_solves_none_twice(where, request, tmp_
     arguments = ["batch", tmp_path / "cases", "--output-dir", tmp_path / "out"]
     arguments += ["--scheduler", request.getfixturevalue("cluster")[0]] if where == "dask" else []
     process = psutil.Popen(command(*arguments))
-    wait_until(lambda: (tmp_path / "out/summary.csv").exists() and "solved" in (tmp_path / "out/summary.csv").read_text())
+    wait_until(
+        lambda: (tmp_path / "out/summary.csv").exists() and "solved" in (tmp_path / "out/summary.csv").read_text()
+    )
     family = process.children(recursive=True)
     process.send_signal(signal.SIGINT)
     assert process.wait(20) == 1 and wait_until(lambda: all_ended(family))
-    before = {name: (tmp_path / "out" / name / "solution.json").stat().st_mtime_ns for name, row in summary(tmp_path / "out").items() if row["status"] == "solved"}
+    before = {
+        name: (tmp_path / "out" / name / "solution.json").stat().st_mtime_ns
+        for name, row in summary(tmp_path / "out").items()
+        if row["status"] == "solved"
+    }
     assert 0 < len(before) < 5 and run_cli(*arguments).returncode == 0
-    assert [float(row["z"]) for row in summary(tmp_path / "out").values()] == pytest.approx([9000 * k for k in range(1, 6)], abs=0.1)
+    assert [float(row["z"]) for row in summary(tmp_path / "out").values()] == pytest.approx(
+        [9000 * k for k in range(1, 6)], abs=0.1
+    )
     assert before == {name: (tmp_path / "out" / name / "solution.json").stat().st_mtime_ns for name in before}
 
 
@@ -105,7 +138,9 @@ def test_a_solve_on_dask_survives_a_kill_and_keeps_its_deadline(victims, cluster
     address, processes = cluster
     shutil.copy(VALLEY, tmp_path / "case.json")
     began, log = time.monotonic(), tmp_path / "solution.log.jsonl"
-    process = subprocess.Popen(command("case.json", "--scheduler", address, "--timeout", 25, "--algorithm", "tailored"), cwd=tmp_path)
+    process = subprocess.Popen(
+        command("case.json", "--scheduler", address, "--timeout", 25, "--algorithm", "tailored"), cwd=tmp_path
+    )
     wait_until(lambda: log.exists() and '"cone"' in log.read_text())
     for victim in processes[victims]:
         victim.kill()

@@ -21,12 +21,16 @@ def test_solve_writes_the_solution_the_log_and_a_summary(tmp_path):
     assert float(summary["z"]) == pytest.approx(goc3solve.evaluate(THREE_BUSES, tmp_path / summary["written"]).z)
     assert "division 2 was given, but the case's intervals are those of division 1" in done.stderr
     log = read_log(tmp_path / "my answer.log.jsonl")
-    assert log[0]["timeout"] == 7200 and summary["stopped"] == "no move pays" and all("elapsed" in entry for entry in log)
+    assert (
+        log[0]["timeout"] == 7200 and summary["stopped"] == "no move pays" and all("elapsed" in entry for entry in log)
+    )
 
 
 def test_a_terminal_shows_live_progress(tmp_path):
     ours, theirs = pty.openpty()
-    process = subprocess.Popen(command(THREE_BUSES), cwd=tmp_path, stderr=theirs, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"})
+    process = subprocess.Popen(
+        command(THREE_BUSES), cwd=tmp_path, stderr=theirs, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}
+    )
     os.close(theirs)
     shown = b""
     while not re.search(rb"\d+/\d+  best z [-\d,.]+  \d+ s left", shown):
@@ -49,10 +53,24 @@ def test_evaluate_exits_by_its_verdict(solved, tmp_path):
 
 def test_bound_gives_the_gap_of_a_solution(solved):
     facts = json.loads(run_cli("bound", THREE_BUSES, "--solution", solved, "--json", "--timeout", 60).stdout)
-    assert facts["method"] == "coupled" and facts["gap"] == pytest.approx(1 - facts["z"] / facts["bound"]) and 0 <= facts["gap"] < 1e-3
+    assert (
+        facts["method"] == "coupled"
+        and facts["gap"] == pytest.approx(1 - facts["z"] / facts["bound"])
+        and 0 <= facts["gap"] < 1e-3
+    )
 
 
-@pytest.mark.parametrize("options", [("--timeout", "nan"), ("--timeout", 0), ("--division", 4), ("--gap", -1), ("--ramp-intervals", "zero"), ("--colour",)])
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("--timeout", "nan"),
+        ("--timeout", 0),
+        ("--division", 4),
+        ("--gap", -1),
+        ("--ramp-intervals", "zero"),
+        ("--colour",),
+    ],
+)
 def test_wrong_usage_is_exit_2(options, tmp_path):
     assert run_cli(THREE_BUSES, *options, cwd=tmp_path).returncode == 2 and not list(tmp_path.iterdir())
 
@@ -67,19 +85,35 @@ def test_a_missing_solver_is_an_error_at_the_start(tmp_path):
     (tmp_path / "mosek.py").write_text("raise ImportError")
     hidden = {"PYTHONPATH": str(tmp_path)}
     done = run_cli(THREE_BUSES, "--conic-solver", "mosek", cwd=tmp_path, env=hidden)
-    assert done.returncode == 2 and "pip install 'goc3solve[mosek]'" in done.stderr and not (tmp_path / "solution.json").exists()
+    assert (
+        done.returncode == 2
+        and "pip install 'goc3solve[mosek]'" in done.stderr
+        and not (tmp_path / "solution.json").exists()
+    )
     listing = run_cli("solvers", env=hidden).stdout
-    assert re.search(r"mosek .*not installed", listing) and re.search(r"highs .*installed \d.*needs no licence", listing)
+    assert re.search(r"mosek .*not installed", listing) and re.search(
+        r"highs .*installed \d.*needs no licence", listing
+    )
 
 
 def test_an_unlicensed_solver_is_an_error_at_the_start(tmp_path):
     pytest.importorskip("mosek")
-    done = run_cli(THREE_BUSES, "--conic-solver", "mosek", cwd=tmp_path, env={"MOSEKLM_LICENSE_FILE": str(tmp_path / "none"), "HOME": str(tmp_path)})
+    done = run_cli(
+        THREE_BUSES,
+        "--conic-solver",
+        "mosek",
+        cwd=tmp_path,
+        env={"MOSEKLM_LICENSE_FILE": str(tmp_path / "none"), "HOME": str(tmp_path)},
+    )
     assert done.returncode == 2 and "not licensed" in done.stderr
 
 
 def test_the_competition_wrapper_leaves_a_margin(tmp_path):
-    subprocess.run([sys.executable, ROOT / "scripts/MyPython1.py", THREE_BUSES, "600", "1", "C3S0N00003", "1"], cwd=tmp_path, check=True)
+    subprocess.run(
+        [sys.executable, ROOT / "scripts/MyPython1.py", THREE_BUSES, "600", "1", "C3S0N00003", "1"],
+        cwd=tmp_path,
+        check=True,
+    )
     log = read_log(tmp_path / "solution.log.jsonl")
     assert 580 < log[0]["timeout"] < 600 and any(entry["stage"] == "switching" for entry in log)
     assert goc3solve.evaluate(THREE_BUSES, tmp_path / "solution.json").feasible
@@ -88,7 +122,11 @@ def test_the_competition_wrapper_leaves_a_margin(tmp_path):
 def test_the_shell_loop_solves_a_folder(tmp_path):
     shutil.copy(THREE_BUSES, tmp_path / "a b.json")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    subprocess.run([ROOT / "scripts/solve_folder.sh", tmp_path, tmp_path / "out", "--quiet"], env=os.environ | {"PATH": path}, check=True)
+    subprocess.run(
+        [ROOT / "scripts/solve_folder.sh", tmp_path, tmp_path / "out", "--quiet"],
+        env=os.environ | {"PATH": path},
+        check=True,
+    )
     assert goc3solve.evaluate(THREE_BUSES, tmp_path / "out/a b.solution.json").feasible
 
 

@@ -21,7 +21,13 @@ def fault(name, tmp_path):
 
 
 def start(tmp_path, *options, env=None):
-    return psutil.Popen(command(VALLEY, "--quiet", *options), cwd=tmp_path, env=os.environ | (env or {}), stdout=subprocess.PIPE, text=True)
+    return psutil.Popen(
+        command(VALLEY, "--quiet", *options),
+        cwd=tmp_path,
+        env=os.environ | (env or {}),
+        stdout=subprocess.PIPE,
+        text=True,
+    )
 
 
 def feasible(tmp_path, case=VALLEY):
@@ -45,7 +51,9 @@ def test_a_timeout_too_short_for_any_solution_says_so(tmp_path):
 def test_a_lost_worker_costs_nothing(name, solved, tmp_path):
     done = run_cli(THREE_BUSES, "--timeout", 120, cwd=tmp_path, env=fault(name, tmp_path))
     assert done.returncode == 0 and "a worker" in done.stderr
-    assert goc3solve.evaluate(THREE_BUSES, tmp_path / "solution.json").z == pytest.approx(goc3solve.evaluate(THREE_BUSES, solved).z, rel=1e-5)
+    assert goc3solve.evaluate(THREE_BUSES, tmp_path / "solution.json").z == pytest.approx(
+        goc3solve.evaluate(THREE_BUSES, solved).z, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("name", ["raise", "panic", "nan"])
@@ -85,7 +93,16 @@ def test_a_full_disk_never_damages_the_file(earlier, solved, tmp_path):
     assert not list(tmp_path.glob(".*.tmp"))
 
 
-@pytest.mark.parametrize("options", [("--output", "missing/out.json"), ("--output", "."), ("--output", "link.json"), ("--log", "case.json"), ("--log", "solution.json")])
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("--output", "missing/out.json"),
+        ("--output", "."),
+        ("--output", "link.json"),
+        ("--log", "case.json"),
+        ("--log", "solution.json"),
+    ],
+)
 def test_an_output_that_cannot_be_written_is_refused_at_once(options, tmp_path):
     shutil.copy(VALLEY, tmp_path / "case.json")
     (tmp_path / "link.json").symlink_to("case.json")
@@ -96,10 +113,17 @@ def test_an_output_that_cannot_be_written_is_refused_at_once(options, tmp_path):
 
 def test_two_runs_share_a_folder_and_a_cold_cache(solved, tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    runs = [subprocess.Popen(command(THREE_BUSES, "--quiet", "--workers", 1, "--output", f"{k}.json"), cwd=tmp_path, env=environment) for k in "ab"]
+    runs = [
+        subprocess.Popen(
+            command(THREE_BUSES, "--quiet", "--workers", 1, "--output", f"{k}.json"), cwd=tmp_path, env=environment
+        )
+        for k in "ab"
+    ]
     assert [run.wait(280) for run in runs] == [0, 0]
     for k in "ab":
-        assert goc3solve.evaluate(THREE_BUSES, tmp_path / f"{k}.json").z == pytest.approx(goc3solve.evaluate(THREE_BUSES, solved).z, rel=1e-5)
+        assert goc3solve.evaluate(THREE_BUSES, tmp_path / f"{k}.json").z == pytest.approx(
+            goc3solve.evaluate(THREE_BUSES, solved).z, rel=1e-5
+        )
         assert stages(read_log(tmp_path / f"{k}.log.jsonl"), "warning") == []
 
 

@@ -40,7 +40,14 @@ def random_commitment(case, rng):
 
 def noisy_solution(case, on, rng):
     blank = replace(blank_solution(case), on=on)
-    return replace(blank, **{name: values + 2 * rng.normal(size=values.shape) for name, values in vars(blank).items() if values.dtype != bool})
+    return replace(
+        blank,
+        **{
+            name: values + 2 * rng.normal(size=values.shape)
+            for name, values in vars(blank).items()
+            if values.dtype != bool
+        },
+    )
 
 
 @settings(max_examples=40)
@@ -82,9 +89,13 @@ def test_the_schedule_model_admits_and_prices_commitments_as_the_scorer_does(see
         if admitted:
             values = output.values(result.x)
             p_on = values.power - Commitment.of(case, on).trajectory
-            scored = evaluate(case, replace(blank_solution(case), on=on, p_on=p_on, q=values.q, reserves=values.reserves))
+            scored = evaluate(
+                case, replace(blank_solution(case), on=on, p_on=p_on, q=values.q, reserves=values.reserves)
+            )
             keys = "z_cost", "z_max_energy", "z_min_energy"
-            assert scored.feasible and result.objective == pytest.approx(sum(map(scored.summary.get, keys)) - scored.summary["z_value"], abs=1e-4)
+            assert scored.feasible and result.objective == pytest.approx(
+                sum(map(scored.summary.get, keys)) - scored.summary["z_value"], abs=1e-4
+            )
 
 
 @settings(max_examples=25)
@@ -123,6 +134,8 @@ def test_the_bound_is_above_the_best_of_all_commitments(seed):
         if schedulable(case, on).all():
             base, commitment = repair(case, replace(blank_solution(case), on=on)), Commitment.of(case, on)
             narrowed = share_ramps(case, commitment, base.p_on + commitment.trajectory, [case.horizon])
-            solved = solve_window(context(case), make_windows(case, base, narrowed, [case.horizon], None)[0], Effort(rounding=1))
+            solved = solve_window(
+                context(case), make_windows(case, base, narrowed, [case.horizon], None)[0], Effort(rounding=1)
+            )
             best = max(best, evaluate(case, repair(case, solved.solution)).z)
     assert -np.inf < best <= goc3solve.bound(case, timeout=60).bound

@@ -78,7 +78,11 @@ def change(document, path, value):
     [
         (("network", "ac_line", 0, "r"), float("nan"), ["network.ac_line", "dam-ridge", "'r'", "NaN"]),
         (("network", "ac_line", 0, "r"), "0.1", ["dam-ridge", "'r'", "not a finite number"]),
-        (("network", "ac_line", 0, "to_bus"), "nowhere", ["dam-ridge", "to_bus", "'nowhere' is not the uid of any bus"]),
+        (
+            ("network", "ac_line", 0, "to_bus"),
+            "nowhere",
+            ["dam-ridge", "to_bus", "'nowhere' is not the uid of any bus"],
+        ),
         (("network", "bus", 1, "uid"), "dam", ["'dam' is repeated"]),
         (("network", "shunt", 0, "uid"), "dam", ["network.shunt", "'dam'", "repeated"]),
         (("network", "bus", 0, "vm_lb"), ..., ["network.bus", "'dam'", "vm_lb", "missing"]),
@@ -136,7 +140,9 @@ def test_an_oversized_file_is_refused_under_a_memory_cap(packed, tmp_path):
             file.write(zstandard.compress(bytes(1 << 26)) * (4 * MAX_BYTES >> 26))
         else:
             file.truncate(4 * MAX_BYTES)
-    done = run_cli("check", tmp_path / "case", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (600 << 20,) * 2))
+    done = run_cli(
+        "check", tmp_path / "case", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (600 << 20,) * 2)
+    )
     assert done.returncode == 2 and "size limit" in done.stderr
 
 
@@ -204,7 +210,10 @@ def test_no_mangled_solution_gives_anything_but_a_solution_or_an_input_error(sol
 
 
 @settings(max_examples=200)
-@given(st.sampled_from([b"", b"\x1f\x8b\x08", b"\x28\xb5\x2f\xfd", b"\xff\xfe", b"PK\x03\x04", b'{"network":']), st.binary(max_size=40))
+@given(
+    st.sampled_from([b"", b"\x1f\x8b\x08", b"\x28\xb5\x2f\xfd", b"\xff\xfe", b"PK\x03\x04", b'{"network":']),
+    st.binary(max_size=40),
+)
 def test_no_bytes_give_anything_but_an_input_error(tmp_path, magic, rest):
     (tmp_path / "case").write_bytes(magic + rest)
     with pytest.raises(InputError):

@@ -22,7 +22,14 @@ def page(solved, tmp_path_factory):
     (folder / "case.json").write_text(THREE_BUSES.read_text().replace('"east"', quoted))
     solution = json.loads(solved.read_text().replace('"east"', quoted))
     solution["time_series_output"]["bus"][1]["vm"][2:5] = [1.25] * 3
-    done = run_cli("report", "case.json", save(solution, folder / "solution.json"), "--log", solved.with_suffix(".log.jsonl"), cwd=folder)
+    done = run_cli(
+        "report",
+        "case.json",
+        save(solution, folder / "solution.json"),
+        "--log",
+        solved.with_suffix(".log.jsonl"),
+        cwd=folder,
+    )
     assert done.returncode == 0
     return folder / "report.html"
 
@@ -37,9 +44,23 @@ def test_a_browser_shows_every_figure_and_keeps_uids_as_text(page, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("needs Chromium")
     probe = "<script>onload = () => document.body.append('drawn ' + [...document.images].filter(i => i.naturalWidth > 500).length)</script>"
     (tmp_path / "page.html").write_text(page.read_text() + probe)
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update"]
-    flags += ["--disable-sync", "--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
-    shown = subprocess.run([browser, *flags, "--dump-dom", (tmp_path / "page.html").as_uri()], capture_output=True, text=True, timeout=120).stdout
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+    ]
+    flags += [
+        "--disable-sync",
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        f"--user-data-dir={tmp_path / 'profile'}",
+        *["--no-sandbox"] * (os.geteuid() == 0),
+    ]
+    shown = subprocess.run(
+        [browser, *flags, "--dump-dom", (tmp_path / "page.html").as_uri()], capture_output=True, text=True, timeout=120
+    ).stdout
     assert "drawn 5" in shown and "<title>case.json" in shown and "&lt;script&gt;document.title" in shown
 
 

@@ -23,13 +23,18 @@ def test_matches_the_official_evaluator(name):
     official = json.loads((folder / "expected.json").read_text())
     case = read_case(folder / official["case"])
     summary = evaluate(case, read_solution(case, folder / "solution.json.gz"), official["allow_switching"]).summary
-    assert {key: summary[key] for key in official["expected"]} == pytest.approx(official["expected"], rel=1e-9, abs=1e-4)
+    assert {key: summary[key] for key in official["expected"]} == pytest.approx(
+        official["expected"], rel=1e-9, abs=1e-4
+    )
 
 
 def fresh_outage_excess(case, solution, operation):
     """One dense DC solve per period and outage, straight from the rules."""
     branches, dc, size = case.branches, case.dc_lines, len(case.buses)
-    links, excess = incidence(size, branches.fr, branches.to).toarray(), np.zeros((case.periods, len(case.contingencies)))
+    links, excess = (
+        incidence(size, branches.fr, branches.to).toarray(),
+        np.zeros((case.periods, len(case.contingencies))),
+    )
     for t, k in np.ndindex(excess.shape):
         kept = np.arange(len(branches)) != case.contingencies.branch[k]
         y = solution.closed[t] * kept * branches.x / (branches.r**2 + branches.x**2)
@@ -48,15 +53,23 @@ def test_fast_contingency_scores_equal_a_fresh_solve_per_outage(seed):
     blank = blank_solution(case)
     closed = blank.closed ^ (rng.random(blank.closed.shape) < 0.2)
     closed[[not stays_connected(case, row) for row in closed]] = case.branches.initially_closed
-    noise = {name: getattr(blank, name) + size * rng.normal(size=getattr(blank, name).shape) for name, size in (("p_on", 2), ("va", 0.1), ("ta", 0.1), ("dc_p", 0.3))}
+    noise = {
+        name: getattr(blank, name) + size * rng.normal(size=getattr(blank, name).shape)
+        for name, size in (("p_on", 2), ("va", 0.1), ("ta", 0.1), ("dc_p", 0.3))
+    }
     solution = replace(blank, closed=closed, **noise)
     evaluation = evaluate(case, solution)
-    assert evaluation.screening.excess == pytest.approx(fresh_outage_excess(case, solution, evaluation.operation), abs=1e-9)
+    assert evaluation.screening.excess == pytest.approx(
+        fresh_outage_excess(case, solution, evaluation.operation), abs=1e-9
+    )
 
 
 def test_a_switched_topology_reuses_the_initial_factorisation():
     case = parse_case(random_case(1))
-    assert dc_network(case, np.ones(len(case.branches), bool)).factor is dc_network(case, case.branches.initially_closed).factor
+    assert (
+        dc_network(case, np.ones(len(case.branches), bool)).factor
+        is dc_network(case, case.branches.initially_closed).factor
+    )
 
 
 @settings(max_examples=60)
@@ -68,4 +81,6 @@ def test_bridges_are_the_branches_whose_loss_adds_an_island(edges):
     def count(mask):
         return islands(7, fr[mask], to[mask]).max()
 
-    assert bridges(7, fr, to, closed).tolist() == [count(closed & (np.arange(len(fr)) != k)) > count(closed) for k in range(len(fr))]
+    assert bridges(7, fr, to, closed).tolist() == [
+        count(closed & (np.arange(len(fr)) != k)) > count(closed) for k in range(len(fr))
+    ]

@@ -33,7 +33,9 @@ def test_the_repositorys_cases_are_what_their_generator_writes(make):
 
 def test_a_matpower_network_keeps_its_cost(tmp_path):
     (tmp_path / "two.m").write_text(TWO_BUSES)
-    assert -goc3solve.solve(parse_case(convert("opf", tmp_path / "two.m"))).z == pytest.approx(0.1 * 50**2 + 20 * 50 + 7, rel=1e-5)
+    assert -goc3solve.solve(parse_case(convert("opf", tmp_path / "two.m"))).z == pytest.approx(
+        0.1 * 50**2 + 20 * 50 + 7, rel=1e-5
+    )
 
 
 def test_tiles_make_one_connected_case():

@@ -44,7 +44,10 @@ def linear_problem(integer=False, demand=3.5):
 def cone_problem(quadratic=0.0):
     """min -3a - 4b + quadratic (a - 1)^2 / 2 over a^2 + b^2 <= u^2, where u >= 1 costs 6."""
     model = blank_model()
-    a, b = (model.variables(np.array([-np.inf]), np.inf, cost=-c, quadratic=q, center=1.0, reach=9.0) for c, q in ((3, quadratic), (4, 0)))
+    a, b = (
+        model.variables(np.array([-np.inf]), np.inf, cost=-c, quadratic=q, center=1.0, reach=9.0)
+        for c, q in ((3, quadratic), (4, 0))
+    )
     u = model.variables(np.ones(1), np.inf, cost=6.0, reach=9.0)
     model.cones("", (a, b, u), u, 1.0, None)
     return replace(model.problem(), unit=1.0)
@@ -91,7 +94,11 @@ def test_any_duals_give_a_true_bound():
     problem, rng = period_problem(goc3solve.read_case(VALLEY), 9, cone=True), np.random.default_rng(0)
     result = run_backend("builtin", problem, Limits())
     for size in (1e-6, 1e-3, 1, 1e3):
-        assert -np.inf < lagrangian_bound(problem, result.duals + size * rng.normal(size=len(result.duals))) <= result.objective + 1e-6
+        assert (
+            -np.inf
+            < lagrangian_bound(problem, result.duals + size * rng.normal(size=len(result.duals)))
+            <= result.objective + 1e-6
+        )
 
 
 @pytest.mark.parametrize("case", ["valley", "cases/features_N00037D1.json.gz"])
@@ -112,16 +119,25 @@ def test_derivatives_match_finite_differences(cone):
         functions.differentiate(at, y)
         return y @ functions.jacobian
 
-    lower = sparse.coo_array((functions.differentiate(x, y), (functions.hessian_row, functions.hessian_column)), (size, size)).toarray()
+    lower = sparse.coo_array(
+        (functions.differentiate(x, y), (functions.hessian_row, functions.hessian_column)), (size, size)
+    ).toarray()
     step = 1e-6 * direction
-    assert functions.jacobian @ direction == pytest.approx((functions.rows(x + step) - functions.rows(x - step)) / 2e-6, abs=1e-6)
-    assert (lower + np.tril(lower, -1).T) @ direction == pytest.approx((gradient(x + step) - gradient(x - step)) / 2e-6, abs=1e-5)
+    assert functions.jacobian @ direction == pytest.approx(
+        (functions.rows(x + step) - functions.rows(x - step)) / 2e-6, abs=1e-6
+    )
+    assert (lower + np.tril(lower, -1).T) @ direction == pytest.approx(
+        (gradient(x + step) - gradient(x - step)) / 2e-6, abs=1e-5
+    )
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_block_factorisation_solves_and_counts_negative_eigenvalues(seed):
     rng = np.random.default_rng(seed)
-    lower = np.tril(rng.normal(size=(40, 40)) * ((rng.random((40, 40)) < 0.05) | np.kron(np.eye(10), np.ones((4, 4))).astype(bool)), -1)
+    lower = np.tril(
+        rng.normal(size=(40, 40)) * ((rng.random((40, 40)) < 0.05) | np.kron(np.eye(10), np.ones((4, 4))).astype(bool)),
+        -1,
+    )
     matrix, at = lower + lower.T, np.nonzero(lower)  # a zero diagonal defeats unpivoted elimination
     ldl = BlockLdl(10, *at)
     ldl.values[ldl.slots] = lower[at]
@@ -136,11 +152,17 @@ def read_back(task, mosek):
     row, column, value = task.getafeftrip()
     domains = [task.getaccdomain(k) for k in range(task.getnumacc())]
     kinds, sizes = [task.getdomaintype(d) for d in domains], [task.getdomainn(d) for d in domains]
-    assert kinds == [mosek.domaintype.rzero, mosek.domaintype.rplus] + [mosek.domaintype.quadratic_cone] * (len(kinds) - 2)
+    assert kinds == [mosek.domaintype.rzero, mosek.domaintype.rplus] + [mosek.domaintype.quadratic_cone] * (
+        len(kinds) - 2
+    )
     assert set(sizes[2:]) == {4} and list(task.getaccs()[1]) == list(range(rows))
-    assert task.getobjsense() == mosek.objsense.minimize and set(task.getvarboundslice(0, size)[0]) == {mosek.boundkey.fr}
+    assert task.getobjsense() == mosek.objsense.minimize and set(task.getvarboundslice(0, size)[0]) == {
+        mosek.boundkey.fr
+    }
     matrix = sparse.csc_array((-np.array(value), (row, column)), (rows, size))
-    return ConicForm(np.array(task.getc()), np.zeros(size), matrix, np.array(task.getafegslice(0, rows)), *sizes[:2], None)
+    return ConicForm(
+        np.array(task.getc()), np.zeros(size), matrix, np.array(task.getafegslice(0, rows)), *sizes[:2], None
+    )
 
 
 @pytest.mark.parametrize("which", ["quadratic", "grid"])
@@ -148,8 +170,14 @@ def test_the_task_built_for_mosek_has_the_same_optimum(which):
     mosek = pytest.importorskip("mosek")
     from goc3solve.solvers import mosek_solver
 
-    problem = cone_problem(quadratic=5.0) if which == "quadratic" else period_problem(goc3solve.read_case(VALLEY), 9, cone=True)
-    with mosek_solver.build_task(mosek_solver.without_quadratic(ConicForm.of(problem), problem.center), Limits()) as task:
+    problem = (
+        cone_problem(quadratic=5.0)
+        if which == "quadratic"
+        else period_problem(goc3solve.read_case(VALLEY), 9, cone=True)
+    )
+    with mosek_solver.build_task(
+        mosek_solver.without_quadratic(ConicForm.of(problem), problem.center), Limits()
+    ) as task:
         x = np.array(clarabel_solver.solve_form(read_back(task, mosek), Limits()).x)[: len(problem.cost)]
     assert problem.objective(x) == pytest.approx(run_backend("builtin", problem, Limits()).objective, rel=1e-5)
 
@@ -163,7 +191,9 @@ def test_a_licence_that_fails_mid_run_falls_back_with_a_warning(caplog):
     assert "gurobi has no licence" in caplog.text
 
 
-@pytest.mark.parametrize("choice", [{"mip_solver": "gurobi"}, {"nlp_solver": "ipopt"}, {"conic_solver": "clarabel"}], ids=str)
+@pytest.mark.parametrize(
+    "choice", [{"mip_solver": "gurobi"}, {"nlp_solver": "ipopt"}, {"conic_solver": "clarabel"}], ids=str
+)
 def test_a_whole_solve_on_another_back_end(choice, capfd):
     usable(*choice.values())
     ours, theirs = (goc3solve.solve(THREE_BUSES, timeout=120, algorithm="tailored", **c) for c in ({}, choice))

@@ -18,7 +18,11 @@ def solve(builder, **options):
     case = built(builder)
     result = goc3solve.solve(case, timeout=60, **{"allow_switching": True} | options)
     assert goc3solve.evaluate(case, result.solution).feasible
-    return result, {uid: fields["on_status"].tolist() for uid, fields in goc3solve.arrays_by_uid(case, result.solution).items() if uid in case.branches.uid}
+    return result, {
+        uid: fields["on_status"].tolist()
+        for uid, fields in goc3solve.arrays_by_uid(case, result.solution).items()
+        if uid in case.branches.uid
+    }
 
 
 def test_opening_a_line_relieves_congestion():

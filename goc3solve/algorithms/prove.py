@@ -27,7 +27,9 @@ class Bound:
     seconds: float
 
 
-def run_bound(case: Case, options: Options, method: str, start: Solution | None, began: float, observer: Observer) -> Bound:
+def run_bound(
+    case: Case, options: Options, method: str, start: Solution | None, began: float, observer: Observer
+) -> Bound:
     with Run(case, replace(options, allow_switching=False), began, observer) as run:
         try:
             periods = bound_by_periods(run, run.deadline, as_published=method == "periods")

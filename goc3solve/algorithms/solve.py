@@ -43,7 +43,14 @@ def run_algorithm(case: Case, options: Options, start: Solution | None, began: f
     with Run(case, options, began, observer) as run:
         try:
             size = {"buses": len(case.buses), "devices": len(case.devices), "periods": case.periods}
-            run.log.write("start", format=FORMAT_VERSION, algorithm=options.algorithm, timeout=options.timeout, workers=run.pool.size, **size)
+            run.log.write(
+                "start",
+                format=FORMAT_VERSION,
+                algorithm=options.algorithm,
+                timeout=options.timeout,
+                workers=run.pool.size,
+                **size,
+            )
             save_first_solution(run, start)
             reason = _ALGORITHMS[options.algorithm](run)
             if options.gap is not None and options.algorithm != "anytime":

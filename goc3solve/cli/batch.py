@@ -21,7 +21,9 @@ from goc3solve.runtime.deadline import DIVISION_SECONDS, Stopped
 _BOUND_SETTINGS = ("timeout", "workers", "nlp_solver", "mip_solver", "conic_solver")
 
 
-def batch_command(sources: tuple[Path, ...], output_dir: Path, with_bound: bool, scheduler: str | None, quiet: bool, **settings: Any) -> int:
+def batch_command(
+    sources: tuple[Path, ...], output_dir: Path, with_bound: bool, scheduler: str | None, quiet: bool, **settings: Any
+) -> int:
     cases = find_cases(sources, output_dir)
     if scheduler:
         settings["workers"] = settings["workers"] or 1  # each Dask thread takes a case
@@ -32,27 +34,44 @@ def batch_command(sources: tuple[Path, ...], output_dir: Path, with_bound: bool,
     jobs = [(row, job) for row in rows if (job := _job(folder, row, with_bound, settings)) != Job(None, None)]
     longest = settings["timeout"] or max(DIVISION_SECONDS.values())
     try:
-        for done, (row, fields) in enumerate(_on_dask(folder, jobs, scheduler, longest) if scheduler else _here(folder, jobs), 1):
+        for done, (row, fields) in enumerate(
+            _on_dask(folder, jobs, scheduler, longest) if scheduler else _here(folder, jobs), 1
+        ):
             row |= fields
             folder.save()
             if not quiet or row["status"] != "solved":
-                click.echo(f"[{done}/{len(jobs)}] {row['case']}: {row['status']} {row.get('message') or row.get('z') or ''}", err=True)
+                click.echo(
+                    f"[{done}/{len(jobs)}] {row['case']}: {row['status']} {row.get('message') or row.get('z') or ''}",
+                    err=True,
+                )
     except Stopped:
         raise Stopped("interrupted; the same command resumes the batch") from None
     solved = sum(row["status"] == "solved" for row in rows)
-    echo_table({"solved": f"{solved} of {len(rows)} ({len(rows) - len(jobs)} before)", "written": str(output_dir / "summary.csv")})
+    echo_table(
+        {
+            "solved": f"{solved} of {len(rows)} ({len(rows) - len(jobs)} before)",
+            "written": str(output_dir / "summary.csv"),
+        }
+    )
     return 0 if solved == len(rows) else 1
 
 
 def _job(folder: BatchFolder, row: Row, with_bound: bool, settings: dict[str, Any]) -> Job:
     def flags(chosen: dict[str, Any]) -> list[str]:
-        given = {f"--{name.replace('_', '-')}": value for name, value in chosen.items() if value is not None and value is not False}
+        given = {
+            f"--{name.replace('_', '-')}": value
+            for name, value in chosen.items()
+            if value is not None and value is not False
+        }
         return [flag if value is True else f"{flag}={value}" for flag, value in given.items()]
 
     solved = folder.is_solved(row)
     limit = {"timeout": settings["timeout"] or DIVISION_SECONDS.get(settings["division"])}
     bound = flags({name: settings[name] for name in _BOUND_SETTINGS} | limit)
-    return Job(None if solved else flags(settings), bound if with_bound and not (solved and row.get("bound") is not None) else None)
+    return Job(
+        None if solved else flags(settings),
+        bound if with_bound and not (solved and row.get("bound") is not None) else None,
+    )
 
 
 def _failure(cause: object) -> Row:
@@ -67,7 +86,9 @@ def _here(folder: BatchFolder, jobs: list[tuple[Row, Job]]) -> Iterator[tuple[Ro
             yield row, _failure(error)
 
 
-def _on_dask(folder: BatchFolder, jobs: list[tuple[Row, Job]], address: str, longest: float) -> Iterator[tuple[Row, Row]]:
+def _on_dask(
+    folder: BatchFolder, jobs: list[tuple[Row, Job]], address: str, longest: float
+) -> Iterator[tuple[Row, Row]]:
     """One case per Dask thread at a time, so that this process never holds more. Dask reruns a lost worker's case."""
     client, waiting, running = connect(address, 10.0), list(jobs), list[tuple[Any, Row, float]]()
     try:

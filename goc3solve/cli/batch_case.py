@@ -37,7 +37,12 @@ def run_job(case: Path, folder: Path, job: Job) -> dict[str, Any]:
         entries = read_log(folder / LOG) if done.returncode == 0 else []
         z = next((entry["z"] for entry in reversed(entries) if "z" in entry), None)
         status = {0: "solved", 2: "invalid"}.get(done.returncode, "failed")
-        row = {"status": status, "z": z, "feasible": int(status == "solved"), "seconds": round(time.monotonic() - began, 2)}
+        row = {
+            "status": status,
+            "z": z,
+            "feasible": int(status == "solved"),
+            "seconds": round(time.monotonic() - began, 2),
+        }
         row["message"] = _message(done)
     if job.bound is not None and row.get("feasible", 1):
         done = _run("bound", case, "--solution", folder / SOLUTION, "--json", "--quiet", *job.bound)
@@ -68,7 +73,11 @@ def _run(*arguments: object) -> subprocess.CompletedProcess:
 
 
 def _message(done: subprocess.CompletedProcess) -> str:
-    errors = [line.removeprefix("error: ") for line in done.stderr.decode(errors="replace").splitlines() if line.startswith("error: ")]
+    errors = [
+        line.removeprefix("error: ")
+        for line in done.stderr.decode(errors="replace").splitlines()
+        if line.startswith("error: ")
+    ]
     return "" if done.returncode == 0 else errors[0] if errors else f"ended with status {done.returncode}"
 
 

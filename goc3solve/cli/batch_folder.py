@@ -56,11 +56,15 @@ class BatchFolder:
     def save(self) -> None:
         bounded = ["bound", "gap"] if any("bound" in row for row in self.rows.values()) else []
         text = io.StringIO()
-        writer = csv.DictWriter(text, ["case", "status", "z", "feasible", "seconds", *bounded, "message"], extrasaction="ignore")
+        writer = csv.DictWriter(
+            text, ["case", "status", "z", "feasible", "seconds", *bounded, "message"], extrasaction="ignore"
+        )
         writer.writeheader()
         writer.writerows({key: _cell(value) for key, value in row.items()} for row in self.rows.values())
         try:
-            write_atomically(self.path / _STATE, orjson.dumps({"format": FORMAT_VERSION, "cases": list(self.rows.values())}))
+            write_atomically(
+                self.path / _STATE, orjson.dumps({"format": FORMAT_VERSION, "cases": list(self.rows.values())})
+            )
             write_atomically(self.path / _SUMMARY, text.getvalue().encode())
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written: {error.strerror}") from None

@@ -34,7 +34,11 @@ def find_cases(given: tuple[Path, ...], skipped: Path) -> list[Source]:
 
 def _sources(path: Path, skipped: Path) -> Iterator[Source]:
     if not path.is_dir():
-        yield from _members(path, PurePosixPath()) if path.suffix.lower() == ".zip" else [_source(path, PurePosixPath(path.name))]
+        yield from (
+            _members(path, PurePosixPath())
+            if path.suffix.lower() == ".zip"
+            else [_source(path, PurePosixPath(path.name))]
+        )
         return
     for file in sorted(path.rglob("*")):
         relative = PurePosixPath(file.relative_to(path))

@@ -30,7 +30,11 @@ def bound_command(
     rows = {"bound": f"{result.bound:.6f}", "covers": "solutions that keep the initial topology", "method": method}
     if given is not None and scored is not None:
         covered = scored.feasible and (given.closed == problem.branches.initially_closed).all()
-        facts |= {"z": scored.z, "feasible": scored.feasible, "gap": relative_gap(result.bound, scored.z) if covered else None}
+        facts |= {
+            "z": scored.z,
+            "feasible": scored.feasible,
+            "gap": relative_gap(result.bound, scored.z) if covered else None,
+        }
         rows |= {"z": f"{scored.z:.6f}" + ("" if scored.feasible else " (infeasible)"), "gap": gap_text(facts["gap"])}
     if as_json:
         echo_json(facts)

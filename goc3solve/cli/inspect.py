@@ -66,7 +66,9 @@ def solvers_command() -> int:
 
     for found in map(probe, PACKAGES):
         kinds = ", ".join(kind for kind, names in CHOICES.items() if found.name in names)
-        click.echo(f"{found.name:<10}{kinds:<12}{'installed ' + found.version if found.version else '':<20}{found.note}")
+        click.echo(
+            f"{found.name:<10}{kinds:<12}{'installed ' + found.version if found.version else '':<20}{found.note}"
+        )
     return 0
 
 

@@ -9,7 +9,16 @@ import click
 
 from goc3solve import __version__
 from goc3solve.cli import guard
-from goc3solve.cli.options import FILE, SECONDS, json_option, quiet_option, solve_options, solver_options, timeout_option, workers_option
+from goc3solve.cli.options import (
+    FILE,
+    SECONDS,
+    json_option,
+    quiet_option,
+    solve_options,
+    solver_options,
+    timeout_option,
+    workers_option,
+)
 from goc3solve.data.errors import InputError
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.options import BOUND_METHODS, RAMP_INTERVALS
@@ -42,7 +51,12 @@ def commands() -> None:
 @click.option("--log", type=FILE, help="The timing log. Default: the output's name with .log.jsonl.")
 @click.option("--start", type=FILE, metavar="SOLUTION", help="Continue from this solution, repaired if need be.")
 @solve_options
-@click.option("--ramp-intervals", type=click.Choice(RAMP_INTERVALS), default=RAMP_INTERVALS[0], help="tailored: how to choose them.")
+@click.option(
+    "--ramp-intervals",
+    type=click.Choice(RAMP_INTERVALS),
+    default=RAMP_INTERVALS[0],
+    help="tailored: how to choose them.",
+)
 @click.option("--no-energy-restriction", is_flag=True, help="tailored: ignore energy limits in the final solves.")
 @click.option("--no-contingency-resolve", is_flag=True, help="tailored: stop after the final solves.")
 def solve(**settings: Any) -> int:
@@ -120,10 +134,16 @@ def report(**settings: Any) -> int:
 @click.argument("network_name")
 @click.argument("allow_switching", type=click.IntRange(0, 1))
 @click.pass_context
-def harness(context: click.Context, case: Path, seconds: float, division: int, network_name: str, allow_switching: int) -> int:
+def harness(
+    context: click.Context, case: Path, seconds: float, division: int, network_name: str, allow_switching: int
+) -> int:
     """Run as the competition's harness does, writing solution.json here."""
     margin = min(0.1 * seconds, 4 + 0.01 * seconds, 30)  # the harness's clock starts before ours
-    return int(context.invoke(solve, case=case, timeout=seconds - margin, division=division, allow_switching=bool(allow_switching)))
+    return int(
+        context.invoke(
+            solve, case=case, timeout=seconds - margin, division=division, allow_switching=bool(allow_switching)
+        )
+    )
 
 
 @commands.command()

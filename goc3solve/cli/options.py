@@ -27,8 +27,15 @@ class Number(click.FloatRange):
 
 
 SECONDS = Number(min=0, min_open=True)
-timeout_option = click.option("--timeout", type=SECONDS, metavar="SECONDS", help="Wall-clock limit from start to exit. Default: 600, 7200 or 14400 by division.")
-workers_option = click.option("--workers", type=click.IntRange(min=1), metavar="N", help="Worker processes. Default: one per usable core.")
+timeout_option = click.option(
+    "--timeout",
+    type=SECONDS,
+    metavar="SECONDS",
+    help="Wall-clock limit from start to exit. Default: 600, 7200 or 14400 by division.",
+)
+workers_option = click.option(
+    "--workers", type=click.IntRange(min=1), metavar="N", help="Worker processes. Default: one per usable core."
+)
 quiet_option = click.option("--quiet", is_flag=True, help="Show no progress.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
@@ -44,17 +51,33 @@ def combined(*decorators: Decorator) -> Decorator:
 
 solver_options = combined(
     *(
-        click.option(f"--{kind}-solver", type=click.Choice(CHOICES[kind]), default=CHOICES[kind][0], show_default=True, help=f"Back end for {problems}.")
+        click.option(
+            f"--{kind}-solver",
+            type=click.Choice(CHOICES[kind]),
+            default=CHOICES[kind][0],
+            show_default=True,
+            help=f"Back end for {problems}.",
+        )
         for kind, problems in (("nlp", "AC problems"), ("mip", "LPs and MILPs"), ("conic", "cone programs"))
     )
 )
 solve_options = combined(
-    click.option("--division", type=click.IntRange(1, 3), metavar="1|2|3", help="Sets the default timeout. Default: from the case's intervals."),
+    click.option(
+        "--division",
+        type=click.IntRange(1, 3),
+        metavar="1|2|3",
+        help="Sets the default timeout. Default: from the case's intervals.",
+    ),
     timeout_option,
     workers_option,
     click.option("--allow-switching", is_flag=True, help="Let anytime open and close branches."),
     click.option("--algorithm", type=click.Choice(ALGORITHMS), default=ALGORITHMS[0], show_default=True),
-    click.option("--gap", type=Number(min=0), metavar="G", help="Also prove a bound, and stop once the gap is at most G (0.001 is 0.1%)."),
+    click.option(
+        "--gap",
+        type=Number(min=0),
+        metavar="G",
+        help="Also prove a bound, and stop once the gap is at most G (0.001 is 0.1%).",
+    ),
     click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler."),
     solver_options,
     quiet_option,

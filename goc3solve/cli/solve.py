@@ -24,13 +24,25 @@ def solve_command(
     case: Path, output: Path, log: Path | None, start: Path | None, division: int | None, timeout: float | None,
     quiet: bool, ramp_intervals: str, no_energy_restriction: bool, no_contingency_resolve: bool, **settings: Any,
 ) -> int:  # fmt: skip
-    began, experiment = process_start(), Experiment(ramp_intervals, not no_energy_restriction, not no_contingency_resolve)
+    began, experiment = (
+        process_start(),
+        Experiment(ramp_intervals, not no_energy_restriction, not no_contingency_resolve),
+    )
     if experiment != Experiment() and settings["algorithm"] != "tailored":
-        raise InputError("--ramp-intervals, --no-energy-restriction and --no-contingency-resolve need --algorithm tailored")
+        raise InputError(
+            "--ramp-intervals, --no-energy-restriction and --no-contingency-resolve need --algorithm tailored"
+        )
     if not output.name:
         raise InputError(f"{output}: cannot be written: it is a folder")
     backends = take_backends(settings)
-    options = Options(time_limit(timeout, division), output=output, log=log or default_log(output), backends=backends, experiment=experiment, **settings)
+    options = Options(
+        time_limit(timeout, division),
+        output=output,
+        log=log or default_log(output),
+        backends=backends,
+        experiment=experiment,
+        **settings,
+    )
     problem, first, options = load(case, start, options, began, division, timeout)
     from goc3solve.algorithms.solve import run_algorithm
 

@@ -177,7 +177,8 @@ class Devices(Components):
         position = positions(chosen, len(self))
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
         return replace(
-            self, **{k: v.renumber(position) if isinstance(v, DeviceTable) else v[..., chosen] for k, v in parts.items()}
+            self,
+            **{k: v.renumber(position) if isinstance(v, DeviceTable) else v[..., chosen] for k, v in parts.items()},
         )
 
 

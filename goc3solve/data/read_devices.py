@@ -112,4 +112,6 @@ def _check(devices: Devices, table: Table, series: Table) -> None:
     for name, caps in zip(RESERVE_FIELDS, devices.reserve_cap):
         table.require(caps >= 0, f"{name}_ub", "is negative")
     limits = devices.start_limits
-    table.require(~np.isin(np.arange(len(table)), limits.device[limits.limit < 0]), "startups_ub", "has a negative limit")
+    table.require(
+        ~np.isin(np.arange(len(table)), limits.device[limits.limit < 0]), "startups_ub", "has a negative limit"
+    )

@@ -46,7 +46,13 @@ def arrays_by_uid(case: Case, solution: Solution) -> dict[str, dict[str, Array]]
 
 def require_fit(case: Case, solution: Solution) -> Solution:
     """Refuse a solution of another case."""
-    for name, width in (("vm", case.buses), ("step", case.shunts), ("on", case.devices), ("closed", case.branches), ("dc_p", case.dc_lines)):
+    for name, width in (
+        ("vm", case.buses),
+        ("step", case.shunts),
+        ("on", case.devices),
+        ("closed", case.branches),
+        ("dc_p", case.dc_lines),
+    ):
         if getattr(solution, name).shape != (case.periods, len(width)):
             raise InputError(f"the solution does not fit the case: '{name}' has shape {getattr(solution, name).shape}")
     return solution

@@ -34,10 +34,16 @@ class AcNetwork:
     def settings(self, case: Case, x: Array, start: Solution) -> Solution:
         """`start` with the network's values from `x`. Steps of free shunts are fractional."""
         vm = np.clip(x[self.vm], case.buses.vm_lb, case.buses.vm_ub)
-        tm = np.where(self.behind_tap >= 0, vm[:, case.branches.fr] / x[np.where(self.behind_tap >= 0, self.behind_tap, self.vm[0, 0])], start.tm)
+        tm = np.where(
+            self.behind_tap >= 0,
+            vm[:, case.branches.fr] / x[np.where(self.behind_tap >= 0, self.behind_tap, self.vm[0, 0])],
+            start.tm,
+        )
         step = np.where(self.stepped >= 0, read(x, self.stepped) / vm[:, case.shunts.bus] ** 2, start.step)
         dc_p, dc_q_fr, dc_q_to = x[self.balance.dc]
-        return replace(start, vm=vm, va=x[self.va], tm=tm, ta=x[self.ta], step=step, dc_p=dc_p, dc_q_fr=dc_q_fr, dc_q_to=dc_q_to)
+        return replace(
+            start, vm=vm, va=x[self.va], tm=tm, ta=x[self.ta], step=step, dc_p=dc_p, dc_q_fr=dc_q_fr, dc_q_to=dc_q_to
+        )
 
 
 def add_ac_network(
@@ -55,7 +61,9 @@ def add_ac_network(
     behind = model.variables(-np.inf, np.inf, tap_place, where=tapped, start=start.vm[:, branches.fr] / start.tm)
     model.rows("tap min", 0.0, np.inf, (at_from, 1.0), (behind, -branches.tm_lb), where=tapped)
     model.rows("tap max", -np.inf, 0.0, (at_from, 1.0), (behind, -branches.tm_ub), where=tapped)
-    inputs = np.stack([np.where(tapped, behind, at_from), vm[:, branches.to], va[:, branches.fr], va[:, branches.to], ta], -1)
+    inputs = np.stack(
+        [np.where(tapped, behind, at_from), vm[:, branches.to], va[:, branches.fr], va[:, branches.to], ta], -1
+    )
     scale, meters = np.where(tapped, 1.0, 1 / start.tm), add_meters(model, metered, flows)
     ends = np.stack([rows[:, bus] for bus in (branches.fr, branches.to) for rows in (balance.p, balance.q)], axis=-1)
     at = tuple(np.append(a, b) for a, b in zip(np.nonzero(start.closed), (meters.keys.period, meters.keys.key)))
@@ -66,7 +74,10 @@ def add_ac_network(
 
 def _add_shunts(model: Builder, balance: Balance, vm: Array, start: Solution, controls: Controls) -> Array:
     shunts = model.case.shunts
-    voltage, free = vm[:, shunts.bus], np.broadcast_to(controls.free_shunts & (shunts.step_lb < shunts.step_ub), start.step.shape)
+    voltage, free = (
+        vm[:, shunts.bus],
+        np.broadcast_to(controls.free_shunts & (shunts.step_lb < shunts.step_ub), start.step.shape),
+    )
     place = model.place(Tier.SHUNT, np.arange(len(shunts)))
     stepped = model.variables(-np.inf, np.inf, place, where=free, start=start.step * start.vm[:, shunts.bus] ** 2)
     squares = []
@@ -77,5 +88,7 @@ def _add_shunts(model: Builder, balance: Balance, vm: Array, start: Solution, co
     squares.append((model.rows("step max", -np.inf, 0.0, (stepped, 1.0), where=free), -1.0 * shunts.step_ub * free))
     rows, scale = (np.array(part) for part in zip(*squares))
     present = scale != 0
-    model.curves.append(Squares(rows[present][:, None], np.broadcast_to(voltage, rows.shape)[present][:, None], scale[present]))
+    model.curves.append(
+        Squares(rows[present][:, None], np.broadcast_to(voltage, rows.shape)[present][:, None], scale[present])
+    )
     return stepped

@@ -72,7 +72,9 @@ def add_balance(model: Builder, output: Output | None, start: Solution | None) -
 
 def _imbalance_reach(case: Case, periods: slice) -> Array:
     devices, shunts, dc = case.devices, case.shunts, case.dc_lines
-    power = np.max(np.abs([bound[periods] for bound in (devices.p_lb, devices.p_ub, devices.q_lb, devices.q_ub)]), axis=(0, 1))
+    power = np.max(
+        np.abs([bound[periods] for bound in (devices.p_lb, devices.p_ub, devices.q_lb, devices.q_ub)]), axis=(0, 1)
+    )
     steps = np.maximum(abs(shunts.step_lb), abs(shunts.step_ub))
     transfer = np.max(np.abs([dc.p_ub, dc.q_fr_lb, dc.q_fr_ub, dc.q_to_lb, dc.q_to_ub]), axis=0)
     sizes = (

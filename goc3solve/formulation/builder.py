@@ -94,7 +94,9 @@ class Builder:
         self.add(rows, columns, sign)
         return columns
 
-    def cones(self, name: str, inputs: tuple[Array, Array, Array], limit: Array, scale: Values, keys: Keys | None) -> None:
+    def cones(
+        self, name: str, inputs: tuple[Array, Array, Array], limit: Array, scale: Values, keys: Keys | None
+    ) -> None:
         """scale * (a^2 + b^2) <= c * limit, for inputs (a, b, c)."""
         rows = self.rows(name, -np.inf, 0.0, (limit, -1.0), keys=keys)
         columns = np.stack(inputs, axis=-1).reshape(-1, 3)
@@ -126,7 +128,9 @@ class Builder:
         padded = np.append(duals, 0.0)
         return tuple(
             {
-                name: (None, padded[rows[t]]) if keys is None else (keys.key[keys.period == t], padded[rows[keys.period == t]])
+                name: (None, padded[rows[t]])
+                if keys is None
+                else (keys.key[keys.period == t], padded[rows[keys.period == t]])
                 for name, (rows, keys) in self._families.items()
             }
             for t in range(self.count)

@@ -39,7 +39,9 @@ def add_cone_network(model: Builder, balance: Balance, metered: Array, flows: Ar
     far = squared[:, branches.to]
     drop = (behind, scale), (far, -1.0), (p, -2 * branches.r), (q, -2 * branches.x), (loss, impedance)
     model.rows("drop", 0.0, 0.0, *((c, factor / impedance) for c, factor in drop), place=place, where=closed)
-    model.cones("loss", (p[:, closed], q[:, closed], behind[:, closed]), loss[:, closed], (impedance / scale)[closed], None)
+    model.cones(
+        "loss", (p[:, closed], q[:, closed], behind[:, closed]), loss[:, closed], (impedance / scale)[closed], None
+    )
     one = 1.0 * closed
     ends = (
         [(p, one), (behind, one * scale * branches.g_fr)],
@@ -61,7 +63,9 @@ def _add_taps(model: Builder, squared: Array) -> tuple[Array, Array]:
     branches, buses = model.case.branches, model.case.buses
     tapped, near = branches.initially_closed & (branches.tm_lb < branches.tm_ub), squared[:, branches.fr]
     lower, upper = buses.vm_lb[branches.fr] / branches.tm_ub, buses.vm_ub[branches.fr] / branches.tm_lb
-    behind = model.variables(lower**2, upper**2, model.place(Tier.TAP, np.arange(len(branches))), where=tapped, start=1.0)
+    behind = model.variables(
+        lower**2, upper**2, model.place(Tier.TAP, np.arange(len(branches))), where=tapped, start=1.0
+    )
     model.rows("tap min", 0.0, np.inf, (near, 1.0), (behind, -(branches.tm_lb**2)), where=tapped)
     model.rows("tap max", -np.inf, 0.0, (near, 1.0), (behind, -(branches.tm_ub**2)), where=tapped)
     return np.where(tapped, behind, near), np.where(tapped, 1.0, 1 / branches.tm_lb**2)

@@ -26,7 +26,9 @@ class Copies:
 
     @classmethod
     def of(cls, status: Status, output: Output) -> Self:
-        return cls(status.on, output.power, status.lead, status.tail, output.q, output.reserves[:, 8], output.reserves[:, 9])
+        return cls(
+            status.on, output.power, status.lead, status.tail, output.q, output.reserves[:, 8], output.reserves[:, 9]
+        )
 
     @property
     def stacked(self) -> Array:
@@ -45,7 +47,9 @@ def add_squared_penalty(model: Builder, columns: Copies, target: Copies, rho: fl
         model.charge(ours, theirs, "center")
 
 
-def add_step_penalty(model: Builder, stepped: Array, voltage: Array, is_squared: bool, steps: Array, rho: float) -> None:
+def add_step_penalty(
+    model: Builder, stepped: Array, voltage: Array, is_squared: bool, steps: Array, rho: float
+) -> None:
     """rho * (step * vm^2 - rounded step * vm^2)^2, where `voltage` holds vm^2 or vm by (period, shunt)."""
     free, place = stepped >= 0, model.place(Tier.SHUNT, np.arange(stepped.shape[1]))
     miss = model.variables(-np.inf, np.inf, place, where=free, quadratic=2 * rho)

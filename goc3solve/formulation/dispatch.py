@@ -65,11 +65,17 @@ def add_energy_costs(model: Builder, status: Status, power: Array, scale_with_st
     blocks = devices.blocks.during(model.periods)
     at = blocks.period - model.periods.start, blocks.device
     floor = np.where(np.diff(at[0] * len(devices) + at[1], prepend=-1) != 0, -np.inf, 0.0)
-    lower, upper = (np.clip(p[at] - blocks.start, floor, blocks.width) for p in (status.power_lower, status.power_upper))
+    lower, upper = (
+        np.clip(p[at] - blocks.start, floor, blocks.width) for p in (status.power_lower, status.power_upper)
+    )
     cost = model.hours[at[0], 0] * devices.sign[blocks.device] * blocks.price
     taken = model.variables(lower, upper, device_place(model)[at], cost=cost)
     model.add(model.rows("blocks", 0.0, 0.0, (power, 1.0))[at], taken, -1.0)
-    scaled = np.broadcast_to(scale_with_status, power.shape)[at] & (upper > 0) & (blocks.start + upper < devices.p_ub[model.periods][at])
+    scaled = (
+        np.broadcast_to(scale_with_status, power.shape)[at]
+        & (upper > 0)
+        & (blocks.start + upper < devices.p_ub[model.periods][at])
+    )
     model.rows("", -np.inf, 0.0, (taken, 1.0), (status.live[at], -upper), where=scaled)
 
 
@@ -98,7 +104,9 @@ def _add_reserve_caps(model: Builder, status: Status, reserves: Array) -> None:
         if wider is not None:
             needed &= cap < devices.reserve_cap[wider]
         terms = [(reserves[:, k], 1.0) for k in counted]
-        model.rows(f"cap {product}", -np.inf, cap * offline, *terms, (status.on, cap if offline else -cap), where=needed)
+        model.rows(
+            f"cap {product}", -np.inf, cap * offline, *terms, (status.on, cap if offline else -cap), where=needed
+        )
 
 
 def _directed(model: Builder, reserves: Array, up: tuple[int, ...], down: tuple[int, ...]) -> tuple[list, list]:

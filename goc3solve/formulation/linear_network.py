@@ -39,7 +39,9 @@ def add_cuts(model: Builder, output: Output, cuts: list[Cut], least: float) -> A
     devices, reach = model.case.devices, np.zeros(model.count)
     most_p, most_q = np.maximum(devices.p_ub, -devices.p_lb), np.maximum(abs(devices.q_ub), abs(devices.q_lb))
     for cut in cuts:
-        reach[cut.period] = max(reach[cut.period], cut.level + abs(cut.p) @ most_p[cut.period] + abs(cut.q) @ most_q[cut.period])
+        reach[cut.period] = max(
+            reach[cut.period], cut.level + abs(cut.p) @ most_p[cut.period] + abs(cut.q) @ most_q[cut.period]
+        )
     penalties = model.variables(np.full(model.count, least), np.inf, cost=model.unit, reach=reach / model.unit)
     for cut in cuts:
         _add_cut(model, output, cut, penalties)

@@ -56,7 +56,9 @@ class EnergyLimits:
 
 def add_energy_limits(model: Builder, limits: EnergyLimits, power: Array) -> None:
     last = model.count - 1 - (limits.weight[::-1] != 0).argmax(axis=0)
-    rows = model.rows("energy", -np.inf, limits.limit, place=model.place(Tier.LINK, 0, last), keys=Keys(last, limits.key))
+    rows = model.rows(
+        "energy", -np.inf, limits.limit, place=model.place(Tier.LINK, 0, last), keys=Keys(last, limits.key)
+    )
     model.add(rows, power[:, limits.device], limits.weight)
     devices = model.case.devices
     size = np.maximum(devices.p_ub, -devices.p_lb)[model.periods][:, limits.device]

@@ -32,23 +32,39 @@ def add_outage_penalties(
     reactive = model.variables(-np.inf, np.inf, place, start=q_start, reach=q_reach)
     for end in (1, 3):
         for sign in (1.0, -1.0):
-            model.rows(f"pair q {end} {sign}", 0.0, np.inf, (reactive, 1.0), (meters.columns[end, meter], sign), keys=keys)
-    rating, price = np.maximum(case.branches.emergency_rating[pairs.branch], 1e-6), model.hours[:, 0] * case.overload_price
+            model.rows(
+                f"pair q {end} {sign}", 0.0, np.inf, (reactive, 1.0), (meters.columns[end, meter], sign), keys=keys
+            )
+    rating, price = (
+        np.maximum(case.branches.emergency_rating[pairs.branch], 1e-6),
+        model.hours[:, 0] * case.overload_price,
+    )
     cost, most = price[period] * average_weight, reach + q_reach + rating
     apparent = model.variables(rating, np.inf, place, cost=cost, start=np.hypot(start, q_start), reach=most)
     model.constant -= cost @ rating
     model.cones("pair limit", (flow, reactive, apparent), apparent, 1.0, keys)
     _add_worst_case(model, pairs.select(contending), apparent[contending], rating[contending], np.sum(most))
-    return model.rows("pair flow", constant, constant, (flow, 1.0), place=model.place(tier, np.arange(len(pairs)), period), keys=keys)
+    return model.rows(
+        "pair flow", constant, constant, (flow, 1.0), place=model.place(tier, np.arange(len(pairs)), period), keys=keys
+    )
 
 
 def _add_worst_case(model: Builder, pairs: OutagePairs, apparent: Array, rating: Array, reach: float) -> None:
     """These rows join branches all over the grid, so they go in the border."""
     place, price = model.place(Tier.ZONE, 1 << 30)[:, 0], model.hours[:, 0] * model.case.overload_price
-    worst = model.variables(0.0, np.inf, place, where=np.isin(np.arange(model.count), pairs.period), cost=price, reach=reach)
+    worst = model.variables(
+        0.0, np.inf, place, where=np.isin(np.arange(model.count), pairs.period), cost=price, reach=reach
+    )
     outages, outage_of = np.unique((pairs.period << 32) + pairs.contingency, return_inverse=True)
     keys = Keys(outages >> 32, outages & 0xFFFFFFFF)
-    totals = model.rows("worst", -np.inf, np.bincount(outage_of, rating), (worst[keys.period], -1.0), place=place[keys.period], keys=keys)
+    totals = model.rows(
+        "worst",
+        -np.inf,
+        np.bincount(outage_of, rating),
+        (worst[keys.period], -1.0),
+        place=place[keys.period],
+        keys=keys,
+    )
     model.add(totals[outage_of], apparent)
 
 
@@ -76,7 +92,15 @@ def add_outages_by_angles(model: Builder, network: AcNetwork, pairs: OutagePairs
     if len(case.dc_lines):
         terms.append((network.balance.dc[0, t, lost_dc], pairs.factor * (lost_dc >= 0)))
         present += terms[-1][1] * at.dc_p[t, lost_dc]
-    rows = add_outage_penalties(model, pairs, network.meters, flow - present, flow, pairs.weight / len(case.contingencies), contending=_near_worst(pairs))
+    rows = add_outage_penalties(
+        model,
+        pairs,
+        network.meters,
+        flow - present,
+        flow,
+        pairs.weight / len(case.contingencies),
+        contending=_near_worst(pairs),
+    )
     for columns, weight in terms:
         model.add(rows, columns, -weight)
 
@@ -107,7 +131,9 @@ def add_outages_by_injections(
     model.add(rows[np.searchsorted(used, devices.bus[at_used])], output.power[0, at_used], -devices.sign[at_used])
     model.add(rows[-1], output.power[0], -devices.sign / count)
     start = screened.constant + screened.factors @ (net - net.mean())
-    flows = add_outage_penalties(model, screened.pairs, network.meters, screened.constant, start, screened.average_weight)
+    flows = add_outage_penalties(
+        model, screened.pairs, network.meters, screened.constant, start, screened.average_weight
+    )
     entries = screened.factors.tocoo()
     model.add(flows[entries.row], totals[np.searchsorted(used, entries.col)], -entries.data)
     model.add(flows, totals[-1], screened.factors.sum(axis=1))
@@ -127,15 +153,30 @@ def add_outages_exactly(model: Builder, network: ConeNetwork, outages: ExactOuta
     """A bus's net injection is what enters its branches, less its imbalance, so no device column appears."""
     case, branches, balance, t = model.case, model.case.branches, network.balance, outages.pairs.period
     shift_size = np.maximum(abs(branches.ta_lb), abs(branches.ta_ub))
-    supply = np.maximum(case.devices.p_ub, -case.devices.p_lb)[model.periods].sum(axis=1)[t] + 2 * case.dc_lines.p_ub.sum()
-    supply += (abs(case.shunts.gs) * np.maximum(case.shunts.step_ub, -case.shunts.step_lb)).sum() * case.buses.vm_ub.max() ** 2
-    reach = abs(outages.by_bus).max(axis=1) * supply + abs(outages.by_shift) @ shift_size + abs(outages.by_dc) @ case.dc_lines.p_ub
-    rows = add_outage_penalties(model, outages.pairs, network.meters, 0.0, 0.0, 1 / len(case.contingencies), Tier.BORDER, reach)[:, None]
+    supply = (
+        np.maximum(case.devices.p_ub, -case.devices.p_lb)[model.periods].sum(axis=1)[t] + 2 * case.dc_lines.p_ub.sum()
+    )
+    supply += (
+        abs(case.shunts.gs) * np.maximum(case.shunts.step_ub, -case.shunts.step_lb)
+    ).sum() * case.buses.vm_ub.max() ** 2
+    reach = (
+        abs(outages.by_bus).max(axis=1) * supply
+        + abs(outages.by_shift) @ shift_size
+        + abs(outages.by_dc) @ case.dc_lines.p_ub
+    )
+    rows = add_outage_penalties(
+        model, outages.pairs, network.meters, 0.0, 0.0, 1 / len(case.contingencies), Tier.BORDER, reach
+    )[:, None]
     for end, bus in ((network.ends[0], branches.fr), (network.ends[2], branches.to)):
         for columns, factor in end:
             model.add(rows, columns[t], -outages.by_bus[:, bus] * factor)
     model.add(rows, balance.deficit[0, t], outages.by_bus)
     model.add(rows, balance.surplus[0, t], -outages.by_bus)
-    shift = model.variables(branches.ta_lb, branches.ta_ub, model.place(Tier.BRANCH, len(branches) + np.arange(len(branches))), where=shift_size > 0)
+    shift = model.variables(
+        branches.ta_lb,
+        branches.ta_ub,
+        model.place(Tier.BRANCH, len(branches) + np.arange(len(branches))),
+        where=shift_size > 0,
+    )
     model.add(rows, shift[t], -outages.by_shift)
     model.add(rows, balance.dc[0, t], -outages.by_dc)

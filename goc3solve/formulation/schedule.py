@@ -29,8 +29,12 @@ def add_schedule(model: Builder, must: Array, may: Array, hint: Array | float = 
     stop = model.variables(0.0, 1.0, where=may_stop, cost=devices.shutdown_cost)
     initial = np.outer(np.arange(case.periods) == 0, devices.initially_on)
     model.rows("", initial, initial, (on, 1.0), (_earlier(on), -1.0), (start, -1.0), (stop, 1.0))
-    _add_minimum_time(model, start, devices.min_up, model.rows("", -np.inf, 0.0, (on, -1.0), where=may_start.any(axis=0)))
-    _add_minimum_time(model, stop, devices.min_down, model.rows("", -np.inf, 1.0, (on, 1.0), where=may_stop.any(axis=0)))
+    _add_minimum_time(
+        model, start, devices.min_up, model.rows("", -np.inf, 0.0, (on, -1.0), where=may_start.any(axis=0))
+    )
+    _add_minimum_time(
+        model, stop, devices.min_down, model.rows("", -np.inf, 1.0, (on, 1.0), where=may_stop.any(axis=0))
+    )
     _add_start_limits(model, start)
     _add_startup_states(model, start, stop)
     leading, lead, most_lead = _add_trajectory(model, leads(case), start)

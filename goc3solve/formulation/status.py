@@ -41,7 +41,9 @@ def add_relaxed_status(model: Builder, price_transitions: bool, price_operation:
     """The paper's single-period relaxation: one aggregate of the starts, and one of the stops, that give power."""
     case, periods, place = model.case, model.periods, device_place(model)
     devices, (must, may) = case.devices, status_bounds(case)
-    on = model.variables(must[periods], may[periods], place, cost=model.hours * devices.on_cost * price_operation, start=0.7)
+    on = model.variables(
+        must[periods], may[periods], place, cost=model.hours * devices.on_cost * price_operation, start=0.7
+    )
     possible = may & ~previous(case, must), ~must & previous(case, may)
     shares, powers, most_power = [], [], np.zeros(on.shape)
     for name, curve, events, lag, event_cost in (

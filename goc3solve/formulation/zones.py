@@ -71,17 +71,26 @@ def add_zones(model: Builder, status: Status, output: Output, start: Array | Non
     lowest, highest = (np.maximum(zone_peaks(case, p), outside.peak) for p in (status.power_lower, status.power_upper))
     load, peak_share = load_shares(zones), peak_shares(zones)
     fixed_need = np.concatenate([np.zeros((model.count, 4, count)), zones.requirement[model.periods]], axis=1)
-    most = fixed_need + load * abs(devices.p_ub[model.periods]).sum(axis=1)[:, None, None] + peak_share * highest[:, None]
+    most = (
+        fixed_need + load * abs(devices.p_ub[model.periods]).sum(axis=1)[:, None, None] + peak_share * highest[:, None]
+    )
     place = model.place(Tier.ZONE, len(case.reactive_zones) + np.arange(count))
     active = _add_requirements(model, zones, ACTIVE_SUPPLY, output, fixed_need - outside.active, most, place)
     zone, device = zones.members(devices.bus)
     model.add(active[:, :, zone], output.power[:, None, device], -load[:, zone] * ~devices.is_producer[device])
     peak = model.variables(lowest, highest, place, start=highest if start is None else zone_peaks(case, start))
     model.add(active, peak[:, None], -peak_share)
-    contends = devices.is_producer[device] & peak_share.any(axis=0)[zone] & (status.power_upper[:, device] > lowest[:, zone])
+    contends = (
+        devices.is_producer[device] & peak_share.any(axis=0)[zone] & (status.power_upper[:, device] > lowest[:, zone])
+    )
     peak_rows = model.rows("peak", 0.0, np.inf, (peak[:, zone], 1.0), (output.power[:, device], -1.0), where=contends)
-    need, place = case.reactive_zones.requirement[model.periods], model.place(Tier.ZONE, np.arange(len(case.reactive_zones)))
-    reactive = _add_requirements(model, case.reactive_zones, REACTIVE_SUPPLY, output, need - outside.reactive, need, place)
+    need, place = (
+        case.reactive_zones.requirement[model.periods],
+        model.place(Tier.ZONE, np.arange(len(case.reactive_zones))),
+    )
+    reactive = _add_requirements(
+        model, case.reactive_zones, REACTIVE_SUPPLY, output, need - outside.reactive, need, place
+    )
     return ZoneRows(active, reactive, peak_rows)
 
 

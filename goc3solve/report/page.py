@@ -23,7 +23,9 @@ _LISTED_BYTES = 3_000_000  # past this, the full list of violations is attached 
 
 def render(name: str, case: Case, solution: Solution, log: list[Entry]) -> str:
     evaluation = evaluate(case, solution)
-    template = jinja2.Environment(autoescape=True).from_string(resources.files(__package__).joinpath("page.html").read_text())
+    template = jinja2.Environment(autoescape=True).from_string(
+        resources.files(__package__).joinpath("page.html").read_text()
+    )
     violations, attachment = _violation_lines(evaluation.violations), None
     whole = "".join(f"{key} {line}\n" for key, lines in violations.items() for line in lines).encode()
     if sum(len(line) for lines in violations.values() for line in lines) > _LISTED_BYTES:
@@ -47,7 +49,10 @@ def _loaded_branches(case: Case, evaluation: Evaluation) -> list[tuple]:
     branches = case.branches
     loading = evaluation.operation.flows.apparent / np.maximum(branches.rating, 1e-9)
     paid = case.overload_price * case.hours @ evaluation.operation.overload
-    return [(branches.uid[j], loading[:, j].argmax(), loading[:, j].max(), paid[j]) for j in largest(loading.max(axis=0), _ROWS)]
+    return [
+        (branches.uid[j], loading[:, j].argmax(), loading[:, j].max(), paid[j])
+        for j in largest(loading.max(axis=0), _ROWS)
+    ]
 
 
 def _worst_contingencies(case: Case, evaluation: Evaluation) -> list[tuple]:
@@ -60,7 +65,15 @@ def _worst_contingencies(case: Case, evaluation: Evaluation) -> list[tuple]:
     for k in np.lexsort((-highest, -penalty))[:_ROWS]:
         if highest[k] > 0:
             at = np.where(pairs.contingency == k, loading, 0).argmax()
-            rows.append((case.contingencies.uid[k], case.branches.uid[pairs.branch[at]], pairs.period[at], loading[at], penalty[k]))
+            rows.append(
+                (
+                    case.contingencies.uid[k],
+                    case.branches.uid[pairs.branch[at]],
+                    pairs.period[at],
+                    loading[at],
+                    penalty[k],
+                )
+            )
     return rows
 
 
@@ -71,7 +84,9 @@ def _violation_lines(violations: list[Violation]) -> dict[str, list[str]]:
         grouped[violation.key, violation.uid].append(violation)
     lines = defaultdict(list)
     for (key, uid), group in grouped.items():
-        lines[key].append(f"{uid}: by up to {max(v.excess for v in group):.3g} in period {_runs({v.period for v in group})}")
+        lines[key].append(
+            f"{uid}: by up to {max(v.excess for v in group):.3g} in period {_runs({v.period for v in group})}"
+        )
     return lines
 
 

@@ -72,7 +72,13 @@ def _supply_and_demand(case: Case, evaluation: Evaluation) -> Figure:
     axes = figure.subplots()
     axes.stairs(evaluation.power @ ~producer, _edges(case), fill=True, alpha=0.3, label="consumption")
     axes.stairs(evaluation.power @ producer, _edges(case), baseline=None, linewidth=2, label="production")
-    axes.stairs((case.devices.p_ub * case.devices.on_ub) @ ~producer, _edges(case), baseline=None, linestyle=":", label="demand bid")
+    axes.stairs(
+        (case.devices.p_ub * case.devices.on_ub) @ ~producer,
+        _edges(case),
+        baseline=None,
+        linestyle=":",
+        label="demand bid",
+    )
     axes.set(xlabel="hour", ylabel="real power (pu)")
     figure.legend(loc="outside right upper", frameon=False)
     return figure
@@ -80,13 +86,17 @@ def _supply_and_demand(case: Case, evaluation: Evaluation) -> Figure:
 
 def _commitment(case: Case, solution: Solution) -> Figure:
     figure = _figure(3.6)
-    for axes, name, members in zip(figure.subplots(1, 2), ("producers", "consumers"), (case.devices.is_producer, ~case.devices.is_producer)):
+    for axes, name, members in zip(
+        figure.subplots(1, 2), ("producers", "consumers"), (case.devices.is_producer, ~case.devices.is_producer)
+    ):
         on = solution.on[:, members].T
         on = on[np.lexsort((on.argmax(axis=1), case.hours @ on.T))]
         axes.set(xlabel="hour", ylabel=f"{name}, by hours on")
         if len(on):
             bands = np.array([band.mean(axis=0) for band in np.array_split(on, min(len(on), _HEAT_MAP_ROWS))])
-            axes.pcolormesh(_edges(case), np.linspace(0, len(on), len(bands) + 1), bands, cmap="Blues", vmin=-0.1, vmax=1.3)
+            axes.pcolormesh(
+                _edges(case), np.linspace(0, len(on), len(bands) + 1), bands, cmap="Blues", vmin=-0.1, vmax=1.3
+            )
             axes.yaxis.get_major_locator().set_params(integer=True)
     figure.suptitle("dark: on; light: off", fontsize=10)
     return figure
@@ -106,12 +116,22 @@ def _reserves(case: Case, evaluation: Evaluation) -> Figure:
 
 
 def _voltages(case: Case, solution: Solution) -> Figure:
-    figure, (low, quarter, median, three_quarters, high) = _figure(), np.percentile(solution.vm, [0, 25, 50, 75, 100], axis=1)
+    figure, (low, quarter, median, three_quarters, high) = (
+        _figure(),
+        np.percentile(solution.vm, [0, 25, 50, 75, 100], axis=1),
+    )
     axes = figure.subplots()
     axes.stairs(high, _edges(case), baseline=low, fill=True, color="C0", alpha=0.2, label="all buses")
     axes.stairs(three_quarters, _edges(case), baseline=quarter, fill=True, color="C0", alpha=0.4, label="middle half")
     axes.stairs(median, _edges(case), baseline=None, color="C0", label="median")
-    axes.hlines([case.buses.vm_lb.min(), case.buses.vm_ub.max()], 0, case.ends[-1], color="C3", linestyle=":", label="widest limits")
+    axes.hlines(
+        [case.buses.vm_lb.min(), case.buses.vm_ub.max()],
+        0,
+        case.ends[-1],
+        color="C3",
+        linestyle=":",
+        label="widest limits",
+    )
     axes.use_sticky_edges = False
     axes.set(xlabel="hour", ylabel="voltage (pu)")
     figure.legend(loc="outside right upper", frameon=False)

@@ -19,7 +19,10 @@ _COSTS = {
 def z_parts(evaluation: Evaluation) -> dict[str, float]:
     """Signed dollars that sum to z."""
     summary = evaluation.summary
-    costs = {name: 0 - sum(summary[key] for p in patterns for key in fnmatch.filter(summary, p)) for name, patterns in _COSTS.items()}
+    costs = {
+        name: 0 - sum(summary[key] for p in patterns for key in fnmatch.filter(summary, p))
+        for name, patterns in _COSTS.items()
+    }
     outages = {"worst contingency": summary["z_k_worst_case"], "average contingency": summary["z_k_average_case"]}
     return {"consumer value": summary["z_value"], **costs, **outages}
 

@@ -57,7 +57,11 @@ class Best:
     def flush(self) -> None:
         with uninterrupted():
             plan = self.plan
-            if plan is not None and (self.saved_plan is None or plan.solution is not self.saved) and self.save(plan.solution):
+            if (
+                plan is not None
+                and (self.saved_plan is None or plan.solution is not self.saved)
+                and self.save(plan.solution)
+            ):
                 self.saved_plan = plan
                 self.log.write("save", z=plan.z, seconds=round(self.write_seconds, 4))
 
@@ -81,7 +85,10 @@ def uninterrupted() -> Iterator[None]:
     """Hold back the signals that stop a run, so that the file and our record of it always agree."""
     caught: list[int] = []
     try:
-        held = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)}
+        held = {
+            n: signal.signal(n, lambda number, _: caught.append(number))
+            for n in (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
+        }
     except ValueError:  # signals reach only the main thread
         held = {}
     try:

@@ -43,7 +43,9 @@ def disconnect(client: Any) -> None:
 
 
 class DaskPool(Pool):
-    def __init__(self, case: Case, backends: Backends, address: str, size: int | None, log: TimingLog, deadline: Deadline) -> None:
+    def __init__(
+        self, case: Case, backends: Backends, address: str, size: int | None, log: TimingLog, deadline: Deadline
+    ) -> None:
         self._client = connect(address, min(10.0, max(deadline.left / 2, 0.5)))
         self._requested, self._name, self._futures = size, uuid.uuid4().hex, dict[int, Any]()
         super().__init__(size or max(sum(self._client.nthreads().values()), 1), log, deadline)
@@ -59,7 +61,9 @@ class DaskPool(Pool):
                 self._replies.put((ticket, Reply(error=f"a Dask task was lost ({type(error).__name__})", lost=True)))
 
         try:
-            self._futures[ticket] = future = self._client.submit(_execute, self._name, self._packed, pickle.dumps(call), pure=False)
+            self._futures[ticket] = future = self._client.submit(
+                _execute, self._name, self._packed, pickle.dumps(call), pure=False
+            )
             future.add_done_callback(deliver)
         except Exception as error:
             self._replies.put((ticket, Reply(error=f"the Dask scheduler is lost ({type(error).__name__})")))

@@ -35,19 +35,27 @@ class Judge:
     def _screen(self, loading: Loading) -> Screening:
         if not len(self.case.contingencies):
             return screen(self.case, loading)
-        keys = [hashlib.sha256(b"".join(part.tobytes() for part in row)).digest() for row in zip(*vars(loading).values())]
+        keys = [
+            hashlib.sha256(b"".join(part.tobytes() for part in row)).digest() for row in zip(*vars(loading).values())
+        ]
         new = np.array([t for t, key in enumerate(keys) if key not in self._known], int)
         if len(new):
             fresh = self._screen_in_pool(Loading(*(values[new] for values in vars(loading).values())))
             for k, t in enumerate(new):
-                self._known[keys[t]] = Screening(fresh.excess[k], fresh.highest[k], fresh.pairs.select(fresh.pairs.period == k))
+                self._known[keys[t]] = Screening(
+                    fresh.excess[k], fresh.highest[k], fresh.pairs.select(fresh.pairs.period == k)
+                )
         parts = [self._known[key] for key in keys]
         for key, part in zip(keys, parts):  # most recently used last
             del self._known[key]
             self._known[key] = part
         self._known = dict(list(self._known.items())[-4 * len(keys) :])
         pairs = [replace(part.pairs, period=np.full(len(part.pairs), t)) for t, part in enumerate(parts)]
-        return Screening(np.array([part.excess for part in parts]), np.array([part.highest for part in parts]), OutagePairs.join(pairs))
+        return Screening(
+            np.array([part.excess for part in parts]),
+            np.array([part.highest for part in parts]),
+            OutagePairs.join(pairs),
+        )
 
     def _screen_in_pool(self, loading: Loading) -> Screening:
         count = len(self.case.contingencies)

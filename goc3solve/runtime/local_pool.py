@@ -34,7 +34,11 @@ def python_command(module: str, *arguments: object) -> dict[str, Any]:
     root = str(Path(__file__).resolve().parents[2])
     path = [os.environ.get("PYTHONPATH", ""), "" if root.endswith(("site-packages", "dist-packages")) else root]
     environment = os.environ | _WORKER_ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(filter(None, path))}
-    return {"args": [sys.executable, "-P", "-m", module, *map(str, arguments)], "env": environment, "stdin": subprocess.DEVNULL}
+    return {
+        "args": [sys.executable, "-P", "-m", module, *map(str, arguments)],
+        "env": environment,
+        "stdin": subprocess.DEVNULL,
+    }
 
 
 class _Worker:
@@ -101,7 +105,9 @@ class LocalPool(Pool):
 
 def _share(payload: object) -> IO[bytes]:
     """A nameless file: the pickle and the sizes of its arrays, and then the arrays, each aligned to 64 bytes."""
-    file: IO[bytes] = os.fdopen(os.memfd_create("case"), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()  # noqa: SIM115
+    file: IO[bytes] = (
+        os.fdopen(os.memfd_create("case"), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()
+    )
     buffers: list[pickle.PickleBuffer] = []
     skeleton = pickle.dumps(payload, protocol=5, buffer_callback=buffers.append)
     pickle.dump((skeleton, [buffer.raw().nbytes for buffer in buffers]), file)

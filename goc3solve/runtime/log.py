@@ -78,4 +78,6 @@ def read_log(path: Path) -> list[Entry]:
 
 
 def _has_numbers(entry: Entry) -> bool:
-    return all(isinstance(value, int | float) for value in (entry.get("elapsed"), entry.get("seconds", 0), entry.get("z", 0)))
+    return all(
+        isinstance(value, int | float) for value in (entry.get("elapsed"), entry.get("seconds", 0), entry.get("z", 0))
+    )

@@ -20,7 +20,9 @@ class Pool:
         self._replies: queue.SimpleQueue[tuple[int, Reply]] = queue.SimpleQueue()
         self._tickets, self._losses = 0, 0
 
-    def map(self, function: Callable[..., Value], tasks: Sequence[tuple], budget: Deadline, overshare: float = 2.0) -> list[Value | None]:
+    def map(
+        self, function: Callable[..., Value], tasks: Sequence[tuple], budget: Deadline, overshare: float = 2.0
+    ) -> list[Value | None]:
         """`function(context, *task)` for each task; None where it failed or time ran out.
 
         Each task is told to finish within `overshare` times its even share of `budget`. One that is still running a

@@ -57,7 +57,9 @@ class Run:
         """The end of solving, which leaves time to score and write one more solution."""
         scoring = min(self._scoring_seconds[-2:], default=0.0)  # the first may have included compiling
         reserve = 3 * scoring + 2 * self.best.write_seconds + 0.1
-        return Deadline(self._final.start, min(self._final.end - min(reserve, 0.2 * self.options.timeout), self._limit.end))
+        return Deadline(
+            self._final.start, min(self._final.end - min(reserve, 0.2 * self.options.timeout), self._limit.end)
+        )
 
     @contextlib.contextmanager
     def within(self, limit: Deadline) -> Iterator[None]:
@@ -95,7 +97,9 @@ class Run:
     def score(self, solution: Solution, duals: Sequence[Duals] | None = None) -> Plan | None:
         began = time.monotonic()
         evaluation = self._judge(solution) if solution.is_finite() else None
-        self._scoring_seconds.append(max([time.monotonic() - began, *(0.7 * s for s in self._scoring_seconds[1:][-1:])]))
+        self._scoring_seconds.append(
+            max([time.monotonic() - began, *(0.7 * s for s in self._scoring_seconds[1:][-1:])])
+        )
         return evaluation and Plan(solution, evaluation, tuple(duals or [{}] * self.case.periods))
 
     @contextlib.contextmanager

@@ -48,7 +48,9 @@ class Screening:
     def penalties(self, case: Case, periods: slice) -> tuple[Array, Array]:
         """Dollars by period for the worst and for the average contingency."""
         price = case.overload_price * case.hours[periods]
-        return price * self.excess.max(axis=1, initial=0), price * self.excess.sum(axis=1) / max(self.excess.shape[1], 1)
+        return price * self.excess.max(axis=1, initial=0), price * self.excess.sum(axis=1) / max(
+            self.excess.shape[1], 1
+        )
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -64,12 +66,24 @@ def lost_components(case: Case) -> Array:
     return np.where(outages.branch >= 0, outages.branch, len(case.branches) + outages.dc_line)
 
 
-def screen(case: Case, loading: Loading, outages: Array | None = None, watch: float = WATCH_LOADING, thin: bool = True) -> Screening:
+def screen(
+    case: Case, loading: Loading, outages: Array | None = None, watch: float = WATCH_LOADING, thin: bool = True
+) -> Screening:
     """Score `outages` (by default all of them), and list the pairs loaded past `watch` times their rating."""
     outages = np.arange(len(case.contingencies)) if outages is None else outages
-    excess, highest, parts = np.zeros((len(loading.closed), len(case.contingencies))), np.zeros((len(loading.closed), 2, 3)), []
+    excess, highest, parts = (
+        np.zeros((len(loading.closed), len(case.contingencies))),
+        np.zeros((len(loading.closed), 2, 3)),
+        [],
+    )
     for periods in topologies(loading.closed) if len(outages) else []:
-        found = _screen_topology(dc_network(case, loading.closed[periods[0]]), loading.flow[periods], loading.reactive[periods], outages, watch)
+        found = _screen_topology(
+            dc_network(case, loading.closed[periods[0]]),
+            loading.flow[periods],
+            loading.reactive[periods],
+            outages,
+            watch,
+        )
         excess[periods], highest[periods] = found.excess, found.highest
         parts.append(replace(found.pairs, period=periods[found.pairs.period]))
     pairs = OutagePairs.join(parts)
@@ -96,7 +110,9 @@ def _screen_topology(network: DcNetwork, flow: Array, reactive: Array, outages: 
         if sum(map(len, parts)) > 5 * _PAIRS_PER_SLICE:
             parts = [thinned(OutagePairs.join(parts), excess.T)]
     kinds = lost < lines, lost >= len(rating), (lost >= lines) & (lost < len(rating))
-    return Screening(excess.T, np.stack([highest[kind].max(axis=0, initial=0) for kind in kinds], axis=-1), OutagePairs.join(parts))
+    return Screening(
+        excess.T, np.stack([highest[kind].max(axis=0, initial=0) for kind in kinds], axis=-1), OutagePairs.join(parts)
+    )
 
 
 class _Transfers:

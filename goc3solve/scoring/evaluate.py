@@ -10,7 +10,6 @@ import numpy as np
 from goc3solve.arrays import Array
 from goc3solve.data.case import Case
 from goc3solve.data.graph import bridges, islands
-from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
 from goc3solve.scoring import devices
 from goc3solve.scoring.contingencies import Loading, Screening, screen

@@ -50,7 +50,9 @@ def score_slice(
                 apparent = np.sqrt(after * after + reactive[branch, t] ** 2)
                 if apparent > rating[branch]:
                     excess[k, t] += apparent - rating[branch]
-                    highest[k, t, int(branch >= lines)] = max(highest[k, t, int(branch >= lines)], apparent - rating[branch])
+                    highest[k, t, int(branch >= lines)] = max(
+                        highest[k, t, int(branch >= lines)], apparent - rating[branch]
+                    )
                 if apparent > watch * rating[branch] and count < len(found):
                     found[count, 0], found[count, 1], found[count, 2] = t, branch, k
                     found[count, 3], found[count, 4] = factor, apparent - rating[branch]

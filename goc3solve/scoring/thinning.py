@@ -20,7 +20,9 @@ def thinned(pairs: OutagePairs, excess: Array) -> OutagePairs:
     pairs = pairs.select(largest(pairs.excess, len(pairs)))
     worst = np.argsort(-excess, axis=1)[:, :_WORST_OUTAGES]
     cell, at = (pairs.period << 32) + pairs.branch, (pairs.period, pairs.contingency)
-    kept = (rank_within(cell) < _MOST_LOADED) | ((worst[pairs.period] == pairs.contingency[:, None]).any(axis=1) & (excess[at] > 0))
+    kept = (rank_within(cell) < _MOST_LOADED) | (
+        (worst[pairs.period] == pairs.contingency[:, None]).any(axis=1) & (excess[at] > 0)
+    )
     rest = np.flatnonzero(~kept)
     _, group, size = np.unique(cell[rest], return_inverse=True, return_counts=True)
     band = _STAND_INS * group + _STAND_INS * rank_within(group) // size[group]

@@ -12,7 +12,9 @@ from goc3solve.solvers.problem import Cones, Problem
 
 def admissible(problem: Problem, duals: Array) -> Array:
     """Duals with the signs that their rows allow."""
-    return np.clip(duals, np.where(np.isfinite(problem.row_lower), -np.inf, 0), np.where(np.isfinite(problem.row_upper), np.inf, 0))
+    return np.clip(
+        duals, np.where(np.isfinite(problem.row_lower), -np.inf, 0), np.where(np.isfinite(problem.row_upper), np.inf, 0)
+    )
 
 
 def lagrangian_bound(problem: Problem, duals: Array) -> float:

@@ -3,7 +3,14 @@
 from dataclasses import dataclass
 
 CHOICES = {"nlp": ("builtin", "ipopt"), "mip": ("highs", "gurobi"), "conic": ("builtin", "clarabel", "mosek")}
-PACKAGES = {"builtin": "goc3solve", "highs": "highspy", "clarabel": "clarabel", "ipopt": "cyipopt", "gurobi": "gurobipy", "mosek": "mosek"}
+PACKAGES = {
+    "builtin": "goc3solve",
+    "highs": "highspy",
+    "clarabel": "clarabel",
+    "ipopt": "cyipopt",
+    "gurobi": "gurobipy",
+    "mosek": "mosek",
+}
 OPTIONAL = ("ipopt", "gurobi", "mosek")  # each is also the name of an extra
 
 

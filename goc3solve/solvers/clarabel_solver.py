@@ -34,4 +34,6 @@ def solve_form(form: ConicForm, limits: Limits, **options: Any) -> Any:
     cones += [clarabel.SecondOrderConeT(CONE_SIZE)] * form.cones
     quadratic = sparse.csc_matrix(sparse.diags_array(form.quadratic))
     quadratic.eliminate_zeros()
-    return clarabel.DefaultSolver(quadratic, form.cost, sparse.csc_matrix(form.matrix), form.target, cones, settings).solve()
+    return clarabel.DefaultSolver(
+        quadratic, form.cost, sparse.csc_matrix(form.matrix), form.target, cones, settings
+    ).solve()

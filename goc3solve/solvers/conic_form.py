@@ -39,10 +39,14 @@ class ConicForm:
         lower, upper = np.append(problem.row_lower, problem.lower), np.append(problem.row_upper, problem.upper)
         upper[cone_rows] = np.inf
         equal = lower == upper
-        parts = [np.flatnonzero(mask) for mask in (equal, ~equal & (upper < _UNBINDING), ~equal & (lower > -_UNBINDING))]
+        parts = [
+            np.flatnonzero(mask) for mask in (equal, ~equal & (upper < _UNBINDING), ~equal & (lower > -_UNBINDING))
+        ]
         chosen, sign = np.concatenate(parts), np.repeat([1.0, 1.0, -1.0], list(map(len, parts)))
         linear = sparse.csr_array((sign, (np.arange(len(chosen)), chosen)), (len(chosen), expressions.shape[0]))
-        pick = sparse.vstack([linear, *(_cone_picks(family, rows, expressions.shape[0]) for family in families)], format="csr")
+        pick = sparse.vstack(
+            [linear, *(_cone_picks(family, rows, expressions.shape[0]) for family in families)], format="csr"
+        )
         target = -pick @ np.append(np.zeros(rows + size), problem.pinned)
         target[: len(chosen)] = np.where(sign > 0, upper[chosen], -lower[chosen])
         cost = (problem.cost - problem.quadratic * problem.center) / problem.unit
@@ -56,5 +60,8 @@ def _cone_picks(cones: Cones, first_column: int, width: int) -> sparse.csr_array
     """s = (c + d, c - d, 2 sqrt(scale) a, 2 sqrt(scale) b), where the cone's row is -d."""
     (a, b, c), row = first_column + cones.columns.T, cones.rows[:, 0]
     first, one, root = CONE_SIZE * np.arange(len(row)), np.ones(len(row)), 2 * np.sqrt(cones.scale)
-    at = np.concatenate([first, first, first + 1, first + 1, first + 2, first + 3]), np.concatenate([c, row, c, row, a, b])
+    at = (
+        np.concatenate([first, first, first + 1, first + 1, first + 2, first + 3]),
+        np.concatenate([c, row, c, row, a, b]),
+    )
     return sparse.csr_array((np.concatenate([-one, one, -one, -one, -root, -root]), at), (CONE_SIZE * len(row), width))

@@ -73,7 +73,12 @@ class _Run:
             if time.monotonic() > limits.until:
                 return Status.TIME_LIMIT
             self.iterations += 1
-            if (optimal or self.restorations) and self.violation < 1e-3 and self.restorations < 4 and not self.form.convex:
+            if (
+                (optimal or self.restorations)
+                and self.violation < 1e-3
+                and self.restorations < 4
+                and not self.form.convex
+            ):
                 self._restore_feasibility()
                 self.restorations += 1
             else:
@@ -138,12 +143,18 @@ class _Run:
         owed = abs(self.dual_residual @ predictor.dx) + (0 if self.form.convex else abs(point.y) @ abs(self.residual))
         target = max(centring * mu, 0.1 * self.tolerance / point.bounds, min(2 * mu, 0.1 * owed / point.bounds))
         curvature = self.form.residual(point.x + primal * predictor.dx) - (1 - primal) * self.residual
-        return point.pull(target, predictor, min(1, 2 * np.sqrt(primal * dual))), -self.residual - curvature / primal, target
+        return (
+            point.pull(target, predictor, min(1, 2 * np.sqrt(primal * dual))),
+            -self.residual - curvature / primal,
+            target,
+        )
 
     def _correct(self, pull: Array, row_rhs: Array, mu: float) -> tuple[Step, Array]:
         """The corrector, re-centred up to twice while its steps are short; and the multipliers it ends up aiming at."""
         point, accuracy = self.point, max(1e-10, 1e-3 * min(abs(self.residual).max(initial=0), 1e-3))
-        step = point.complete(*self.system.solve_refined(pull[0] - pull[1] - self.reduced_cost, row_rhs, accuracy), pull)
+        step = point.complete(
+            *self.system.solve_refined(pull[0] - pull[1] - self.reduced_cost, row_rhs, accuracy), pull
+        )
         for _ in range(2):
             primal, dual = self._lengths(step)
             if min(primal, dual) > 0.5:

@@ -23,7 +23,9 @@ class Callbacks:
         self.functions = functions = Functions(problem.matrix, problem.curves, problem.pinned)
         self.squared, size = np.flatnonzero(problem.quadratic), len(problem.cost)
         # Ipopt would take an empty pattern for a missing Hessian, so the first diagonal entry is always there.
-        cells = np.concatenate([functions.hessian_row * size + functions.hessian_column, self.squared * (size + 1), [0]])
+        cells = np.concatenate(
+            [functions.hessian_row * size + functions.hessian_column, self.squared * (size + 1), [0]]
+        )
         self.cells, self.slots = np.unique(cells, return_inverse=True)
 
     def objective(self, x: Array) -> float:
@@ -47,7 +49,9 @@ class Callbacks:
 
     def hessian(self, x: Array, duals: Array, weight: float) -> Array:
         squares = weight / self.problem.unit * self.problem.quadratic[self.squared]
-        return sum_by(self.slots, np.concatenate([self.functions.differentiate(x, duals), squares, [0]]), len(self.cells))
+        return sum_by(
+            self.slots, np.concatenate([self.functions.differentiate(x, duals), squares, [0]]), len(self.cells)
+        )
 
     def intermediate(self, _mode: int, iteration: int, *_progress: float) -> bool:
         self.iterations = iteration
@@ -57,7 +61,13 @@ class Callbacks:
 def solve(problem: Problem, limits: Limits, callbacks: Callbacks | None = None, **options: Any) -> Result:
     callbacks = callbacks or Callbacks(problem, limits)
     ipopt = cyipopt.Problem(
-        len(problem.cost), len(problem.row_lower), callbacks, problem.lower, problem.upper, problem.row_lower, problem.row_upper
+        len(problem.cost),
+        len(problem.row_lower),
+        callbacks,
+        problem.lower,
+        problem.upper,
+        problem.row_lower,
+        problem.row_upper,
     )
     for name, value in (_OPTIONS | {"tol": limits.relative_gap, "mu_strategy": "adaptive"} | options).items():
         ipopt.add_option(name, value)

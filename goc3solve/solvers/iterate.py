@@ -73,7 +73,9 @@ class Iterate:
     def recentred(self, pull: Array, step: Step, primal: float, dual: float, mu: float) -> Array:
         """Gondzio's corrector: also pull back the products that longer steps would leave far from mu."""
         corrected = pull.copy()
-        _pull_outliers(self.distance, self._inverse, self.z, step.dx, step.dz, primal, dual, mu / 10, 10 * mu, corrected)
+        _pull_outliers(
+            self.distance, self._inverse, self.z, step.dx, step.dz, primal, dual, mu / 10, 10 * mu, corrected
+        )
         return corrected
 
     def complete(self, dx: Array, dy: Array, pull: Array) -> Step:

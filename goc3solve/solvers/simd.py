@@ -28,7 +28,9 @@ class _Operand:
         self.builder.store(vector, self.builder.bitcast(self._address(4 * k), _VECTOR.as_pointer()), align=8)
 
     def repeated(self, at: int) -> Any:
-        first = self.builder.insert_element(_VECTOR(ir.Undefined), self.builder.load(self._address(at)), ir.IntType(32)(0))
+        first = self.builder.insert_element(
+            _VECTOR(ir.Undefined), self.builder.load(self._address(at)), ir.IntType(32)(0)
+        )
         return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 4)([0] * 4))
 
 

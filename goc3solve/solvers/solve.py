@@ -40,7 +40,9 @@ def _solve(original: Problem, limits: Limits, names: tuple[str, str]) -> Result:
         return Result(Status.INFEASIBLE)
     problem = presolved.problem
     if not len(problem.cost):
-        result = Result(Status.OPTIMAL, problem.cost, np.zeros(len(problem.row_lower)), problem.constant, problem.constant)
+        result = Result(
+            Status.OPTIMAL, problem.cost, np.zeros(len(problem.row_lower)), problem.constant, problem.constant
+        )
     else:
         result = _guarded(names[0], problem, limits)
     if names[1] != names[0] and result.status in (Status.FAILED, Status.STALLED) and limits.seconds > 0:

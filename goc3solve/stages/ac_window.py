@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from goc3solve.arrays import Array, sum_by
+from goc3solve.arrays import Array
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
@@ -51,7 +51,9 @@ class Point:
     pair_flow: Array
 
 
-def solve_window(context: Context, window: Window, effort: Effort, screened: ScreenedOutages | None = None) -> Solved | None:
+def solve_window(
+    context: Context, window: Window, effort: Effort, screened: ScreenedOutages | None = None
+) -> Solved | None:
     """Solve, add the limits that turn out to matter, round shunts, and solve again from where that left off."""
     case, duals = context.case, window.duals
     point = measure(case, window, window.start)
@@ -61,7 +63,9 @@ def solve_window(context: Context, window: Window, effort: Effort, screened: Scr
     free = np.broadcast_to((case.shunts.step_lb < case.shunts.step_ub) & (effort.rounding > 0), window.start.step.shape)
     best: tuple[float, Solved] | None = None
     for solves in range(1, _MAX_SOLVES + 1):
-        solved = _solve_once(context, replace(window, duals=duals), point, watch, Controls(free_shunts=free), effort, screened)
+        solved = _solve_once(
+            context, replace(window, duals=duals), point, watch, Controls(free_shunts=free), effort, screened
+        )
         if solved is None:
             break
         whole = measure(case, window, within_network_limits(case, solved.solution))
@@ -74,7 +78,9 @@ def solve_window(context: Context, window: Window, effort: Effort, screened: Scr
         duals = solved.duals
         if free.any() and (solves > 1 or not broken or all(window.duals) or _hurried(context, window)):
             free = free & _undecided(point.solution.step, free, solves >= effort.rounding)
-            point = replace(point, solution=replace(point.solution, step=np.where(free, point.solution.step, whole.solution.step)))
+            point = replace(
+                point, solution=replace(point.solution, step=np.where(free, point.solution.step, whole.solution.step))
+            )
     return best and best[1]
 
 
@@ -90,7 +96,9 @@ def pair_flows(case: Case, pairs: OutagePairs, loading: Loading) -> tuple[Outage
     """The pairs with their excess under `loading`, and their flows."""
     at, lost = (pairs.period, pairs.branch), lost_components(case)[pairs.contingency]
     flow = loading.flow[at] + pairs.factor * loading.flow[pairs.period, lost]
-    return replace(pairs, excess=np.hypot(flow, loading.reactive[at]) - case.branches.emergency_rating[pairs.branch]), flow
+    return replace(
+        pairs, excess=np.hypot(flow, loading.reactive[at]) - case.branches.emergency_rating[pairs.branch]
+    ), flow
 
 
 def add_watched_network(model: Builder, output: Output, point: Point, watch: Watch, controls: Controls) -> AcNetwork:
@@ -98,7 +106,9 @@ def add_watched_network(model: Builder, output: Output, point: Point, watch: Wat
     network = add_ac_network(model, balance, point.solution, controls, watch.branches, point.readings.flows)
     add_branch_limits(model, network.meters)
     if watch.pairs.any():
-        add_outages_by_angles(model, network, point.readings.pairs.select(watch.pairs), point.pair_flow[watch.pairs], point.solution)
+        add_outages_by_angles(
+            model, network, point.readings.pairs.select(watch.pairs), point.pair_flow[watch.pairs], point.solution
+        )
     return network
 
 
@@ -133,4 +143,8 @@ def _undecided(step: Array, free: Array, last: bool) -> Array:
     """The half of the fractional shunts that are furthest from a whole step stay free for one more solve."""
     distance = abs(step - np.round(step))
     fractional = free & (distance > 0.01)
-    return fractional & (distance > np.median(distance[fractional])) if fractional.any() and not last else fractional & False
+    return (
+        fractional & (distance > np.median(distance[fractional]))
+        if fractional.any() and not last
+        else fractional & False
+    )

@@ -37,7 +37,9 @@ class Blocks:
     def of(cls, run: Run, solution: Solution) -> Self:
         case, on, before = run.case, solution.on, previous(run.case, solution.on)
         lead, tail = leads(case).given(on & ~before), tails(case).given(before & ~on)
-        copies = Copies(1.0 * on, solution.p_on + lead + tail, lead, tail, solution.q, *solution.reserves[:, 8:].swapaxes(0, 1))
+        copies = Copies(
+            1.0 * on, solution.p_on + lead + tail, lead, tail, solution.q, *solution.reserves[:, 8:].swapaxes(0, 1)
+        )
         return cls(copies, solution.step, (None,) * case.periods)
 
     def pull(self, t: int, rho: float) -> Pull | None:
@@ -49,7 +51,11 @@ class Blocks:
         commitment, reserves = Commitment.of(run.case, self.devices.on > 0.5), np.zeros_like(network.reserves)
         reserves[:, 8], reserves[:, 9] = self.devices.q_up, self.devices.q_down
         p_on = self.devices.power - commitment.trajectory
-        return repair(run.case, replace(network, on=commitment.on, p_on=p_on, q=self.devices.q, reserves=reserves, step=self.steps), commitment)
+        return repair(
+            run.case,
+            replace(network, on=commitment.on, p_on=p_on, q=self.devices.q, reserves=reserves, step=self.steps),
+            commitment,
+        )
 
 
 def penalties(run: Run, first_block: str, budget: Deadline, final_cost: float) -> Iterator[float]:
@@ -76,7 +82,10 @@ def alternate_on_cone(run: Run, blocks: Blocks, rho: float, budget: Deadline) ->
         plan = run.plan  # an AC solution, where there is one, already shows which branch limits matter
         loaded = plan.evaluation.operation.flows.apparent > NEARLY * run.case.branches.rating
         metered = loaded & run.case.branches.initially_closed & all(plan.duals)
-        tasks = [(t, blocks.pull(t, rho), last.metered if last else metered[t : t + 1], True) for t, last in enumerate(blocks.periods)]
+        tasks = [
+            (t, blocks.pull(t, rho), last.metered if last else metered[t : t + 1], True)
+            for t, last in enumerate(blocks.periods)
+        ]
         periods = run.pool.map(relax_on_cone, tasks, budget.share(0.45))
     return _commit(run, blocks, periods, rho, True, budget.share(0.5))
 
@@ -86,11 +95,15 @@ def alternate_on_ac(run: Run, blocks: Blocks, rho: float, budget: Deadline) -> B
         start = blocks.solution(run, run.plan.solution)
         singles = [slice(t, t + 1) for t in range(run.case.periods)]
         windows = make_windows(run.case, start, Commitment.of(run.case, start.on), singles, None, energy_limits=False)
-        periods = run.pool.map(relax_on_ac, [(w, blocks.pull(w.periods.start, rho)) for w in windows], budget.share(0.45))
+        periods = run.pool.map(
+            relax_on_ac, [(w, blocks.pull(w.periods.start, rho)) for w in windows], budget.share(0.45)
+        )
     return _commit(run, blocks, periods, rho, False, budget.share(0.5))
 
 
-def _commit(run: Run, blocks: Blocks, solved: list[Relaxed | None], rho: float, with_balance: bool, budget: Deadline) -> Blocks:
+def _commit(
+    run: Run, blocks: Blocks, solved: list[Relaxed | None], rho: float, with_balance: bool, budget: Deadline
+) -> Blocks:
     """A period that was not solved stands at its last values, or at the second block's."""
     case, periods = run.case, tuple(new or old for new, old in zip(solved, blocks.periods))
     with run.stage("commitment", iteration=blocks.iteration + 1, rho=rho) as entry:
@@ -98,8 +111,14 @@ def _commit(run: Run, blocks: Blocks, solved: list[Relaxed | None], rho: float, 
         withdrawals = injections(case, blocks.devices.power, blocks.devices.q)
         for t, period in enumerate(periods):
             if period is not None:
-                target[:, t], steps[t], withdrawals[:, t] = period.copies.stacked[:, 0], period.steps[0], period.withdrawals[:, 0]
-        committed = commit_buses(run, Copies(*target), withdrawals if with_balance else None, rho, blocks.devices, blocks.optimal, budget)
+                target[:, t], steps[t], withdrawals[:, t] = (
+                    period.copies.stacked[:, 0],
+                    period.steps[0],
+                    period.withdrawals[:, 0],
+                )
+        committed = commit_buses(
+            run, Copies(*target), withdrawals if with_balance else None, rho, blocks.devices, blocks.optimal, budget
+        )
         rounded = np.floor(np.clip(steps, case.shunts.step_lb, case.shunts.step_ub) + 0.5).astype(int)
         entry |= committed.counts
         entry["disagreement"] = float(abs(target - committed.copies.stacked).sum() + abs(steps - rounded).sum())

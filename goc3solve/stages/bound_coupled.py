@@ -93,7 +93,9 @@ class CoupledBound:
         (first, first_level), (second, second_level) = self.priced[:2]
         for share in (0.5, 1.0, 0.25, 0.75, 0.1):
             if self._wanted():
-                blend = Prices(*((1 - share) * a + share * b for a, b in zip(vars(first).values(), vars(second).values())))
+                blend = Prices(
+                    *((1 - share) * a + share * b for a, b in zip(vars(first).values(), vars(second).values()))
+                )
                 self._price_devices(blend, (1 - share) * first_level + share * second_level)
 
     def _solve_system(self) -> None:
@@ -103,7 +105,9 @@ class CoupledBound:
             before, budget = run.bound, run.deadline.share(share) if run.deadline.left > 10 else run.deadline
             with run.stage("system bound", cuts=len(self.cuts)) as entry:
                 task = self.cuts, self.scarcity, run.plan.solution.on, 10 * _WORTHWHILE * abs(run.bound)
-                results = [r for r in run.pool.map(bound_system, [(*task, False), (*task, True)], budget) if r is not None]
+                results = [
+                    r for r in run.pool.map(bound_system, [(*task, False), (*task, True)], budget) if r is not None
+                ]
                 entry["values"] = [result.bound for result in results]
             run.prove(min((result.bound for result in results), default=np.inf), "system")
             complete = any(result.complete for result in results)
@@ -119,10 +123,16 @@ class CoupledBound:
         if result.on is None or result.output is None or not schedulable(run.case, result.on).all() or run.switched:
             return
         commitment = Commitment.of(run.case, result.on)
-        solution = repair(run.case, with_output(replace(plan.solution), commitment, replace(result.output, reserves=plan.solution.reserves)), commitment)
+        solution = repair(
+            run.case,
+            with_output(replace(plan.solution), commitment, replace(result.output, reserves=plan.solution.reserves)),
+            commitment,
+        )
         if (result.on != plan.solution.on).any():
             with run.stage("commitment trial"):
-                parts = solve_windows(run, plan_windows(run, solution, plan), Effort(rounding=1), run.deadline.share(0.2))
+                parts = solve_windows(
+                    run, plan_windows(run, solution, plan), Effort(rounding=1), run.deadline.share(0.2)
+                )
                 trial = assemble(run, solution, plan, parts)
             run.best.keep(trial)
             solution = trial.solution if trial else solution

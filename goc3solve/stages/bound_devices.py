@@ -45,8 +45,18 @@ def admissible_prices(case: Case, prices: Prices, power: Array) -> Prices:
         np.maximum.at(row, zone, values)
     charged = np.maximum(prices.peak, 0) * case.devices.is_producer[device]
     leading = (produced >= top[:, zone] - 1e-9) & case.devices.is_producer[device]
-    charged += leading * (np.maximum(owed - sum_by(zone, charged, count), 0) / np.maximum(sum_by(zone, 1.0 * leading, count), 1))[:, zone]
-    return replace(prices, active=active, reactive=reactive, peak=charged * (owed / np.maximum(sum_by(zone, charged, count), 1e-300))[:, zone])
+    charged += (
+        leading
+        * (np.maximum(owed - sum_by(zone, charged, count), 0) / np.maximum(sum_by(zone, 1.0 * leading, count), 1))[
+            :, zone
+        ]
+    )
+    return replace(
+        prices,
+        active=active,
+        reactive=reactive,
+        peak=charged * (owed / np.maximum(sum_by(zone, charged, count), 1e-300))[:, zone],
+    )
 
 
 def bound_by_prices(run: Run, prices: Prices, network_level: float, budget: Deadline) -> float:
@@ -55,11 +65,15 @@ def bound_by_prices(run: Run, prices: Prices, network_level: float, budget: Dead
     earnings = prices.of_power(case), case.devices.sign * prices.q[:, case.devices.bus], prices.of_reserves(case)
     tasks = [(batch, Output(*earnings).subset(batch)) for batch in device_batches(run, everyone, everyone)]
     profits = run.pool.map(_best_profit, tasks, budget)
-    required = (prices.active[:, 4:] * case.active_zones.requirement).sum() + (prices.reactive * case.reactive_zones.requirement).sum()
+    required = (prices.active[:, 4:] * case.active_zones.requirement).sum() + (
+        prices.reactive * case.reactive_zones.requirement
+    ).sum()
     return sum(np.inf if profit is None else profit for profit in profits) - required - network_level
 
 
-def bound_system(context: Context, cuts: list[Cut], scarcity: Scarcity, hint: Array, tolerance: float, relaxed: bool) -> SystemBound:
+def bound_system(
+    context: Context, cuts: list[Cut], scarcity: Scarcity, hint: Array, tolerance: float, relaxed: bool
+) -> SystemBound:
     """One MILP (or its LP) over all devices. Leaving out the requirements that are not scarce only relaxes it."""
     case = context.case
     model = Builder(case, case.horizon)
@@ -67,7 +81,10 @@ def bound_system(context: Context, cuts: list[Cut], scarcity: Scarcity, hint: Ar
     add_zones(model, status, output, None, scarcity.applied_to(Outside()))
     add_cuts(model, output, cuts, 0.0)
     # HiGHS overruns its limit by a round of cuts, and a task that is ended from outside loses its bound.
-    problem, limits = model.problem(), Limits(context.until - 0.25 * context.left * (not relaxed), 0.0, tolerance, not relaxed)
+    problem, limits = (
+        model.problem(),
+        Limits(context.until - 0.25 * context.left * (not relaxed), 0.0, tolerance, not relaxed),
+    )
     best = first = solve_linear(problem.relaxed() if relaxed else problem, limits, context.backends)
     if relaxed:
         rounded = search_statuses(problem, status.on, first, Result(Status.FAILED), limits, context.backends)

@@ -30,7 +30,9 @@ def bound_by_periods(run: Run, budget: Deadline, as_published: bool = False) -> 
 def _bound_period(context: Context, t: int, as_published: bool) -> Relaxed | None:
     if as_published:
         devices, nothing = context.case.devices, np.zeros(len(context.case.devices))
-        context = replace(context, case=replace(context.case, devices=replace(devices, min_up=nothing, min_down=nothing)))
+        context = replace(
+            context, case=replace(context.case, devices=replace(devices, min_up=nothing, min_down=nothing))
+        )
     return relax_on_cone(context, t, None, None, price_transitions=False)
 
 
@@ -42,7 +44,9 @@ def network_free_bounds(case: Case) -> Array:
     taken = np.clip(devices.p_ub[at] - blocks.start, 0, blocks.width)
     energy = sum_by(blocks.period, np.maximum(value, 0) * taken + np.maximum(-value, 0) * below_zero[at], case.periods)
     paid = np.maximum(-devices.reserve_price, 0)
-    reserves = paid[:, :8].sum(axis=1) * (devices.p_ub + below_zero) + paid[:, 8:].sum(axis=1) * abs(devices.q_ub - devices.q_lb)
+    reserves = paid[:, :8].sum(axis=1) * (devices.p_ub + below_zero) + paid[:, 8:].sum(axis=1) * abs(
+        devices.q_ub - devices.q_lb
+    )
     return case.hours * (energy + reserves.sum(axis=1) + np.maximum(-devices.on_cost, 0).sum())
 
 

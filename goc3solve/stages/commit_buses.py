@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from goc3solve.arrays import Array, sum_by
+from goc3solve.arrays import Array
 from goc3solve.data.case import Case
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.copies import Copies, add_absolute_penalty, add_fixed_flow_balance
@@ -31,7 +31,13 @@ class Committed:
 
 
 def commit_buses(
-    run: Run, target: Copies, withdrawals: Array | None, rho: float, last: Copies, settled_before: bool, budget: Deadline
+    run: Run,
+    target: Copies,
+    withdrawals: Array | None,
+    rho: float,
+    last: Copies,
+    settled_before: bool,
+    budget: Deadline,
 ) -> Committed:
     """With no `withdrawals` there is no balance term and each device stands alone, as in Algorithm 1.
 
@@ -41,7 +47,9 @@ def commit_buses(
     case = run.case
     group = np.arange(len(case.devices)) if withdrawals is None else case.devices.bus
     balanced = np.ones(len(group), bool) if withdrawals is None else _balanced(case, target, withdrawals)
-    settled = _whole_groups(group, balanced & settled_before & (abs(target.stacked - last.stacked) < _SAME).all(axis=(0, 1)))
+    settled = _whole_groups(
+        group, balanced & settled_before & (abs(target.stacked - last.stacked) < _SAME).all(axis=(0, 1))
+    )
     copied, certain = _copy_target(case, target, rho, withdrawals is not None)
     direct = _whole_groups(group, balanced & certain) & ~settled
     values = np.where(direct, copied.stacked, last.stacked)
@@ -68,7 +76,9 @@ def device_batches(run: Run, devices: Array, group: Array) -> list[Array]:
     return np.split(devices, 1 + np.flatnonzero(np.diff(batch))) if len(devices) else []
 
 
-def _commit_batch(context: Context, devices: Array, target: Copies, withdrawals: Array | None, rho: float) -> tuple[Copies, Array] | None:
+def _commit_batch(
+    context: Context, devices: Array, target: Copies, withdrawals: Array | None, rho: float
+) -> tuple[Copies, Array] | None:
     case = context.case.with_devices(devices)
     if withdrawals is None:  # Algorithm 1 leaves reserve costs to the first block
         case = replace(case, devices=replace(case.devices, reserve_price=0 * case.devices.reserve_price))
@@ -112,7 +122,11 @@ def _copy_target(case: Case, target: Copies, rho: float, with_balance: bool) -> 
     prices = hours[:, None] * devices.reserve_price[:, 8:] * with_balance
     q_up, q_down = (wanted * on * (prices[:, k] < rho) for k, wanted in enumerate((target.q_up, target.q_down)))
     above, below = (np.where(devices.is_producer, a, b) for a, b in ((q_up, q_down), (q_down, q_up)))
-    fits = (q + above <= devices.q_ub * on + _SAME) & (q - below >= devices.q_lb * on - _SAME) & (prices > -rho).all(axis=1)
+    fits = (
+        (q + above <= devices.q_ub * on + _SAME)
+        & (q - below >= devices.q_lb * on - _SAME)
+        & (prices > -rho).all(axis=1)
+    )
     follows = fits & (abs(power - target.power) + abs(q - target.q) + target.lead + target.tail < _SAME)
     dearest = np.zeros(len(devices))
     np.maximum.at(dearest, devices.blocks.device, abs(devices.blocks.price))
@@ -122,8 +136,17 @@ def _copy_target(case: Case, target: Copies, rho: float, with_balance: bool) -> 
     staying_on = margin * np.maximum(power - trajectory, 0) + rho * (2 * target.on - 1) - hours * devices.on_cost
     staying_off = rho * (1 - 2 * target.on - target.q_up - target.q_down) + hours * devices.on_cost
     stays = (must == may) | (np.where(on, staying_on, staying_off) >= 0)
-    plain = ~devices.q_sloped & (devices.shutdown_cost >= 0) & (devices.startup_cost >= 0) & (devices.reserve_price[:, :8] >= 0).all(axis=(0, 1))
+    plain = (
+        ~devices.q_sloped
+        & (devices.shutdown_cost >= 0)
+        & (devices.startup_cost >= 0)
+        & (devices.reserve_price[:, :8] >= 0).all(axis=(0, 1))
+    )
     plain[EnergyLimits.of(case).device] = False
-    plain[devices.startup_states.device[devices.startup_states.adjustment < -devices.startup_cost[devices.startup_states.device]]] = False
+    plain[
+        devices.startup_states.device[
+            devices.startup_states.adjustment < -devices.startup_cost[devices.startup_states.device]
+        ]
+    ] = False
     certain = plain & (follows & stays & (margin >= 0)).all(axis=0) & schedulable(case, on)
     return Copies(1.0 * on, power, 0 * power, 0 * power, q, q_up, q_down), certain

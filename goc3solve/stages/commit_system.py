@@ -1,18 +1,17 @@
 """The commitment MILP over one neighbourhood, against the linear network, as a worker runs it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from goc3solve.arrays import Array
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
-from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.linear_network import Cut, LocalModel, add_cuts, add_local_model
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.formulation.zones import Outside, add_zones
 from goc3solve.runtime.task import Context
-from goc3solve.solvers.problem import Limits, Problem, Result, Status
+from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_linear
 from goc3solve.stages.neighbourhood import Neighbourhood
 from goc3solve.stages.repair import schedulable
@@ -68,4 +67,6 @@ def propose(context: Context, sub: Subproblem) -> Proposal | None:
     on = best.x[status.on] > 0.5
     on = np.where(schedulable(case, on), on, sub.on)
     gain, used = present.objective - best.objective, min(seconds, default=budget - context.left) / budget
-    return Proposal(sub.neighbourhood.devices, on, best.x[output.power], gain, context.left >= max(seconds, default=0) / 2, used)
+    return Proposal(
+        sub.neighbourhood.devices, on, best.x[output.power], gain, context.left >= max(seconds, default=0) / 2, used
+    )

@@ -14,7 +14,9 @@ from goc3solve.stages.sweep import assemble, improve, solve_windows
 from goc3solve.stages.windows import Window, make_windows
 
 
-def interval_windows(run: Run, base: Solution, method: str, known: Plan | None = None, energy_limits: bool = True) -> list[Window]:
+def interval_windows(
+    run: Run, base: Solution, method: str, known: Plan | None = None, energy_limits: bool = True
+) -> list[Window]:
     commitment = Commitment.of(run.case, base.on)
     intervals = ramp_intervals(run, commitment, base.p_on + commitment.trajectory, method)
     singles = [slice(t, t + 1) for t in range(run.case.periods)]
@@ -25,7 +27,10 @@ def final_solves(run: Run, base: Solution, windows: list[Window], effort: Effort
     """A period that is not solved keeps the values of `base`."""
     with run.stage("final AC solves") as entry:
         parts = solve_windows(run, windows, effort, budget)
-        entry |= {"periods": len(windows), "converged": len({periods.start for periods, solved in parts if solved.converged})}
+        entry |= {
+            "periods": len(windows),
+            "converged": len({periods.start for periods, solved in parts if solved.converged}),
+        }
         plan = assemble(run, base, None, parts)
     run.best.keep(plan)
     return plan

@@ -72,7 +72,9 @@ def _enough_capacity(case: Case) -> Array:
     short = capacity @ np.where(devices.is_producer, -1.0 * wanted, _CAPACITY_MARGIN)
     filled = np.clip(capacity[blocks.period, blocks.device] - blocks.start, 0, blocks.width)
     cost = sum_by(blocks.device, case.hours[blocks.period] * blocks.price * filled, len(devices))
-    unit_cost = (cost + devices.on_cost * case.ends[-1] + devices.startup_cost) / np.maximum(case.hours @ capacity, 1e-9)
+    unit_cost = (cost + devices.on_cost * case.ends[-1] + devices.startup_cost) / np.maximum(
+        case.hours @ capacity, 1e-9
+    )
     spare = np.flatnonzero(~wanted)
     spare = spare[np.argsort(unit_cost[spare])]
     before = np.cumsum(capacity[:, spare], axis=1) - capacity[:, spare]
@@ -84,7 +86,10 @@ def _clear_market(case: Case, commitment: Commitment, t: int) -> Array:
     """Total power at which supply meets demand and typical losses, with no network."""
     devices, blocks = case.devices, case.devices.blocks.during(slice(t, t + 1))
     climb, drop = commitment.rise[: t + 1].sum(axis=0), commitment.fall[: t + 1].sum(axis=0)
-    lower, upper = (np.clip(p, commitment.lower[t], commitment.upper[t]) for p in (devices.initial_p - drop, devices.initial_p + climb))
+    lower, upper = (
+        np.clip(p, commitment.lower[t], commitment.upper[t])
+        for p in (devices.initial_p - drop, devices.initial_p + climb)
+    )
     order = np.argsort(blocks.price, kind="stable")
     device, start, width = blocks.device[order], blocks.start[order], blocks.width[order]
     room = np.clip(upper[device] - start, 0, width) - np.clip(lower[device] - start, 0, width)

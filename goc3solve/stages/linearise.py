@@ -38,8 +38,20 @@ class Tangent:
 
 def tangent(case: Case, plan: Plan, prices: Prices) -> Tangent:
     evaluation, devices = plan.evaluation, case.devices
-    penalty = np.sum([*(evaluation.operation.terms[key] for key in _NETWORK_TERMS), *evaluation.screening.penalties(case, case.horizon)], axis=0)
-    return Tangent(penalty, prices.p[:, devices.bus], prices.q[:, devices.bus], devices.sign * evaluation.power, devices.sign * plan.solution.q)
+    penalty = np.sum(
+        [
+            *(evaluation.operation.terms[key] for key in _NETWORK_TERMS),
+            *evaluation.screening.penalties(case, case.horizon),
+        ],
+        axis=0,
+    )
+    return Tangent(
+        penalty,
+        prices.p[:, devices.bus],
+        prices.q[:, devices.bus],
+        devices.sign * evaluation.power,
+        devices.sign * plan.solution.q,
+    )
 
 
 def cuts_from(trial: Tangent, here: Tangent, devices: Array) -> list[Cut]:
@@ -73,23 +85,44 @@ class BusModel:
         price_p, price_q = self.remainder[devices], here.price_q[t, devices]
         remainder = Cut(t, self.unexplained + price_p @ p + price_q @ q, price_p, price_q)
         weights = self.weights[devices]
-        return LocalModel(weights, weights @ p + self.deficit, loading, self.room + loading @ p, self.contingency, self.share, remainder)
+        return LocalModel(
+            weights,
+            weights @ p + self.deficit,
+            loading,
+            self.room + loading @ p,
+            self.contingency,
+            self.share,
+            remainder,
+        )
 
 
 def _period_model(case: Case, plan: Plan, here: Tangent, loading: Loading, t: int) -> BusModel:
     parts = _branch_limits(case, plan, plan.duals[t], t), _outage_limits(case, plan, loading, t)
     factors, slope, cost, room, contingency, share = (np.concatenate(part) for part in zip(*parts))
     factors = factors[:, case.devices.bus]
-    factors = factors - np.median(factors, axis=1, keepdims=True) if factors.size else factors  # balance absorbs a shift
+    factors = (
+        factors - np.median(factors, axis=1, keepdims=True) if factors.size else factors
+    )  # balance absorbs a shift
     factors = factors * (abs(factors) >= _SMALL_FACTOR)
     uncongested = here.price_p[t] + cost @ factors
     system = np.median(uncongested)
-    weights = np.clip(uncongested / system, 0.8, 1.25) if abs(system) > 1e-3 * case.hours[t] else np.ones_like(uncongested)
+    weights = (
+        np.clip(uncongested / system, 0.8, 1.25) if abs(system) > 1e-3 * case.hours[t] else np.ones_like(uncongested)
+    )
     deficit, excess = plan.evaluation.operation.gap_p[t].sum(), np.maximum(-room, 0)
     by_outage = np.bincount(contingency + 1, excess, 2)
     overloads = share @ excess + by_outage[1:].max()
     explained = case.hours[t] * (case.imbalance_price * abs(deficit) + case.overload_price * overloads)
-    return BusModel(weights, deficit, slope[:, None] * factors, room, contingency, share, uncongested - system * weights, here.penalty[t] - explained)
+    return BusModel(
+        weights,
+        deficit,
+        slope[:, None] * factors,
+        room,
+        contingency,
+        share,
+        uncongested - system * weights,
+        here.penalty[t] - explained,
+    )
 
 
 def _branch_limits(case: Case, plan: Plan, duals: Duals, t: int) -> tuple[Array, ...]:
@@ -102,7 +135,14 @@ def _branch_limits(case: Case, plan: Plan, duals: Duals, t: int) -> tuple[Array,
     branch = loaded[chosen]
     factors = dc_network(case, plan.solution.closed[t]).shift_factors(branch)
     slope = np.clip(flows.p_fr[t, branch] / apparent[branch], -1, 1)
-    return factors, slope, cost[chosen], case.branches.rating[branch] - apparent[branch], np.full(len(branch), -1), np.ones(len(branch))
+    return (
+        factors,
+        slope,
+        cost[chosen],
+        case.branches.rating[branch] - apparent[branch],
+        np.full(len(branch), -1),
+        np.ones(len(branch)),
+    )
 
 
 def _outage_limits(case: Case, plan: Plan, loading: Loading, t: int) -> tuple[Array, ...]:
@@ -110,4 +150,11 @@ def _outage_limits(case: Case, plan: Plan, loading: Loading, t: int) -> tuple[Ar
     pairs, flow = pair_flows(case, dearest_pairs(pairs.select(pairs.period == t), plan.duals[: t + 1], _PAIRS), loading)
     factors = outage_shift_factors(dc_network(case, plan.solution.closed[t]), pairs)
     slope = flow / (pairs.excess + case.branches.emergency_rating[pairs.branch])
-    return factors, slope, -keyed_dual(plan.duals[t], "pair flow", pairs.key), -pairs.excess, pairs.contingency, pairs.weight / max(len(case.contingencies), 1)
+    return (
+        factors,
+        slope,
+        -keyed_dual(plan.duals[t], "pair flow", pairs.key),
+        -pairs.excess,
+        pairs.contingency,
+        pairs.weight / max(len(case.contingencies), 1),
+    )

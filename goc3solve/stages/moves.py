@@ -56,7 +56,11 @@ class Moves:
         """Returns why it stopped."""
         run = self.run
         while not run.gap_reached:
-            awake = [move for move in self.moves if move.failures < move.patience or self._stale(move) > 30 * _WORTHWHILE * abs(run.plan.z)]
+            awake = [
+                move
+                for move in self.moves
+                if move.failures < move.patience or self._stale(move) > 30 * _WORTHWHILE * abs(run.plan.z)
+            ]
             possible = [move for move in awake if self._fits(move)]
             if not possible:
                 allocate_reserves(run, run.deadline.share(1.0, 1 + self.pass_seconds))
@@ -100,4 +104,8 @@ class Moves:
 
     def _budget(self) -> Deadline:
         """Generous, but finite, so that a solver that never returns costs one move and not the run."""
-        return self.run.deadline.share(1.0, max(30.0, 30 * self.pass_seconds)) if self.pass_seconds else self.run.deadline.share(0.8)
+        return (
+            self.run.deadline.share(1.0, max(30.0, 30 * self.pass_seconds))
+            if self.pass_seconds
+            else self.run.deadline.share(0.8)
+        )

@@ -72,7 +72,9 @@ def cut_from_duals(context: Context, t: int, duals: Duals, metered: Array) -> Ne
     return _period_cuts(context.case, t, duals, metered, OutagePairs.join([]))[0]
 
 
-def _period_cuts(case: Case, t: int, duals: Duals, metered: Array, pairs: OutagePairs) -> tuple[NetworkCut, NetworkCut | None]:
+def _period_cuts(
+    case: Case, t: int, duals: Duals, metered: Array, pairs: OutagePairs
+) -> tuple[NetworkCut, NetworkCut | None]:
     """The level is the exact minimum of the network's own Lagrangian, so any duals give a valid cut."""
     model = Builder(case, slice(t, t + 1))
     _add_network(model, None, metered, pairs)
@@ -80,7 +82,11 @@ def _period_cuts(case: Case, t: int, duals: Duals, metered: Array, pairs: Outage
     assert problem.start_duals is not None
     cut = NetworkCut(t, lagrangian_bound(problem, problem.start_duals), duals)
     dearest = max(abs(duals[name][1]).max() for name in ("p balance", "q balance"))
-    binding = any(abs(duals[name][1]).max(initial=0) > 1e-5 * dearest for name in ("limit 0", "limit 2", "pair limit") if name in duals)
+    binding = any(
+        abs(duals[name][1]).max(initial=0) > 1e-5 * dearest
+        for name in ("limit 0", "limit 2", "pair limit")
+        if name in duals
+    )
     scale = min(0.99 * case.hours[t] * case.imbalance_price / max(dearest, 1e-300), _STEEPEST)
     if binding or scale <= 1:
         return cut, None

@@ -31,7 +31,12 @@ class Prices:
             "p balance": buses, "q balance": buses, "zones of 6": (6, len(case.active_zones)),
             "zones of 2": (2, len(case.reactive_zones)), "peak": members,
         }  # fmt: skip
-        return cls(*(-np.array([d[name][1] if name in d else np.zeros(shape) for d in duals]) for name, shape in shapes.items()))
+        return cls(
+            *(
+                -np.array([d[name][1] if name in d else np.zeros(shape) for d in duals])
+                for name, shape in shapes.items()
+            )
+        )
 
     def of_power(self, case: Case) -> Array:
         """By (period, device): what one more unit of the device's own power earns."""
@@ -42,7 +47,10 @@ class Prices:
     def of_reserves(self, case: Case) -> Array:
         """By (period, product, device)."""
         earned = np.zeros((len(self.p), 10, len(case.devices)))
-        for zones, prices, supply in ((case.active_zones, self.active, ACTIVE_SUPPLY), (case.reactive_zones, self.reactive, REACTIVE_SUPPLY)):
+        for zones, prices, supply in (
+            (case.active_zones, self.active, ACTIVE_SUPPLY),
+            (case.reactive_zones, self.reactive, REACTIVE_SUPPLY),
+        ):
             zone, device = zones.members(case.devices.bus)
             for requirement, products in enumerate(supply):
                 earned[:, products] += sum_by(device, prices[:, requirement, zone], len(case.devices))[:, None]
@@ -62,10 +70,14 @@ class Scarcity:
 
     def including(self, case: Case, prices: Prices) -> Self:
         least = NEGLIGIBLE_PRICE * case.hours[:, None, None]
-        return type(self)(self.active | (prices.active > least).any(axis=0), self.reactive | (prices.reactive > least).any(axis=0))
+        return type(self)(
+            self.active | (prices.active > least).any(axis=0), self.reactive | (prices.reactive > least).any(axis=0)
+        )
 
     def applied_to(self, outside: Outside) -> Outside:
-        return replace(outside, active=outside.active + _AMPLE * ~self.active, reactive=outside.reactive + _AMPLE * ~self.reactive)
+        return replace(
+            outside, active=outside.active + _AMPLE * ~self.active, reactive=outside.reactive + _AMPLE * ~self.reactive
+        )
 
 
 def keyed_dual(duals: Duals, name: str, keys: Array) -> Array:

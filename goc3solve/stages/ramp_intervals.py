@@ -40,7 +40,11 @@ def ramp_intervals(run: Run, commitment: Commitment, power: Array, method: str) 
                 if widths is not None:
                     up[:, batch], down[:, batch] = widths
         width = up + down
-        entry |= {"empty": int((width <= 1e-8).sum()), "length": float(width.sum()), "volume": float(np.log1p(width).sum())}
+        entry |= {
+            "empty": int((width <= 1e-8).sum()),
+            "length": float(width.sum()),
+            "volume": float(np.log1p(width).sum()),
+        }
         lower = np.clip(power - down, commitment.lower, power)
         return replace(commitment, lower=lower, upper=np.clip(power + up, power, commitment.upper))
 
@@ -48,7 +52,9 @@ def ramp_intervals(run: Run, commitment: Commitment, power: Array, method: str) 
 def half_slack(rise: Array, fall: Array) -> tuple[Array, Array]:
     """Widths above and below when each slack is split evenly. The last period has no successor to share with."""
     unlimited = np.full((1, rise.shape[1]), np.inf)
-    return np.minimum(rise, np.vstack([fall[1:], unlimited])) / 2, np.minimum(fall, np.vstack([rise[1:], unlimited])) / 2
+    return np.minimum(rise, np.vstack([fall[1:], unlimited])) / 2, np.minimum(
+        fall, np.vstack([rise[1:], unlimited])
+    ) / 2
 
 
 def widest_intervals(context: Context, rise: Array, fall: Array, method: str) -> tuple[Array, Array] | None:
@@ -62,10 +68,16 @@ def widest_intervals(context: Context, rise: Array, fall: Array, method: str) ->
     if method == "volume":
         size, volume = model.variables(1.0, np.inf, place), model.variables(-np.inf, np.inf, place, cost=-1.0)
         model.rows("", 1.0, 1.0, (size, 1.0), (up, -1.0), (down, -1.0))
-        model.curves.append(_NegatedLogs(model.rows("", -np.inf, 0.0, (volume, 1.0)).reshape(-1, 1), size.reshape(-1, 1)))
+        model.curves.append(
+            _NegatedLogs(model.rows("", -np.inf, 0.0, (volume, 1.0)).reshape(-1, 1), size.reshape(-1, 1))
+        )
     solve = solve_nonlinear if method == "volume" else solve_linear
     result = solve(replace(model.problem(), unit=1.0), Limits(context.until), context.backends)
-    return None if result.x is None else _exactly_safe(np.clip(result.x[up], 0, rise), np.clip(result.x[down], 0, fall), rise, fall)
+    return (
+        None
+        if result.x is None
+        else _exactly_safe(np.clip(result.x[up], 0, rise), np.clip(result.x[down], 0, fall), rise, fall)
+    )
 
 
 def _exactly_safe(up: Array, down: Array, rise: Array, fall: Array) -> tuple[Array, Array]:

@@ -52,7 +52,9 @@ class Recommitter:
             here, doubts = tangent(run.case, plan, prices), assess(run.case, plan, prices)
             local = local_models(run.case, plan, here)
             self.cells = self.cells or _CELLS_PER_SECOND * seconds
-            sizes = [self.cells / (1 if k == 0 and self.wide else run.rng.choice([2, 4, 10])) for k in range(run.pool.size)]
+            sizes = [
+                self.cells / (1 if k == 0 and self.wide else run.rng.choice([2, 4, 10])) for k in range(run.pool.size)
+            ]
             parts = [draw(run.case, doubts, int(size), run.rng, self.suggested) for size in sizes]
             parts = [part for part in parts if part.free.any()]
             tasks = [(self._subproblem(plan, part, doubts, here, local),) for part in parts]
@@ -78,21 +80,36 @@ class Recommitter:
         return prices
 
     def _note(self, other: Plan) -> None:
-        if all(other.duals) and other.z > self.run.plan.z - 0.1 * abs(self.run.plan.z):  # a failed solve teaches nothing
+        if all(other.duals) and other.z > self.run.plan.z - 0.1 * abs(
+            self.run.plan.z
+        ):  # a failed solve teaches nothing
             self.trials.append(tangent(self.run.case, other, self._prices(other)))
 
-    def _subproblem(self, plan: Plan, part: Neighbourhood, doubts: Doubts, here: Tangent, local: list[BusModel]) -> Subproblem:
+    def _subproblem(
+        self, plan: Plan, part: Neighbourhood, doubts: Doubts, here: Tangent, local: list[BusModel]
+    ) -> Subproblem:
         case, chosen, power = self.run.case, part.devices, plan.evaluation.power
         others = ~np.isin(np.arange(len(case.devices)), chosen)
         outside = Outside.of(case, Output(power * others, plan.solution.q, plan.solution.reserves * others))
         loose = part.free.any(axis=0) | (case.devices.is_producer[chosen] & part.moving[:, None])
         lower, upper = (
-            np.where(loose, side * np.inf, np.where(part.moving[:, None], band[:, chosen], power[:, chosen]) + side * 1e-7)
+            np.where(
+                loose, side * np.inf, np.where(part.moving[:, None], band[:, chosen], power[:, chosen]) + side * 1e-7
+            )
             for band, side in ((doubts.lower, -1), (doubts.upper, 1))
         )
         cuts = [cut for trial in self.trials for cut in cuts_from(trial, here, chosen) if part.moving[cut.period]]
         models = [model.restricted(t, here, chosen) for t, model in enumerate(local)]
-        return Subproblem(part, plan.solution.on[:, chosen], lower, upper, self.scarcity.applied_to(outside), models, cuts, self._tolerance(plan))
+        return Subproblem(
+            part,
+            plan.solution.on[:, chosen],
+            lower,
+            upper,
+            self.scarcity.applied_to(outside),
+            models,
+            cuts,
+            self._tolerance(plan),
+        )
 
     def _resize(self, sizes: list[int], results: list[Proposal | None]) -> None:
         """Aim for a first MILP that ends after about half of the time; the effort grows faster than the size."""
@@ -106,13 +123,17 @@ class Recommitter:
         run, plan = self.run, self.run.plan
         on, power = origin.solution.on.copy(), origin.evaluation.power.copy()
         on[:, proposal.devices], power[:, proposal.devices] = proposal.on, proposal.power
-        touched = ((on != origin.solution.on) | (abs(power - origin.evaluation.power) > 1e-6)).any(axis=1, keepdims=True)
+        touched = ((on != origin.solution.on) | (abs(power - origin.evaluation.power) > 1e-6)).any(
+            axis=1, keepdims=True
+        )
         if ((plan.solution.on != origin.solution.on) & touched).any():
             return
         on = np.where(on != origin.solution.on, on, plan.solution.on)
         if not schedulable(run.case, on).all():
             return
-        with run.stage("commitment trial", changes=int((on != plan.solution.on).sum()), predicted=proposal.gain) as entry:
+        with run.stage(
+            "commitment trial", changes=int((on != plan.solution.on).sum()), predicted=proposal.gain
+        ) as entry:
             commitment, power = Commitment.of(run.case, on), np.where(touched, power, plan.evaluation.power)
             base = repair(run.case, replace(plan.solution, on=on, p_on=power - commitment.trajectory), commitment)
             moved = touched[:, 0] | (abs(base.p_on + commitment.trajectory - plan.evaluation.power) > 1e-6).any(axis=1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from goc3solve.arrays import Array, sum_by
+from goc3solve.arrays import Array
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
@@ -49,7 +49,9 @@ class Relaxed:
     network: Solution | None = None
 
 
-def relax_on_cone(context: Context, t: int, pull: Pull | None, metered: Array | None, price_transitions: bool) -> Relaxed | None:
+def relax_on_cone(
+    context: Context, t: int, pull: Pull | None, metered: Array | None, price_transitions: bool
+) -> Relaxed | None:
     """Branch limits join as they are broken; `metered` are those that an earlier solve needed."""
     case, relaxed = context.case, None
     metered = np.zeros((1, len(case.branches)), bool) if metered is None else metered
@@ -61,13 +63,21 @@ def relax_on_cone(context: Context, t: int, pull: Pull | None, metered: Array | 
         if pull is not None:
             add_squared_penalty(model, copies, pull.copies, pull.rho)
             add_step_penalty(model, network.stepped, network.squared_vm[:, case.shunts.bus], True, pull.steps, pull.rho)
-        result = solve_conic(model.problem(), Limits(context.until, _LOOSE_GAP if price_transitions else 1e-8), context.backends)
+        result = solve_conic(
+            model.problem(), Limits(context.until, _LOOSE_GAP if price_transitions else 1e-8), context.backends
+        )
         if result.x is None or result.duals is None:
             break
         x, bound = result.x, min(-result.bound, relaxed.bound if relaxed else np.inf)
-        steps = np.where(network.stepped >= 0, read(x, network.stepped) / x[network.squared_vm[:, case.shunts.bus]], case.shunts.step_lb)
+        steps = np.where(
+            network.stepped >= 0,
+            read(x, network.stepped) / x[network.squared_vm[:, case.shunts.bus]],
+            case.shunts.step_lb,
+        )
         duals = model.duals_by_period(result.duals)[0]
-        relaxed = Relaxed(copies.values(x), steps, _withdrawals(case, network.balance, output, x), metered, duals, bound)
+        relaxed = Relaxed(
+            copies.values(x), steps, _withdrawals(case, network.balance, output, x), metered, duals, bound
+        )
         loading = apparent(network.flows(x))
         if context.left <= 0 or not (loading > case.branches.rating + 1e-6)[~metered].any():
             break
@@ -89,7 +99,10 @@ def relax_on_ac(context: Context, window: Window, pull: Pull | None) -> Relaxed 
     for _ in range(_MAX_SOLVES):
         model = Builder(case, window.periods)
         status, output = add_relaxed_devices(model, price_transitions=False, price_operation=False)
-        network, copies = add_watched_network(model, output, point, watch, Controls(free_shunts=True)), Copies.of(status, output)
+        network, copies = (
+            add_watched_network(model, output, point, watch, Controls(free_shunts=True)),
+            Copies.of(status, output),
+        )
         if pull is not None:
             add_squared_penalty(model, copies, pull.copies, pull.rho)
             add_step_penalty(model, network.stepped, network.vm[:, case.shunts.bus], False, pull.steps, pull.rho)
@@ -103,7 +116,10 @@ def relax_on_ac(context: Context, window: Window, pull: Pull | None) -> Relaxed 
         found = screen(case, Loading.of(case, solution, measure(case, window, solution).operation), watch=1.0).pairs
         new = found.select(~np.isin(found.key, window.pairs.key))
         window = replace(window, pairs=OutagePairs.join([window.pairs, new]))
-        watch, point = replace(watch, pairs=np.append(watch.pairs, np.zeros(len(new), bool))), measure(case, window, solution)
+        watch, point = (
+            replace(watch, pairs=np.append(watch.pairs, np.zeros(len(new), bool))),
+            measure(case, window, solution),
+        )
         watch, broken = watch.widened(case, point.readings, window.commitment, window.energy)
         if context.left <= 0 or not broken:
             break

@@ -28,7 +28,9 @@ def schedulable(case: Case, on: Array) -> Array:
     devices, commitment = case.devices, Commitment.of(case, on)
     lower, upper = reachable(commitment)
     sound = (lower <= upper + _SLACK).all(axis=0) & (commitment.trajectory <= devices.p_ub * ~on + _SLACK).all(axis=0)
-    sound &= (lower[0] <= devices.initial_p + commitment.rise[0] + _SLACK) & (upper[0] >= devices.initial_p - commitment.fall[0] - _SLACK)
+    sound &= (lower[0] <= devices.initial_p + commitment.rise[0] + _SLACK) & (
+        upper[0] >= devices.initial_p - commitment.fall[0] - _SLACK
+    )
     q_lower, q_upper = _reactive_range(case, commitment.live, (commitment.lower + commitment.upper) / 2)
     sound &= (q_lower <= q_upper + _SLACK).all(axis=0)
     for _, excess, uids in commitment_excess(case, on, trace(case, on)):
@@ -87,7 +89,9 @@ def _reactive_range(case: Case, live: Array, power: Array) -> tuple[Array, Array
     return np.maximum(devices.q_lb * live, below), np.minimum(devices.q_ub * live, above)
 
 
-def _fit_reserves(case: Case, commitment: Commitment, p_on: Array, q_above: Array, q_below: Array, wanted: Array) -> Array:
+def _fit_reserves(
+    case: Case, commitment: Commitment, p_on: Array, q_above: Array, q_below: Array, wanted: Array
+) -> Array:
     """Fill each nest of products from the best one down, within the room that every wider cap leaves."""
     devices, on, producer = case.devices, commitment.on, case.devices.is_producer
     above, below = (devices.p_ub - p_on) * on, (p_on - devices.p_lb) * on
@@ -104,6 +108,8 @@ def _fit_reserves(case: Case, commitment: Commitment, p_on: Array, q_above: Arra
     ):
         used = np.zeros_like(room)
         for k, product in enumerate(nest):
-            reserves[:, product] = np.maximum(np.minimum(wanted[:, product], np.minimum(room, caps[nest[k:]].min(axis=0)) - used), 0)
+            reserves[:, product] = np.maximum(
+                np.minimum(wanted[:, product], np.minimum(room, caps[nest[k:]].min(axis=0)) - used), 0
+            )
             used += reserves[:, product]
     return reserves

@@ -26,7 +26,9 @@ def allocate_reserves(run: Run, budget: Deadline) -> None:
         with run.stage("reserves") as entry:
             windows = plan_windows(run, plan.solution, plan, longest=1)
             results = run.pool.map(_allocate, [(window,) for window in windows], budget)
-            better = improve(run, plan, [(window.periods, solved) for window, solved in zip(windows, results) if solved])
+            better = improve(
+                run, plan, [(window.periods, solved) for window, solved in zip(windows, results) if solved]
+            )
             entry["gain"] = better.z - plan.z
         run.best.keep(better)
 

@@ -17,7 +17,9 @@ from goc3solve.solvers.solve import solve_linear
 _SETTLED_COST = 0.1  # a reduced cost of this many typical prices keeps a column where it is
 
 
-def search_statuses(problem: Problem, on: Array, relaxed: Result, best: Result, limits: Limits, backends: Backends) -> Iterator[Result]:
+def search_statuses(
+    problem: Problem, on: Array, relaxed: Result, best: Result, limits: Limits, backends: Backends
+) -> Iterator[Result]:
     """The best result after each of a series of wider MILPs. `on` are the status columns, by (period, device)."""
     assert relaxed.x is not None and relaxed.duals is not None
     x, fractional = relaxed.x, abs(relaxed.x[on] - relaxed.x[on].round()) > 1e-6

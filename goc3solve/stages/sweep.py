@@ -87,7 +87,9 @@ def _gain(run: Run, plan: Plan, trial: Plan, periods: slice) -> float:
     power[periods], closed[periods] = trial.evaluation.power[periods], trial.solution.closed[periods]
 
     def linked_costs(power: np.ndarray, closed: np.ndarray) -> float:
-        return case.energy_price * sum(e.sum() for e in energy_excess(case, power)) + np.sum(list(switching_costs(case, closed).values()))
+        return case.energy_price * sum(e.sum() for e in energy_excess(case, power)) + np.sum(
+            list(switching_costs(case, closed).values())
+        )
 
     gain = (trial.evaluation.period_z - plan.evaluation.period_z)[periods].sum()
     return gain - linked_costs(power, closed) + linked_costs(plan.evaluation.power, plan.solution.closed)

@@ -41,7 +41,10 @@ class Switcher:
         for window in windows:
             t = window.periods.start
             nearest = sorted(found, key=lambda part: abs(part[0].start - t))[:1]
-            hints = [plan.solution.closed[t] ^ solved.solution.closed[0] ^ plan.solution.closed[p.start] for p, solved in nearest]
+            hints = [
+                plan.solution.closed[t] ^ solved.solution.closed[0] ^ plan.solution.closed[p.start]
+                for p, solved in nearest
+            ]
             least_gain = 1e-7 * abs(plan.evaluation.period_z[t]) + 1e-6
             tasks.append((window, hints, self.rejected[t], least_gain))
         parts = []
@@ -58,7 +61,12 @@ def _best_periods(case: Case, old: Plan, new: Plan) -> Array:
     before, value, choices = [branches.initially_closed] * 2, np.zeros(2), []
     for t in range(case.periods):
         now = [plan.solution.closed[t] for plan in plans]
-        cost = np.array([[(b & ~a) @ branches.connection_cost + (a & ~b) @ branches.disconnection_cost for b in now] for a in before])
+        cost = np.array(
+            [
+                [(b & ~a) @ branches.connection_cost + (a & ~b) @ branches.disconnection_cost for b in now]
+                for a in before
+            ]
+        )
         choices.append((value[:, None] - cost).argmax(axis=0))
         before, value = now, (value[:, None] - cost).max(axis=0) + [plan.evaluation.period_z[t] for plan in plans]
     taken, state = np.zeros(case.periods, bool), int(value.argmax())

@@ -41,7 +41,9 @@ def search_period(context: Context, window: Window, hints: list[Array], rejected
             best = _better(context, best, hint, least_gain) or best
     group, failures = 1, 0
     while context.left > 0 and failures < _FAILURES:
-        ranked, gain = rank_switches(case, measure(case, best.window, best.window.start), best.window.duals[0], rejected)
+        ranked, gain = rank_switches(
+            case, measure(case, best.window, best.window.start), best.window.duals[0], rejected
+        )
         closed, chosen = best.closed.copy(), []
         for branch in ranked[gain > least_gain]:
             closed[branch] ^= True
@@ -56,7 +58,9 @@ def search_period(context: Context, window: Window, hints: list[Array], rejected
         better = _better(context, best, closed, least_gain)
         if better is None and len(chosen) == 1:
             rejected[chosen], failures = True, failures + 1
-        best, group, failures = (better, min(2 * group, _LARGEST_GROUP), 0) if better else (best, max(len(chosen) // 4, 1), failures)
+        best, group, failures = (
+            (better, min(2 * group, _LARGEST_GROUP), 0) if better else (best, max(len(chosen) // 4, 1), failures)
+        )
     return Search(None if best is first else Solved(best.window.start, best.window.duals, True), rejected)
 
 
@@ -64,7 +68,9 @@ def _better(context: Context, best: _Topology, closed: Array, least_gain: float)
     """Confirm a topology by a warm AC solve and the exact score."""
     if context.left <= 0 or (closed == best.closed).all():
         return None
-    window = _assessed(context.case, replace(best.window, start=replace(best.window.start, closed=closed[None].copy()))).window
+    window = _assessed(
+        context.case, replace(best.window, start=replace(best.window.start, closed=closed[None].copy()))
+    ).window
     solved = solve_window(context, window, Effort(gap=1e-7))
     if solved is None or not solved.converged:
         return None
@@ -80,4 +86,6 @@ def _assessed(case: Case, window: Window) -> _Topology:
     switching = changed @ np.where(branches.initially_closed, branches.disconnection_cost, branches.connection_cost)
     value = point.operation.surplus[0] - np.sum(screening.penalties(case, window.periods))
     value -= case.energy_price * np.maximum(window.energy.excess(point.readings.power), 0).sum()
-    return _Topology(replace(window, pairs=screening.pairs), value - switching * case.hours[window.periods][0] / case.ends[-1])
+    return _Topology(
+        replace(window, pairs=screening.pairs), value - switching * case.hours[window.periods][0] / case.ends[-1]
+    )

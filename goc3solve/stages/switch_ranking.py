@@ -52,7 +52,9 @@ def _rents(case: Case, point: Point, duals: Duals) -> tuple[Array, Array, Array]
     """By branch, as if closed: the rent of its through flow, the cost of its losses, and that of its own limits."""
     branches, solution = case.branches, point.solution
     flows = np.array(list(vars(branch_flows(case, _all_closed(solution))).values()))[:, 0]
-    price = -np.array([duals[name][1][bus] for bus in (branches.fr, branches.to) for name in ("p balance", "q balance")])
+    price = -np.array(
+        [duals[name][1][bus] for bus in (branches.fr, branches.to) for name in ("p balance", "q balance")]
+    )
     transfer = ((price[:2] - price[2:]) * (flows[:2] - flows[2:])).sum(axis=0) / 2
     loss = ((price[:2] + price[2:]) * (flows[:2] + flows[2:])).sum(axis=0) / 2
     everyone, pairs = np.arange(len(branches)), point.readings.pairs

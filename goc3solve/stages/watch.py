@@ -49,10 +49,14 @@ class Watch:
         change = np.diff(at.power, axis=0, prepend=np.nan)
         over_ramp = np.maximum(change - commitment.rise, -change - commitment.fall)
         over_energy = energy.excess(at.power)
-        fresh = np.flatnonzero(~self.pairs & (at.pairs.excess > -_NEAR_PAIR * case.branches.emergency_rating[at.pairs.branch]))
+        fresh = np.flatnonzero(
+            ~self.pairs & (at.pairs.excess > -_NEAR_PAIR * case.branches.emergency_rating[at.pairs.branch])
+        )
         fresh = fresh[_leading(at.pairs.period[fresh], at.pairs.excess[fresh], _PAIRS_PER_PERIOD)]
         # Another outage on a branch that is already relieved adds little, and is left for the next sweep.
-        guarded = np.isin((at.pairs.period << 32) + at.pairs.branch, ((at.pairs.period << 32) + at.pairs.branch)[self.pairs])
+        guarded = np.isin(
+            (at.pairs.period << 32) + at.pairs.branch, ((at.pairs.period << 32) + at.pairs.branch)[self.pairs]
+        )
         outside = overload[~self.branches], over_ramp[~self.ramps], over_energy[~self.energy], at.pairs.excess[~guarded]
         pairs, branches = self.pairs.copy(), self.branches | (overload > (NEARLY - 1) * case.branches.rating)
         pairs[fresh] = branches[at.pairs.period[fresh], at.pairs.branch[fresh]] = True

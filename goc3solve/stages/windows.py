@@ -73,9 +73,19 @@ def share_ramps(case: Case, commitment: Commitment, power: Array, runs: list[sli
     return replace(commitment, lower=power - down, upper=power + up)
 
 
-def make_windows(case: Case, solution: Solution, narrowed: Commitment, runs: list[slice], known: Plan | None, energy_limits: bool = True) -> list[Window]:
+def make_windows(
+    case: Case,
+    solution: Solution,
+    narrowed: Commitment,
+    runs: list[slice],
+    known: Plan | None,
+    energy_limits: bool = True,
+) -> list[Window]:
     """`known` lends its duals and the outage pairs to watch."""
-    energy, power = EnergyLimits.of(case).select(slice(None if energy_limits else 0)), solution.p_on + narrowed.trajectory
+    energy, power = (
+        EnergyLimits.of(case).select(slice(None if energy_limits else 0)),
+        solution.p_on + narrowed.trajectory,
+    )
     pairs = known.evaluation.screening.pairs if known else OutagePairs.join([])
     duals = known.duals if known else ({},) * case.periods
     return [
