@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import os
+import pickle
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -24,7 +25,11 @@ def jit(function: Function) -> Function:
 
         def compile_locked(signature: Any) -> Any:
             with _lock(Path(dispatcher.stats.cache_path) / f"{function.__name__}.lock"):
-                return compile_unlocked(signature)
+                try:
+                    return compile_unlocked(signature)
+                except (OSError, EOFError, pickle.UnpicklingError):  # a full disk or a damaged cache
+                    dispatcher._cache.disable()
+                    return compile_unlocked(signature)
 
         dispatcher.compile = compile_locked
     return cast(Function, dispatcher)

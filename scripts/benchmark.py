@@ -85,9 +85,8 @@ def main() -> None:
         lines.append(line)
     print(runs.table(lines))
     for figure, values in events.items():
-        print(
-            f"{figure}, over {len(values)} event cases: median {statistics.median(values):.4%}, mean {statistics.mean(values):.4%}"
-        )
+        median, mean = statistics.median(values), statistics.mean(values)
+        print(f"{figure}, over {len(values)} event cases: median {median:.4%}, mean {mean:.4%}")
 
 
 if __name__ == "__main__":

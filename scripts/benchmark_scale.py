@@ -52,11 +52,16 @@ def solve_row(settings: Namespace, name: str, seconds: float, algorithm: str) ->
         row["score"]["sum_bus_t_z_p"] + row["score"]["sum_bus_t_z_q"],
     )
     return {
-        "limit": f"{seconds:g}", "s": f"{row['seconds']:.0f}", "feasible": row["feasible"], "gap to periods": f"{1 - row['z'] / bound:.3%}",
-        "imbalance / z": f"{imbalance / row['z']:.1e}", "iterations": stages.count("cone"),
-        "re-solves": stages.count("contingency re-solves"), "GB": f"{row['peak_gb']:.1f}",
+        "limit": f"{seconds:g}",
+        "s": f"{row['seconds']:.0f}",
+        "feasible": row["feasible"],
+        "gap to periods": f"{1 - row['z'] / bound:.3%}",
+        "imbalance / z": f"{imbalance / row['z']:.1e}",
+        "iterations": stages.count("cone"),
+        "re-solves": stages.count("contingency re-solves"),
+        "GB": f"{row['peak_gb']:.1f}",
         "first file s": f"{row['log'][stages.index('save')]['elapsed']:.0f}",
-    }  # fmt: skip
+    }
 
 
 def coupled_row(settings: Namespace) -> Row:

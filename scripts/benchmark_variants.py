@@ -14,9 +14,13 @@ from goc3solve.data.files import read_json
 
 # The case, the seed, the overload price and the seconds.
 SHAKEN = (
-    ("C3S0N00037D1_scenario_003", 1, None, 20), ("features_N00037D1", 2, 1e5, 20), ("features_N00014D2", 3, None, 20),
-    ("C3E4N00073D1_scenario_303", 4, None, 60), ("C3E4N00073D1_scenario_315", 5, 1e5, 60), ("C3E4N00617D1_scenario_015", 6, None, 120),
-)  # fmt: skip
+    ("C3S0N00037D1_scenario_003", 1, None, 20),
+    ("features_N00037D1", 2, 1e5, 20),
+    ("features_N00014D2", 3, None, 20),
+    ("C3E4N00073D1_scenario_303", 4, None, 60),
+    ("C3E4N00073D1_scenario_315", 5, 1e5, 60),
+    ("C3E4N00617D1_scenario_015", 6, None, 120),
+)
 SPOILT, SPOILT_SECONDS = "C3E4N00617D1_scenario_015", 120
 
 

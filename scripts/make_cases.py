@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 from case_parts import CaseBuilder, Item, save
 
@@ -57,7 +58,7 @@ def congested_valley() -> Item:
     return case.document
 
 
-def _generator(case: CaseBuilder, uid: str, bus: str, size: float, price: float, **fields: object) -> None:
+def _generator(case: CaseBuilder, uid: str, bus: str, size: float, price: float, **fields: Any) -> None:
     blocks = [[round(price * factor, 2), size / 2] for factor in (1.0, 1.2)]
     limits: Item = {
         "p_lb": round(0.3 * size, 3),

@@ -102,10 +102,17 @@ class Converter:
     def _commitment_data(self, size: float, on_cost: float) -> Item:
         rest, ramp = self.rng.choice([1.0, 2.0, 4.0, 8.0]), size * self.rng.uniform(1.0, 3.0)
         return {
-            "on_status_lb": 0, "reserve_cap": 0.3 * size, "startup_cost": round(800 * size * rest**0.5, 2),
-            "on_cost": max(on_cost, 0.0) + 100 * size, "in_service_time_lb": rest, "down_time_lb": rest,
-            "p_ramp_up_ub": ramp, "p_ramp_down_ub": ramp, "p_startup_ramp_ub": 4.5 * size, "p_shutdown_ramp_ub": 4.5 * size,
-        }  # fmt: skip
+            "on_status_lb": 0,
+            "reserve_cap": 0.3 * size,
+            "startup_cost": round(800 * size * rest**0.5, 2),
+            "on_cost": max(on_cost, 0.0) + 100 * size,
+            "in_service_time_lb": rest,
+            "down_time_lb": rest,
+            "p_ramp_up_ub": ramp,
+            "p_ramp_down_ub": ramp,
+            "p_startup_ramp_ub": 4.5 * size,
+            "p_shutdown_ramp_ub": 4.5 * size,
+        }
 
     def _add_load(self, bus: float, p: float, q: float) -> None:
         kind, sign = ("consumer", 1) if p >= 0 else ("producer", -1)
@@ -123,10 +130,8 @@ class Converter:
         self, kind: str, bus: float, p_lb: list[float], p_ub: list[float], cost: list, fields: Item
     ) -> None:
         """Unless `fields` say otherwise, the device must run and ramps freely."""
-        uid, defaults = (
-            f"sd_{len(self.case.network[DEVICES])}",
-            {"on_status_lb": 1, "p": (p_lb[0] + p_ub[0]) / 2, "ramp": 100 * max(p_ub) + 1},
-        )
+        uid = f"sd_{len(self.case.network[DEVICES])}"
+        defaults: Item = {"on_status_lb": 1, "p": (p_lb[0] + p_ub[0]) / 2, "ramp": 100 * max(p_ub) + 1}
         self.case.device(uid, _bus(bus), kind, cost, p_lb=p_lb, p_ub=p_ub, **defaults | fields)
 
 

@@ -77,18 +77,26 @@ def _device(case: CaseBuilder, uid: str, bus: str, kind: str, horizon: float, rn
     fields: Item = {
         "p_lb": [least * rng.uniform(0.8, 1) for _ in range(case.periods)],
         "p_ub": [size * rng.uniform(0.7, 1) for _ in range(case.periods)],
-        "q_lb": -size * rng.choice([0, 0.5]), "q_ub": size / 2,
+        "q_lb": -size * rng.choice([0, 0.5]),
+        "q_ub": size / 2,
         "on_status_lb": [int(on and rng.random() < 0.1) for _ in range(case.periods)],
         "on_status_ub": [int(on or rng.random() < 0.9) for _ in range(case.periods)],
-        "in_service_time_lb": rng.choice([0, 0.5, 2, 30]), "down_time_lb": rng.choice([0, 0.5, 2, 30]),
+        "in_service_time_lb": rng.choice([0, 0.5, 2, 30]),
+        "down_time_lb": rng.choice([0, 0.5, 2, 30]),
         "startup_states": [[rng.uniform(-600, 100), rng.choice([0.5, 2, 25])] for _ in range(rng.randint(0, 2))],
         "startups_ub": [[0, horizon * rng.choice([0.5, 1]), rng.randint(0, 2)] for _ in range(rng.randint(0, 1))],
-        **{f"energy_req_{side}": [[0, horizon, size * horizon * rng.uniform(0.1, 0.7)]] * (rng.random() < 0.3) for side in ("lb", "ub")},
+        **{
+            f"energy_req_{side}": [[0, horizon, size * horizon * rng.uniform(0.1, 0.7)]] * (rng.random() < 0.3)
+            for side in ("lb", "ub")
+        },
         **{name: rng.uniform(-200, 800) for name in ("on_cost", "startup_cost", "shutdown_cost")},
-        **{f"p_{name}_ub": size * rng.choice([0.13, 0.6, 5]) for name in ("ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp")},
+        **{
+            f"p_{name}_ub": size * rng.choice([0.13, 0.6, 5])
+            for name in ("ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp")
+        },
         **{f"{name}_ub": size * rng.choice([0, 0.1, 0.3, 2]) for name in RESERVE_FIELDS[:8]},
         **{f"{name}_cost": rng.choice([0, rng.uniform(-50, 500)]) for name in RESERVE_FIELDS},
-    }  # fmt: skip
+    }
     sloped: Item = {"q_bound_cap": 1, "q_0_lb": -0.3 * size, "beta_lb": 0.2, "q_0_ub": 0.4 * size, "beta_ub": -0.2}
     fields |= rng.choice([{}, {}, sloped, {"q_linear_cap": 1, "q_0": 0.02, "beta": 0.3}])
     blocks = [[[rng.uniform(-0.1, 1) * top, size / 2.9] for _ in range(3)] for _ in range(case.periods)]

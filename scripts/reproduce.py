@@ -6,6 +6,7 @@ python scripts/reproduce.py CASES [--timeout SECONDS]
 import statistics
 from argparse import Namespace
 from collections import defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +19,12 @@ from goc3solve.runtime.deadline import time_limit
 
 INTERVALS = ("lp", "half-slack", "volume")
 VARIANTS = {
-    "tailored": (), "no contingency re-solve": ("--no-contingency-resolve",), "zero-width intervals": ("--ramp-intervals", "zero"),
-    "no energy restriction": ("--no-energy-restriction",), **{f"intervals {method}": ("--ramp-intervals", method) for method in INTERVALS},
-}  # fmt: skip
+    "tailored": (),
+    "no contingency re-solve": ("--no-contingency-resolve",),
+    "zero-width intervals": ("--ramp-intervals", "zero"),
+    "no energy restriction": ("--no-energy-restriction",),
+    **{f"intervals {method}": ("--ramp-intervals", method) for method in INTERVALS},
+}
 STAGES = ("cone", "commitment", "final AC solves")
 
 
@@ -31,10 +35,8 @@ def run_case(settings: Namespace, name: str, path: Path) -> Row:
     found["bound"] = runs.remembered(folder / "bound.result", lambda: runs.bound(path, "periods", seconds))["bound"]
     for variant, options in VARIANTS.items():
         solution = folder / f"{variant}.json"
-        found[variant] = runs.remembered(
-            solution.with_suffix(".result"),
-            lambda s=solution, o=options: runs.solve(path, s, seconds, "--algorithm", "tailored", *o),
-        )  # type: ignore[misc]
+        solve = partial(runs.solve, path, solution, seconds, "--algorithm", "tailored", *options)
+        found[variant] = runs.remembered(solution.with_suffix(".result"), solve)
     return found
 
 

@@ -41,7 +41,7 @@ def soak_once(seed: int, cases: list[Path]) -> Row:
         )
         algorithm = rng.choice(["anytime", "anytime", "tailored", "basic"])
         arguments = runs.command(case, "--output", output, "--timeout", timeout, "--algorithm", algorithm, "--quiet")
-        row = {"case": case.name, "algorithm": algorithm, "timeout": timeout, "fault": fault} | watch(
+        row: Row = {"case": case.name, "algorithm": algorithm, "timeout": timeout, "fault": fault} | watch(
             arguments, timeout, fault, rng
         )
         if output.exists():

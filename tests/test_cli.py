@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from case_parts import save
-from helpers import ROOT, THREE_BUSES, command, read_log, run_cli
+from helpers import ROOT, THREE_BUSES, VALLEY, command, read_log, run_cli
 
 import goc3solve
 
@@ -29,7 +29,7 @@ def test_solve_writes_the_solution_the_log_and_a_summary(tmp_path):
 def test_a_terminal_shows_live_progress(tmp_path):
     ours, theirs = pty.openpty()
     process = subprocess.Popen(
-        command(THREE_BUSES), cwd=tmp_path, stderr=theirs, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}
+        command(VALLEY), cwd=tmp_path, stderr=theirs, stdout=subprocess.DEVNULL, env=os.environ | {"TERM": "xterm"}
     )
     os.close(theirs)
     shown = b""

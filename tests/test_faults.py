@@ -1,7 +1,6 @@
 """Deadlines and real faults. Each run must leave a whole, feasible file and no process."""
 
 import os
-import resource
 import shutil
 import signal
 import subprocess
@@ -82,15 +81,11 @@ def test_killing_the_parent_leaves_a_whole_file_and_no_worker(delay, tmp_path):
     assert wait_until(lambda: all_ended(workers), 5) and feasible(tmp_path)
 
 
-@pytest.mark.parametrize("earlier", [True, False])
-def test_a_full_disk_never_damages_the_file(earlier, solved, tmp_path):
-    process = start(tmp_path, "--timeout", 6, env=fault("nan", tmp_path) if not earlier else None)
-    if earlier:
-        wait_until((tmp_path / "solution.json").exists)
-    process.rlimit(resource.RLIMIT_FSIZE, (15_000 if earlier else 0,) * 2)  # writes past it fail, as on a full disk
-    assert process.wait(60) == (0 if earlier else 1)
-    assert feasible(tmp_path) if earlier else not (tmp_path / "solution.json").exists()
-    assert not list(tmp_path.glob(".*.tmp"))
+@pytest.mark.parametrize("saves", [0, 1])
+def test_a_full_disk_never_damages_the_file(saves, tmp_path):
+    done = run_cli(THREE_BUSES, cwd=tmp_path, env=fault(f"disk full after {saves}", tmp_path))
+    assert done.returncode == 1 - saves and "could not write" in done.stderr and not list(tmp_path.glob(".*.tmp"))
+    assert feasible(tmp_path, THREE_BUSES) if saves else not (tmp_path / "solution.json").exists()
 
 
 @pytest.mark.parametrize(

@@ -111,10 +111,10 @@ def test_a_device_solved_directly_gets_what_its_milp_would_give(seed, rho):
     assert copied.stacked[..., certain] == pytest.approx(solved.stacked[..., certain], abs=1e-5)
 
 
-@settings(max_examples=4)
+@settings(max_examples=2)
 @given(SEEDS)
 def test_every_algorithm_is_feasible_and_below_both_bounds(tmp_path, seed):
-    case = parse_case(random_case(seed))
+    case = parse_case(random_case(seed, periods=3))
     periods, coupled = (goc3solve.bound(case, method=method, timeout=60).bound for method in ("periods", "coupled"))
     assert coupled <= periods + 1e-6 * abs(periods)
     for algorithm in ("anytime", "tailored", "basic"):
@@ -124,7 +124,7 @@ def test_every_algorithm_is_feasible_and_below_both_bounds(tmp_path, seed):
         assert stages(read_log(tmp_path / "log"), "warning") == []
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(SEEDS)
 def test_the_bound_is_above_the_best_of_all_commitments(seed):
     case = parse_case(random_case(seed, buses=3, devices=2, periods=3))

@@ -165,11 +165,19 @@ def test_check_gives_the_size_and_warns_of_unknown_keys(document, tmp_path):
 @pytest.mark.parametrize(
     ("path", "value"),
     [
-        (("ac_line", 0, "on_status", 0), 1.0), (("ac_line", 0, "on_status", 0), True), (("ac_line", 0, "on_status", 0), 2),
-        (("bus", 0, "vm", 0), None), (("bus", 0, "vm", 0), float("nan")), (("bus", 0, "vm", 0), ...), (("bus", 0), ...),
-        (("bus", 0, "extra"), 1), (("extra",), []), (("dc_line",), ...), (("bus", 0, "uid"), "other"),
+        (("ac_line", 0, "on_status", 0), 1.0),
+        (("ac_line", 0, "on_status", 0), True),
+        (("ac_line", 0, "on_status", 0), 2),
+        (("bus", 0, "vm", 0), None),
+        (("bus", 0, "vm", 0), float("nan")),
+        (("bus", 0, "vm", 0), ...),
+        (("bus", 0), ...),
+        (("bus", 0, "extra"), 1),
+        (("extra",), []),
+        (("dc_line",), ...),
+        (("bus", 0, "uid"), "other"),
     ],
-)  # fmt: skip
+)
 def test_a_solution_is_refused_as_the_official_evaluator_refuses_it(path, value, solved):
     solution = json.loads(solved.read_text())
     change(solution["time_series_output"], path, value)

@@ -42,7 +42,8 @@ def test_the_page_is_self_contained_and_names_each_violation(page):
 
 def test_a_browser_shows_every_figure_and_keeps_uids_as_text(page, tmp_path):
     browser = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("needs Chromium")
-    probe = "<script>onload = () => document.body.append('drawn ' + [...document.images].filter(i => i.naturalWidth > 500).length)</script>"
+    drawn = "[...document.images].filter(image => image.naturalWidth > 500).length"
+    probe = f"<script>onload = () => document.body.append('drawn ' + {drawn})</script>"
     (tmp_path / "page.html").write_text(page.read_text() + probe)
     flags = [
         "--headless",

@@ -6,6 +6,7 @@ import numpy as np
 
 from goc3solve.algorithms.anytime import anytime
 from goc3solve.data.case import Case
+from goc3solve.data.errors import InputError
 from goc3solve.data.solution import Solution
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Observer
@@ -42,5 +43,9 @@ def run_bound(
         except (Stopped, KeyboardInterrupt):
             if not np.isfinite(run.bound):
                 raise
+        except InputError:
+            raise
+        except Exception as error:  # what has been proven still holds
+            run.log.warn(f"internal error: {error!r}")
         run.finish()
         return Bound(run.bound, method, run.deadline.elapsed)

@@ -62,12 +62,12 @@ def run_algorithm(case: Case, options: Options, start: Solution | None, began: f
         except Exception as error:  # the file on disk is still good, and it is what the user came for
             reason = f"internal error: {error!r}"
             run.log.warn(reason)
-        run.finish()
+        run.finish(hurried=reason == "interrupted")
         return _conclude(run, reason)
 
 
 def _conclude(run: Run, reason: str) -> Result:
-    solution, z = run.best.saved, run.best.saved_plan and run.best.saved_plan.z
+    solution, z = run.best.saved, run.best.saved_plan.z if run.best.saved_plan else None
     switched = 0 if solution is None else int((solution.closed != run.case.branches.initially_closed).any(axis=0).sum())
     bound = run.bound if np.isfinite(run.bound) else None
     gap = None if bound is None or z is None or switched else relative_gap(bound, z)

@@ -69,7 +69,7 @@ def _run(*arguments: object) -> subprocess.CompletedProcess:
             stdout, stderr = process.communicate()
         finally:
             process.terminate()  # on an interrupt, it keeps its best file and ends its own workers
-    return subprocess.CompletedProcess(arguments, process.returncode, stdout, stderr)
+    return subprocess.CompletedProcess(command["args"], process.returncode, stdout, stderr)
 
 
 def _message(done: subprocess.CompletedProcess) -> str:

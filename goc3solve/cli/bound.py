@@ -12,9 +12,15 @@ from goc3solve.runtime.options import Options
 
 
 def bound_command(
-    case: Path, method: str, timeout: float | None, solution: Path | None, workers: int | None, quiet: bool, as_json: bool,
+    case: Path,
+    method: str,
+    timeout: float | None,
+    solution: Path | None,
+    workers: int | None,
+    quiet: bool,
+    as_json: bool,
     **settings: Any,
-) -> int:  # fmt: skip
+) -> int:
     began = process_start()
     options = Options(time_limit(timeout, None), workers=workers, backends=take_backends(settings))
     problem, given, options = load(case, solution, options, began, None, timeout)

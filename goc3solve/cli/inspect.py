@@ -1,7 +1,11 @@
 """The commands that look at files and solvers without solving."""
 
+import contextlib
 import time
+from functools import reduce
+from operator import getitem
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,14 +13,25 @@ from goc3solve.algorithms.preflight import warn_about
 from goc3solve.cli.text import echo_json, echo_table
 from goc3solve.data.case import Case
 from goc3solve.data.errors import InputError
-from goc3solve.data.files import require_writable, write_atomically
-from goc3solve.data.read_case import read_case
+from goc3solve.data.files import read_json, reading, require_writable, write_atomically
+from goc3solve.data.read_case import parse_case, read_case
 from goc3solve.data.solution_file import read_solution
 from goc3solve.report.verdict import verdict, worst_violations
 from goc3solve.runtime.log import Observer, read_log
 from goc3solve.runtime.options import Options
 from goc3solve.scoring.evaluate import evaluate
 from goc3solve.solvers.choices import CHOICES, PACKAGES
+
+_LISTS = {
+    "buses": "network.bus",
+    "devices": "network.simple_dispatchable_device",
+    "AC lines": "network.ac_line",
+    "transformers": "network.two_winding_transformer",
+    "DC lines": "network.dc_line",
+    "shunts": "network.shunt",
+    "contingencies": "reliability.contingency",
+    "periods": "time_series_input.general.interval_duration",
+}
 
 
 def evaluate_command(case: Path, solution: Path, no_switching: bool, as_json: bool) -> int:
@@ -34,10 +49,14 @@ def evaluate_command(case: Path, solution: Path, no_switching: bool, as_json: bo
 def check_command(path: Path) -> int:
     problems: tuple[str, ...] = ()
     try:
-        case = read_case(path)
-        echo_table(_size(case))
+        with reading(path):
+            document = read_json(path)
+            if size := _size(document):
+                echo_table(size)
+            case = parse_case(document)
         for warning in case.warnings:
             click.echo(f"warning: {warning}", err=True)
+        click.echo(f"its intervals are those of {f'division {case.division}' if case.division else 'no division'}")
         _require_schedules(case)
     except InputError as error:
         problems = error.problems
@@ -72,15 +91,13 @@ def solvers_command() -> int:
     return 0
 
 
-def _size(case: Case) -> dict[str, str]:
-    producers, lines = int(case.devices.is_producer.sum()), case.branches.line_count
-    counts = {
-        "buses": len(case.buses), "producers": producers, "consumers": len(case.devices) - producers, "AC lines": lines,
-        "transformers": len(case.branches) - lines, "DC lines": len(case.dc_lines), "shunts": len(case.shunts),
-        "reserve zones": len(case.active_zones) + len(case.reactive_zones), "contingencies": len(case.contingencies),
-        "periods": case.periods, "division": case.division or "none",
-    }  # fmt: skip
-    return {name: str(count) for name, count in counts.items()}
+def _size(document: Any) -> dict[str, str]:
+    """The lengths of the lists that are there, whatever is wrong within them."""
+    size = {}
+    for name, keys in _LISTS.items():
+        with contextlib.suppress(KeyError, TypeError):
+            size[name] = str(len(reduce(getitem, keys.split("."), document)))
+    return size
 
 
 def _require_schedules(case: Case) -> None:

@@ -173,6 +173,8 @@ def run(arguments: list[str]) -> int:
         return _fail(1, "the timeout is too short to reach any result" if str(stop) == "time limit" else str(stop))
     except MemoryError:
         return _fail(1, "out of memory")
+    except OSError as error:
+        return _fail(1, str(error))
 
 
 def _fail(status: int, *messages: str) -> int:

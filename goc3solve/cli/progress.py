@@ -45,7 +45,7 @@ def progress(quiet: bool, end: float) -> Iterator[Observer]:
         from rich.live import Live
 
         line = _Live(end)
-        with Live(line, console=Console(stderr=True), transient=True, redirect_stdout=False):
+        with Live(line, console=Console(stderr=True, highlight=False), transient=True, redirect_stdout=False):
             yield line
     else:
         yield _Lines(end)

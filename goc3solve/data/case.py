@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -175,11 +175,11 @@ class Devices(Components):
 
     def subset(self, chosen: Array) -> Self:
         position = positions(chosen, len(self))
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(
-            self,
-            **{k: v.renumber(position) if isinstance(v, DeviceTable) else v[..., chosen] for k, v in parts.items()},
-        )
+        parts: dict[str, Any] = {
+            name: value.renumber(position) if isinstance(value, DeviceTable) else value[..., chosen]
+            for name, value in vars(self).items()
+        }
+        return replace(self, **parts)
 
 
 @dataclass(frozen=True, eq=False)

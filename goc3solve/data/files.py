@@ -123,11 +123,23 @@ def _chunks(path: Path) -> Iterator[bytes]:
         if magic[:2] == b"\x1f\x8b":
             file = gzip.GzipFile(fileobj=file)
         elif magic[1:] in (b"\xb5\x2f\xfd", b"\x2a\x4d\x18"):  # a zstd frame, or a skippable one before it
-            file = zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True)
+            yield from _zstd_chunks(file)
         elif magic == b"PK\x03\x04":
             raise InputError("is a zip archive: give it to `goc3solve batch`, or name a member as ARCHIVE.zip/MEMBER")
         while chunk := file.read(_CHUNK):
             yield chunk
+
+
+def _zstd_chunks(file: IO[bytes]) -> Iterator[bytes]:
+    """The library's stream reader takes a cut-off frame for the end. Small reads keep a bomb's output small."""
+    frame, packed = zstandard.ZstdDecompressor().decompressobj(), b""
+    while packed := packed or file.read(1024):
+        if frame.eof:
+            frame = zstandard.ZstdDecompressor().decompressobj()
+        yield frame.decompress(packed)
+        packed = frame.unused_data
+    if not frame.eof:
+        raise EOFError
 
 
 def _open(path: Path, stack: contextlib.ExitStack) -> IO[bytes]:

@@ -27,7 +27,7 @@ class OutagePairs:
         """Identifies a pair within its period."""
         return (self.branch << 24) + self.contingency
 
-    def select(self, pairs: Array) -> Self:
+    def select(self, pairs: Array | slice) -> Self:
         return type(self)(*(values[pairs] for values in vars(self).values()))
 
     def during(self, periods: slice) -> Self:

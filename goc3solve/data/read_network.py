@@ -67,7 +67,7 @@ def check_connected(buses: Table, outages: Table, branches: Branches, contingenc
             cause = f"the grid is disconnected: no closed branch joins this island of {sizes[island[row]]} to the rest"
             buses.fault(row, "uid", cause)
     splits = np.append(bridges(len(buses), branches.fr, branches.to, closed), False)[contingencies.branch]
-    for row in np.flatnonzero(splits):
+    for row in np.flatnonzero(splits).tolist():
         if row not in outages.faulty:
             lost = branches.uid[contingencies.branch[row]]
             outages.fault(row, "components", f"the grid is disconnected once '{lost}' is lost")

@@ -12,6 +12,7 @@ from goc3solve.arrays import Array
 from goc3solve.data.errors import InputError
 
 _MISSING = object()
+_KIND_NAMES: dict[type, str] = {dict: "an object", list: "a list", str: "text"}
 _LARGEST = 1e100  # products of such numbers stay finite
 _LARGEST_INTEGER = 2**53
 
@@ -58,7 +59,7 @@ class Table:
     def require(self, holds: Array, key: str, cause: str, *, fatal: bool = True) -> None:
         """Record each otherwise sound object where `holds`, of shape ([periods,] objects), is false."""
         broken = ~np.atleast_2d(holds)
-        for row in np.flatnonzero(broken.any(axis=0)):
+        for row in np.flatnonzero(broken.any(axis=0)).tolist():
             if row not in self.faulty:
                 when = f" in period {broken[:, row].argmax()}" if holds.ndim == 2 else ""
                 found = self.findings.problems if fatal else self.findings.warnings
@@ -83,7 +84,7 @@ class Table:
         for row, value in enumerate(values):
             if value is _MISSING or not isinstance(value, kind):
                 if self.items[row] or row not in self.faulty:
-                    name = {dict: "an object", list: "a list", str: "text"}.get(kind)
+                    name = _KIND_NAMES.get(kind)
                     self.fault(row, key, "is missing" if value is _MISSING else f"is {describe(value)}, not {name}")
                 values[row] = stand_in
         return values

@@ -55,8 +55,8 @@ def add_ac_network(
     swing = np.where(elimination_order(branches, len(case.buses)) == len(case.buses) - 1, 0.0, np.inf)
     va = model.variables(start.va - swing, start.va + swing, place, start=start.va)
     free, tap_place = start.closed & controls.free_taps, model.place(Tier.TAP, np.arange(len(branches)))
-    ta_range = (np.where(free, bound, start.ta) for bound in (branches.ta_lb, branches.ta_ub))
-    ta = model.variables(*ta_range, tap_place, start=start.ta)
+    ta_lb, ta_ub = (np.where(free, bound, start.ta) for bound in (branches.ta_lb, branches.ta_ub))
+    ta = model.variables(ta_lb, ta_ub, tap_place, start=start.ta)
     tapped, at_from = free & (branches.tm_lb < branches.tm_ub), vm[:, branches.fr]
     behind = model.variables(-np.inf, np.inf, tap_place, where=tapped, start=start.vm[:, branches.fr] / start.tm)
     model.rows("tap min", 0.0, np.inf, (at_from, 1.0), (behind, -branches.tm_lb), where=tapped)

@@ -78,9 +78,13 @@ def _imbalance_reach(case: Case, periods: slice) -> Array:
     steps = np.maximum(abs(shunts.step_lb), abs(shunts.step_ub))
     transfer = np.max(np.abs([dc.p_ub, dc.q_fr_lb, dc.q_fr_ub, dc.q_to_lb, dc.q_to_ub]), axis=0)
     sizes = (
-        (devices.bus, power), (shunts.bus, steps * np.hypot(shunts.gs, shunts.bs) * case.buses.vm_ub[shunts.bus] ** 2),
-        (case.branches.fr, flow_reach(case)), (case.branches.to, flow_reach(case)), (dc.fr, transfer), (dc.to, transfer),
-    )  # fmt: skip
+        (devices.bus, power),
+        (shunts.bus, steps * np.hypot(shunts.gs, shunts.bs) * case.buses.vm_ub[shunts.bus] ** 2),
+        (case.branches.fr, flow_reach(case)),
+        (case.branches.to, flow_reach(case)),
+        (dc.fr, transfer),
+        (dc.to, transfer),
+    )
     return np.sum([sum_by(bus, size, len(case.buses)) for bus, size in sizes], axis=0)
 
 

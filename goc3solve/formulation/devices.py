@@ -17,7 +17,7 @@ def add_committed_devices(
     status = add_fixed_status(model, commitment)
     output = add_dispatch(model, status, start)
     add_energy_costs(model, status, output.power)
-    add_zones(model, status, output, start and start.power, Outside())
+    add_zones(model, status, output, start.power if start else None, Outside())
     add_fixed_ramps(model, commitment, output.power, ramps)
     add_energy_limits(model, energy, output.power)
     return output

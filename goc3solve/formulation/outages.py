@@ -23,7 +23,8 @@ def add_outage_penalties(
 ) -> Array:  # fmt: skip
     """Charge the worst of the `contending` pairs' contingencies, and each pair at `average_weight`.
 
-    The pairs' branches must be metered. Returns one row per pair, flow = `constant`, from which the caller subtracts the flow's linear terms.
+    The pairs' branches must be metered. Returns one row per pair, flow = `constant`, from which the caller
+    subtracts the flow's linear terms.
     """
     case, keys, period = model.case, Keys(pairs.period, pairs.key), pairs.period
     place, meter = model.place(tier, np.arange(len(pairs)), period), meters.find(period, pairs.branch)

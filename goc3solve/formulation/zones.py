@@ -81,7 +81,9 @@ def add_zones(model: Builder, status: Status, output: Output, start: Array | Non
     peak = model.variables(lowest, highest, place, start=highest if start is None else zone_peaks(case, start))
     model.add(active, peak[:, None], -peak_share)
     contends = (
-        devices.is_producer[device] & peak_share.any(axis=0)[zone] & (status.power_upper[:, device] > lowest[:, zone])
+        devices.is_producer[device]
+        & (peak_share.sum(axis=0) > 0)[zone]
+        & (status.power_upper[:, device] > lowest[:, zone])
     )
     peak_rows = model.rows("peak", 0.0, np.inf, (peak[:, zone], 1.0), (output.power[:, device], -1.0), where=contends)
     need, place = (

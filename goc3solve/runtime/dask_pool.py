@@ -80,4 +80,4 @@ def _execute(name: str, packed: bytes, call: bytes) -> Reply:
     if unpacked is None:
         _cases.clear()
         unpacked = _cases[name] = pickle.loads(packed)
-    return execute(*unpacked, pickle.loads(call))
+    return execute(unpacked[0], unpacked[1], pickle.loads(call))

@@ -105,9 +105,7 @@ class LocalPool(Pool):
 
 def _share(payload: object) -> IO[bytes]:
     """A nameless file: the pickle and the sizes of its arrays, and then the arrays, each aligned to 64 bytes."""
-    file: IO[bytes] = (
-        os.fdopen(os.memfd_create("case"), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()
-    )
+    file = _nameless_file()
     buffers: list[pickle.PickleBuffer] = []
     skeleton = pickle.dumps(payload, protocol=5, buffer_callback=buffers.append)
     pickle.dump((skeleton, [buffer.raw().nbytes for buffer in buffers]), file)
@@ -116,3 +114,7 @@ def _share(payload: object) -> IO[bytes]:
         file.write(buffer.raw())
     file.flush()
     return file
+
+
+def _nameless_file() -> IO[bytes]:
+    return os.fdopen(os.memfd_create("case"), "w+b") if hasattr(os, "memfd_create") else tempfile.TemporaryFile()

@@ -46,11 +46,12 @@ class Run:
         self.pool.close()
         self.log.close()
 
-    def finish(self) -> None:
-        """End the workers, and write the best plan if the file lags behind it."""
+    def finish(self, hurried: bool = False) -> None:
+        """End the workers, and write the best plan if the file lags behind it; in a hurry, only if that is quick."""
         with contextlib.suppress(Stopped, KeyboardInterrupt), uninterrupted():
             self.pool.close()
-            self.best.flush()
+            if not hurried or self.best.write_seconds < 0.8:
+                self.best.flush()
 
     @property
     def deadline(self) -> Deadline:
@@ -100,7 +101,7 @@ class Run:
         self._scoring_seconds.append(
             max([time.monotonic() - began, *(0.7 * s for s in self._scoring_seconds[1:][-1:])])
         )
-        return evaluation and Plan(solution, evaluation, tuple(duals or [{}] * self.case.periods))
+        return Plan(solution, evaluation, tuple(duals or [{}] * self.case.periods)) if evaluation else None
 
     @contextlib.contextmanager
     def stage(self, name: str, **fields: Any) -> Iterator[Entry]:

@@ -101,12 +101,28 @@ def _screen_topology(network: DcNetwork, flow: Array, reactive: Array, outages: 
     for part in np.split(outages, range(SLICE, len(outages), SLICE)):
         sums, peaks = excess[part], highest[part]
         count = score_slice(
-            transfers.outage_angles(lost[part]), transfers.fr, transfers.to, network.admittance, lost[part],
-            flow[lost[part]], abs(flow[lost[part]]).max(axis=1), flow, reactive, rating, watch, room, sums, peaks, lines, found,
-        )  # fmt: skip
+            transfers.outage_angles(lost[part]),
+            transfers.fr,
+            transfers.to,
+            network.admittance,
+            lost[part],
+            flow[lost[part]],
+            abs(flow[lost[part]]).max(axis=1),
+            flow,
+            reactive,
+            rating,
+            watch,
+            room,
+            sums,
+            peaks,
+            lines,
+            found,
+        )
         excess[part], highest[part] = sums, peaks
         period, branch, k = found[:count, :3].T.astype(int)
-        parts.append(OutagePairs(period, branch, part[k], *found[:count, 3:].T.copy(), np.ones(count)))
+        parts.append(
+            OutagePairs(period, branch, part[k], found[:count, 3].copy(), found[:count, 4].copy(), np.ones(count))
+        )
         if sum(map(len, parts)) > 5 * _PAIRS_PER_SLICE:
             parts = [thinned(OutagePairs.join(parts), excess.T)]
     kinds = lost < lines, lost >= len(rating), (lost >= lines) & (lost < len(rating))

@@ -23,10 +23,24 @@ def substitute(pointer: Array, index: Array, value: Array, backward: bool, angle
 
 @jit
 def score_slice(
-    angles: Array, fr: Array, to: Array, admittance: Array, lost: Array, lost_flow: Array, swing: Array,
-    flow: Array, reactive: Array, rating: Array, watch: float, room: Array, excess: Array, highest: Array, lines: int, found: Array,
-) -> int:  # fmt: skip
-    """Add overloads to `excess` (outage, period); list in `found` the pairs loaded past `watch`; return their count.
+    angles: Array,
+    fr: Array,
+    to: Array,
+    admittance: Array,
+    lost: Array,
+    lost_flow: Array,
+    swing: Array,
+    flow: Array,
+    reactive: Array,
+    rating: Array,
+    watch: float,
+    room: Array,
+    excess: Array,
+    highest: Array,
+    lines: int,
+    found: Array,
+) -> int:
+    """Add overloads to `excess` (outage, period), list in `found` the pairs loaded past `watch`, and count them.
 
     `highest` gets the largest overload by (outage, period, line or transformer).
     A pair is skipped when the largest flow of the lost component (`swing`) cannot use up the branch's least `room`.

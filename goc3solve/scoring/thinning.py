@@ -13,7 +13,7 @@ _PER_PERIOD = 4000
 
 
 def thinned(pairs: OutagePairs, excess: Array) -> OutagePairs:
-    """Worst first. The pairs that go pass their weight to one of like loading, so that the average term keeps its slope.
+    """Worst first. A pair that goes passes its weight to one of like loading, so the average term keeps its slope.
 
     `excess` is the summed overload by (period, contingency).
     """

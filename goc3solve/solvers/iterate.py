@@ -110,9 +110,17 @@ def _corrected_pull(inverse: Array, dx: Array, dz: Array, mu: float, weight: flo
 
 @jit
 def _pull_outliers(
-    distance: Array, inverse: Array, z: Array, dx: Array, dz: Array, primal: float, dual: float, low: float, high: float,
+    distance: Array,
+    inverse: Array,
+    z: Array,
+    dx: Array,
+    dz: Array,
+    primal: float,
+    dual: float,
+    low: float,
+    high: float,
     pull: Array,
-) -> None:  # fmt: skip
+) -> None:
     for side in range(2):
         signed = primal * (1 - 2 * side)
         for i in range(len(dx)):

@@ -1,6 +1,5 @@
 """Many small independent MILPs in one model: one LP for all, and a MILP only for the parts it leaves fractional."""
 
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph

@@ -19,7 +19,6 @@ from goc3solve.stages.repair import repair
 from goc3solve.stages.watch import NEARLY
 from goc3solve.stages.windows import make_windows
 
-MAX_ITERATIONS = 10
 LAST_RHO = 1e9
 
 
@@ -58,17 +57,17 @@ class Blocks:
         )
 
 
-def penalties(run: Run, first_block: str, budget: Deadline, final_cost: float) -> Iterator[float]:
-    """rho = 1, 10, ... while ten iterations fit; otherwise those that fit are spread evenly in log scale up to 1e9.
+def penalties(run: Run, first_block: str, budget: Deadline, final_cost: float, most: int = 10) -> Iterator[float]:
+    """rho = 1 and then even steps in log scale up to 1e9, in `most` iterations or in as many as fit.
 
     The timing log says what fits. `final_cost` times the first block's duration is held back for the final solves.
     """
     rho = 1.0
     yield rho
-    for done in range(1, MAX_ITERATIONS):
+    for done in range(1, most):
         periods, devices = run.log.durations(first_block)[-1], run.log.durations("commitment")[-1]
         fitting = int((budget.left - final_cost * periods) / max(periods + devices, 1e-3))
-        remaining = max(min(fitting, MAX_ITERATIONS - done), 1)
+        remaining = max(min(fitting, most - done), 1)
         rho = LAST_RHO if remaining == 1 else float(f"{rho * (LAST_RHO / rho) ** (1 / remaining):.9g}")
         if not budget.left:
             return

@@ -105,7 +105,7 @@ def _whole_groups(group: Array, holds: Array) -> Array:
 
 
 def _balanced(case: Case, target: Copies, withdrawals: Array) -> Array:
-    return (abs(injections(case, target.power, target.q) - withdrawals) < _SAME).all(axis=(0, 1))[case.devices.bus]
+    return (abs(injections(case, target.power, target.q) - withdrawals) < _SAME).min(axis=(0, 1))[case.devices.bus]
 
 
 def _copy_target(case: Case, target: Copies, rho: float, with_balance: bool) -> tuple[Copies, Array]:

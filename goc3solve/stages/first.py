@@ -20,16 +20,15 @@ _LOSSES = 0.02
 
 
 def save_first_solution(run: Run, start: Solution | None) -> None:
-    """The file is written before the contingencies are scored, which on a cold cache has to wait for a compiler."""
+    """The file is written before its contingencies are scored, which may have to wait for the compiler."""
     with run.stage("first solution"):
         solution = _merit_order_solution(run) if start is None else _adopt(run, start)
         broken = broken_constraints(run.case, solution, run.options.allow_switching)
         if broken:
             raise Stopped(f"no feasible start was found: '{broken[0].uid}' breaks {broken[0].key}")
         run.best.save(solution)
-        while not run.best.keep(run.score(solution)):
-            if not run.deadline.left:
-                raise Stopped("time limit")
+        if not any(run.best.keep(run.score(solution)) for _ in range(3)):
+            raise Stopped("the workers could not score a solution" if run.deadline.left else "time limit")
 
 
 def blank_solution(case: Case) -> Solution:
@@ -41,9 +40,20 @@ def blank_solution(case: Case) -> Solution:
     branches, idle, no_dc = case.branches, steady(np.zeros(len(case.devices))), steady(np.zeros(len(case.dc_lines)))
     vm, va = map(steady, flat_voltages(case))
     return Solution(
-        vm, va, steady(case.shunts.initial_step), idle > 0, idle, idle, np.zeros((case.periods, 10, len(case.devices))),
-        steady(branches.initially_closed), steady(branches.initial_tm), steady(branches.initial_ta), no_dc, no_dc, no_dc,
-    )  # fmt: skip
+        vm,
+        va,
+        steady(case.shunts.initial_step),
+        idle > 0,
+        idle,
+        idle,
+        np.zeros((case.periods, 10, len(case.devices))),
+        steady(branches.initially_closed),
+        steady(branches.initial_tm),
+        steady(branches.initial_ta),
+        no_dc,
+        no_dc,
+        no_dc,
+    )
 
 
 def _adopt(run: Run, start: Solution) -> Solution:

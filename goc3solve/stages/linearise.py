@@ -105,7 +105,7 @@ def _period_model(case: Case, plan: Plan, here: Tangent, loading: Loading, t: in
     )  # balance absorbs a shift
     factors = factors * (abs(factors) >= _SMALL_FACTOR)
     uncongested = here.price_p[t] + cost @ factors
-    system = np.median(uncongested)
+    system = np.median(uncongested) if len(uncongested) else 0.0
     weights = (
         np.clip(uncongested / system, 0.8, 1.25) if abs(system) > 1e-3 * case.hours[t] else np.ones_like(uncongested)
     )
@@ -126,7 +126,7 @@ def _period_model(case: Case, plan: Plan, here: Tangent, loading: Loading, t: in
 
 
 def _branch_limits(case: Case, plan: Plan, duals: Duals, t: int) -> tuple[Array, ...]:
-    """Shift factors by bus; and by limit the slope of apparent flow, the marginal cost of flow, room, outage and weight."""
+    """By limit: shift factors, the slope of apparent flow, the marginal cost of flow, room, outage and share."""
     flows = plan.evaluation.operation.flows
     apparent = np.hypot([flows.p_fr[t], flows.p_to[t]], [flows.q_fr[t], flows.q_to[t]]).max(axis=0)
     loaded = np.flatnonzero(apparent > NEARLY * case.branches.rating)

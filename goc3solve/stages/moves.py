@@ -12,8 +12,12 @@ from goc3solve.stages.reserves import allocate_reserves
 from goc3solve.stages.sweep import sweep
 from goc3solve.stages.switch import Switcher
 
-_WORTHWHILE = 3e-7  # of z: a move that gains less has not paid
 _QUICK = 15  # passes that fit in the time left
+
+
+def _least_gain(z: float) -> float:
+    """A move that gains less has not paid."""
+    return 3e-7 * abs(z) + 1e-5
 
 
 @dataclass
@@ -25,7 +29,7 @@ class Move:
     z_when_tried: float = 0.0
 
     def record(self, gain: float, seconds: float, z: float) -> None:
-        paid = gain > _WORTHWHILE * abs(z)
+        paid = gain > _least_gain(z)
         self.failures, self.z_when_tried = 0 if paid else self.failures + 1, z
         self.rate = gain / seconds if paid or self.rate == float("inf") else self.rate / 10
 
@@ -42,7 +46,7 @@ class Moves:
             self.moves.append(Move(self._switch, patience=2))
 
     def make_opening_moves(self) -> None:
-        """An AC solution; where passes are quick, a round of commitment; and a pass with the contingencies it violates."""
+        """An AC solution, a round of commitment where passes are quick, and a pass for the contingencies."""
         self._sweep("first dispatch", Effort(rounding=1, gap=1e-7), longest=1)
         self.pass_seconds = self.run.log.durations("first dispatch")[-1]
         for move in self.moves:
@@ -59,7 +63,7 @@ class Moves:
             awake = [
                 move
                 for move in self.moves
-                if move.failures < move.patience or self._stale(move) > 30 * _WORTHWHILE * abs(run.plan.z)
+                if move.failures < move.patience or self._stale(move) > 30 * _least_gain(run.plan.z)
             ]
             possible = [move for move in awake if self._fits(move)]
             if not possible:

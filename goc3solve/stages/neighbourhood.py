@@ -35,7 +35,7 @@ class Neighbourhood:
 def assess(case: Case, plan: Plan, prices: Prices) -> Doubts:
     devices, hours, on, power = case.devices, case.hours[:, None], plan.solution.on, plan.evaluation.power
     earns, pays = prices.of_power(case), prices.of_reserves(case) - hours[:, None] * devices.reserve_price
-    typical = np.maximum(abs(earns), np.median(abs(earns)) / 2 + 1e-9)
+    typical = np.maximum(abs(earns), (np.median(abs(earns)) if earns.size else 0) / 2 + 1e-9)
     offline = (
         pays[:, [NSC, RRU_OFF, RRD_OFF]]
         * np.minimum(devices.reserve_cap[[NSC, RRU_OFF, RRD_OFF]], devices.p_ub[:, None])
@@ -73,7 +73,7 @@ def draw(
     `suggested` marks statuses that another method would change; they are taken first.
     """
     regret = doubts.regret if suggested is None else np.where(suggested, np.maximum(doubts.regret, 1.0), doubts.regret)
-    doubtful = (regret > _CERTAIN).any(axis=0)
+    doubtful = regret.max(axis=0) > _CERTAIN
     share = min(cells / max(doubtful.sum() * case.periods, 1), 1.0)
     length = int(
         np.clip(np.ceil(case.periods * share ** rng.choice([0.0, 0.5, 1.0])), min(6, case.periods), case.periods)

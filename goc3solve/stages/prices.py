@@ -27,7 +27,7 @@ class Prices:
     def of(cls, case: Case, duals: Sequence[Duals]) -> Self:
         """A period with no duals has prices of 0."""
         buses, members = len(case.buses), len(case.active_zones.members(case.devices.bus)[0])
-        shapes = {
+        shapes: dict[str, int | tuple[int, int]] = {
             "p balance": buses, "q balance": buses, "zones of 6": (6, len(case.active_zones)),
             "zones of 2": (2, len(case.reactive_zones)), "peak": members,
         }  # fmt: skip

@@ -31,7 +31,7 @@ def search_statuses(
             free, still, start = fractional, np.zeros(0, int), x
         else:
             differs, start = abs(best.x[on] - x[on]) > 1e-6, best.x
-            free = (differs, differs.any(axis=0), np.True_)[width - 1]
+            free = differs | (differs.any(axis=0) & (width >= 2)) | (width == 3)
             still = np.flatnonzero(settled & (abs(best.x - x) < 1e-9) & (width < 3))
         held = on[~np.broadcast_to(free, on.shape)]
         narrowed = problem.narrowed(held, start[held].round(), start[held].round()).narrowed(still, x[still], x[still])

@@ -1,6 +1,7 @@
 """On the PYTHONPATH of a run under test, this breaks one thing inside its processes, as FAULT says."""
 
 import os
+import resource
 import sys
 import time
 
@@ -18,8 +19,6 @@ def broken_solver(real):
         if FAULT == "panic":
             raise type("PanicException", (BaseException,), {})("injected")
         if FAULT == "memory" and not os.path.exists(MARK):
-            import resource
-
             open(MARK, "w").close()
             resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30))
             bytearray(8 << 30)
@@ -34,7 +33,20 @@ def broken_solver(real):
     return solve
 
 
-if FAULT and "goc3solve.runtime.worker" in sys.orig_argv:
+def filling_disk(real, saves_left):
+    def write(path, payload):
+        if not next(saves_left, False):  # the write then fails halfway, as on a full disk
+            resource.setrlimit(resource.RLIMIT_FSIZE, (len(payload) // 2, resource.RLIM_INFINITY))
+        real(path, payload)
+
+    return write
+
+
+if FAULT and FAULT.startswith("disk"):
+    from goc3solve.data import solution_file
+
+    solution_file.write_atomically = filling_disk(solution_file.write_atomically, iter([True] * int(FAULT[-1])))
+elif FAULT and "goc3solve.runtime.worker" in sys.orig_argv:
     from goc3solve.solvers import interior_point
 
     interior_point.solve = broken_solver(interior_point.solve)
