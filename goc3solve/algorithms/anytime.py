@@ -14,7 +14,7 @@ _PENALTIES = (1.0, 1e5)
 _SHARE_BEFORE_PROOF = 0.5
 
 
-def anytime(run: Run, with_pipeline: bool = True, patience: int = 8) -> str:
+def anytime(run: Run, with_pipeline: bool = True, patience: int = 6) -> str:
     """`patience` is how many fruitless commitment searches in a row end that move."""
     recommitter = Recommitter(run)
     moves = Moves(run, recommitter, patience)

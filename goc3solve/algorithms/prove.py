@@ -6,7 +6,6 @@ import numpy as np
 
 from goc3solve.algorithms.anytime import anytime
 from goc3solve.data.case import Case
-from goc3solve.data.errors import InputError
 from goc3solve.data.solution import Solution
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Observer
@@ -32,20 +31,18 @@ def run_bound(
     case: Case, options: Options, method: str, start: Solution | None, began: float, observer: Observer
 ) -> Bound:
     with Run(case, replace(options, allow_switching=False), began, observer) as run:
-        try:
-            periods = bound_by_periods(run, run.deadline, as_published=method == "periods")
-            if method == "coupled":
-                usable = start is not None and (start.closed == case.branches.initially_closed).all()
-                save_first_solution(run, start if usable else None)
-                with run.within(run.deadline.share(_SEARCH_SHARE)):
-                    anytime(run, with_pipeline=False, patience=2)
-                CoupledBound(run, periods).tighten()
-        except (Stopped, KeyboardInterrupt):
-            if not np.isfinite(run.bound):
-                raise
-        except InputError:
-            raise
-        except Exception as error:  # what has been proven still holds
-            run.log.warn(f"internal error: {error!r}")
-        run.finish()
+        reason = run.attempt(lambda: _prove(run, method, start))
+        if not np.isfinite(run.bound):
+            raise Stopped(reason)
         return Bound(run.bound, method, run.deadline.elapsed)
+
+
+def _prove(run: Run, method: str, start: Solution | None) -> str:
+    periods = bound_by_periods(run, run.deadline, as_published=method == "periods")
+    if method == "coupled":
+        covered = start is not None and (start.closed == run.case.branches.initially_closed).all()
+        save_first_solution(run, start if covered else None)
+        with run.within(run.deadline.share(_SEARCH_SHARE)):
+            anytime(run, with_pipeline=False, patience=2)
+        CoupledBound(run, periods).tighten()
+    return "finished"

@@ -8,9 +8,7 @@ from goc3solve.algorithms.anytime import anytime
 from goc3solve.algorithms.basic import basic
 from goc3solve.algorithms.tailored import tailored
 from goc3solve.data.case import Case
-from goc3solve.data.errors import InputError
 from goc3solve.data.solution import Solution
-from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import FORMAT_VERSION, Observer
 from goc3solve.runtime.options import Options
 from goc3solve.runtime.run import Run, relative_gap
@@ -41,29 +39,19 @@ class Result:
 
 def run_algorithm(case: Case, options: Options, start: Solution | None, began: float, observer: Observer) -> Result:
     with Run(case, options, began, observer) as run:
-        try:
-            size = {"buses": len(case.buses), "devices": len(case.devices), "periods": case.periods}
-            run.log.write(
-                "start",
-                format=FORMAT_VERSION,
-                algorithm=options.algorithm,
-                timeout=options.timeout,
-                workers=run.pool.size,
-                **size,
-            )
-            save_first_solution(run, start)
-            reason = _ALGORITHMS[options.algorithm](run)
-            if options.gap is not None and options.algorithm != "anytime":
-                CoupledBound(run, bound_by_periods(run, run.deadline)).tighten()
-        except (Stopped, KeyboardInterrupt) as stop:
-            reason = str(stop) or "interrupted"
-        except InputError:
-            raise
-        except Exception as error:  # the file on disk is still good, and it is what the user came for
-            reason = f"internal error: {error!r}"
-            run.log.warn(reason)
-        run.finish(hurried=reason == "interrupted")
-        return _conclude(run, reason)
+        return _conclude(run, run.attempt(lambda: _solve(run, start)))
+
+
+def _solve(run: Run, start: Solution | None) -> str:
+    case, options = run.case, run.options
+    facts = {"algorithm": options.algorithm, "timeout": options.timeout, "workers": run.pool.size}
+    size = {"buses": len(case.buses), "devices": len(case.devices), "periods": case.periods}
+    run.log.write("start", format=FORMAT_VERSION, **facts, **size)
+    save_first_solution(run, start)
+    reason = _ALGORITHMS[options.algorithm](run)
+    if options.gap is not None and options.algorithm != "anytime":  # anytime proves its gap as it goes
+        CoupledBound(run, bound_by_periods(run, run.deadline)).tighten()
+    return reason
 
 
 def _conclude(run: Run, reason: str) -> Result:

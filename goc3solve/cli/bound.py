@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from goc3solve.cli import guard
 from goc3solve.cli.progress import progress
 from goc3solve.cli.solve import load, take_backends
 from goc3solve.cli.text import echo_json, echo_table, gap_text
@@ -31,7 +30,6 @@ def bound_command(
     scored = None if given is None else evaluate(problem, given)
     with progress(quiet, began + options.timeout) as observer:
         result = run_bound(problem, options, method, given if scored and scored.feasible else None, began, observer)
-        guard.ignore_signals()
     facts: dict[str, Any] = vars(result) | {"covers": "initial topology"}
     rows = {"bound": f"{result.bound:.6f}", "covers": "solutions that keep the initial topology", "method": method}
     if given is not None and scored is not None:

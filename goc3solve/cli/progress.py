@@ -5,10 +5,16 @@ import sys
 import time
 from collections.abc import Iterator
 
+from goc3solve.cli import guard
 from goc3solve.runtime.log import Entry, Observer
 
 
-class _Lines(Observer):
+class _Quiet(Observer):
+    def closing(self) -> None:
+        guard.ignore_signals()  # a late alarm must not turn a finished run into a failure
+
+
+class _Lines(_Quiet):
     def __init__(self, end: float) -> None:
         self.end, self.stage, self.done, self.best = end, "starting", "", ""
 
@@ -39,7 +45,7 @@ class _Live(_Lines):
 @contextlib.contextmanager
 def progress(quiet: bool, end: float) -> Iterator[Observer]:
     if quiet or sys.stderr is None:
-        yield Observer()
+        yield _Quiet()
     elif sys.stderr.isatty():
         from rich.console import Console
         from rich.live import Live

@@ -48,7 +48,6 @@ def solve_command(
 
     with progress(quiet, began + options.timeout) as observer:
         result = run_algorithm(problem, options, first, began, observer)
-        guard.ignore_signals()
     _summarise(result, options)
     return 0 if result.feasible else 1
 

@@ -25,6 +25,9 @@ class Observer:
 
     def record(self, entry: Entry) -> None: ...
 
+    def closing(self) -> None:
+        """The run has only its result left to report."""
+
 
 class TimingLog:
     def __init__(self, path: Path | None, clock: Deadline, observer: Observer) -> None:

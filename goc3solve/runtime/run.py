@@ -2,12 +2,13 @@
 
 import contextlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from goc3solve.data.case import Case
+from goc3solve.data.errors import InputError
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.builder import Duals
 from goc3solve.runtime.best import Best, Plan, uninterrupted
@@ -46,7 +47,24 @@ class Run:
         self.pool.close()
         self.log.close()
 
-    def finish(self, hurried: bool = False) -> None:
+    def attempt(self, work: Callable[[], str]) -> str:
+        """Do `work` and say why it ended. Whatever ends it, what has been saved or proven still stands."""
+        try:
+            try:
+                reason = work()
+            finally:
+                self.log.observer.closing()
+        except (Stopped, KeyboardInterrupt) as stop:
+            reason = str(stop) or "interrupted"
+        except InputError:
+            raise
+        except Exception as error:
+            reason = f"internal error: {error!r}"
+            self.log.warn(reason)
+        self._finish(hurried=reason == "interrupted")
+        return reason
+
+    def _finish(self, hurried: bool) -> None:
         """End the workers, and write the best plan if the file lags behind it; in a hurry, only if that is quick."""
         with contextlib.suppress(Stopped, KeyboardInterrupt), uninterrupted():
             self.pool.close()

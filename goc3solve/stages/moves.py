@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.run import Run
 from goc3solve.stages.ac_window import Effort
-from goc3solve.stages.recommit import Recommitter
+from goc3solve.stages.recommit import Coverage, Recommitter
 from goc3solve.stages.reserves import allocate_reserves
 from goc3solve.stages.sweep import sweep
 from goc3solve.stages.switch import Switcher
@@ -99,17 +99,17 @@ class Moves:
         self.pass_seconds = min(self.pass_seconds, 1.5 * self.run.log.durations("contingency re-solves")[-1])
 
     def _recommit(self) -> None:
-        seconds = max(min(self.run.options.timeout / 10, 20.0), self.pass_seconds / 2)
-        if self.recommitter(self._budget(), min(seconds, self.run.deadline.left - 1.5 * self.pass_seconds)):
-            self.commitment.failures = self.commitment.patience
+        """Fruitless rounds earn more time, and so wider neighbourhoods."""
+        move, usual = self.commitment, max(min(self.run.options.timeout / 10, 20.0), self.pass_seconds / 2)
+        seconds = min(usual * min(1.6**move.failures, 3.0), self.run.deadline.left - 1.5 * self.pass_seconds)
+        coverage = self.recommitter(self._budget(seconds), seconds)
+        move.failures += {Coverage.PART: 0, Coverage.WHOLE: 2, Coverage.EXHAUSTED: move.patience}[coverage]
 
     def _switch(self) -> None:
         self.switcher(self.run.deadline.share(0.6, max(8 * self.pass_seconds, 2.0)))
 
-    def _budget(self) -> Deadline:
+    def _budget(self, extra: float = 0.0) -> Deadline:
         """Generous, but finite, so that a solver that never returns costs one move and not the run."""
-        return (
-            self.run.deadline.share(1.0, max(30.0, 30 * self.pass_seconds))
-            if self.pass_seconds
-            else self.run.deadline.share(0.8)
-        )
+        if not self.pass_seconds:
+            return self.run.deadline.share(0.8)
+        return self.run.deadline.share(1.0, 2 * extra + max(30.0, 30 * self.pass_seconds))

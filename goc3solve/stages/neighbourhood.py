@@ -66,18 +66,23 @@ def assess(case: Case, plan: Plan, prices: Prices) -> Doubts:
 
 
 def draw(
-    case: Case, doubts: Doubts, cells: int, rng: np.random.Generator, suggested: Array | None = None
+    case: Case,
+    doubts: Doubts,
+    cells: int,
+    rng: np.random.Generator,
+    suggested: Array | None = None,
+    horizon_share: float = 0.0,
 ) -> Neighbourhood:
     """About `cells` free statuses in a stretch of time, with enough other devices to make up for their changes.
 
-    `suggested` marks statuses that another method would change; they are taken first.
+    `suggested` marks statuses that another method would change; they are taken first. The stretch covers at
+    least `horizon_share` of the horizon.
     """
     regret = doubts.regret if suggested is None else np.where(suggested, np.maximum(doubts.regret, 1.0), doubts.regret)
     doubtful = regret.max(axis=0) > _CERTAIN
     share = min(cells / max(doubtful.sum() * case.periods, 1), 1.0)
-    length = int(
-        np.clip(np.ceil(case.periods * share ** rng.choice([0.0, 0.5, 1.0])), min(6, case.periods), case.periods)
-    )
+    stretch = max(share ** rng.choice([0.0, 0.5, 1.0]), horizon_share)
+    length = min(max(int(np.ceil(case.periods * stretch)), 6), case.periods)
     first = int(np.clip(rng.integers(-length // 2, case.periods - length // 2), 0, case.periods - length))
     during = (np.arange(case.periods) >= first) & (np.arange(case.periods) < first + length)
     stakes = np.sort(regret[during], axis=0)[-3:].mean(axis=0).clip(-2, 0.5) + 0.15 * rng.gumbel(size=len(doubtful))

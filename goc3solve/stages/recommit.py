@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
+from enum import Enum
 
 import numpy as np
 
@@ -20,18 +21,26 @@ from goc3solve.stages.prices import Prices, Scarcity
 from goc3solve.stages.repair import repair, schedulable
 from goc3solve.stages.sweep import assemble, plan_windows, solve_windows, sweep
 
-_CELLS_PER_SECOND = 400  # a first guess at how many free statuses a MILP can take
+_SMALLEST = 150  # free statuses
+_CELLS_PER_SECOND = 500.0  # a first guess at how many free statuses a MILP can take
 _LARGE_GAIN = 1e-4  # of z: such a change is worth new shunt steps too
 _TRIALS_KEPT = 4
 _TRIALS_PER_ROUND = 2
+
+
+class Coverage(Enum):
+    """What a round has ruled out, if it had nothing to try."""
+
+    PART = "some neighbourhoods"
+    WHOLE = "the statuses near the whole system's LP"
+    EXHAUSTED = "every status in doubt"
 
 
 class Recommitter:
     """Remembers what rejected trials revealed, and sizes neighbourhoods by how the last MILPs fared."""
 
     def __init__(self, run: Run) -> None:
-        self.run, self.cells = run, 0.0
-        self.wide = True  # whether a neighbourhood of full size is worth another try
+        self.run, self.cells_per_second = run, _CELLS_PER_SECOND
         self.trials: deque[Tangent] = deque(maxlen=_TRIALS_KEPT)
         self.suggested: Array | None = None
         self.scarcity = Scarcity.none(run.case)
@@ -41,35 +50,40 @@ class Recommitter:
         self._note(other)
         self.suggested = other.solution.on != self.run.plan.solution.on
 
-    def __call__(self, budget: Deadline, seconds: float) -> bool:
-        """One round: a MILP of at most `seconds` on each worker, and AC trials of the most promising results.
-
-        Returns whether every status in doubt was searched to the end with nothing to try.
-        """
+    def __call__(self, budget: Deadline, seconds: float) -> Coverage:
+        """One round: MILPs for at most `seconds`, and AC trials of the most promising results."""
         run, plan = self.run, self.run.plan
         with run.stage("commitment search") as entry:
             prices = self._prices(plan)
             here, doubts = tangent(run.case, plan, prices), assess(run.case, plan, prices)
-            local = local_models(run.case, plan, here)
-            self.cells = self.cells or _CELLS_PER_SECOND * seconds
-            sizes = [
-                self.cells / (1 if k == 0 and self.wide else run.rng.choice([2, 4, 10])) for k in range(run.pool.size)
-            ]
-            parts = [draw(run.case, doubts, int(size), run.rng, self.suggested) for size in sizes]
-            parts = [part for part in parts if part.free.any()]
+            parts, local = self._neighbourhoods(doubts, seconds), local_models(run.case, plan, here)
             tasks = [(self._subproblem(plan, part, doubts, here, local),) for part in parts]
-            results = run.pool.map(propose, tasks, budget.share(0.7, seconds))
-            self._resize([part.free.sum() for part in parts], results)
-            proposals, self.suggested = [result for result in results if result is not None], None
+            results = run.pool.map(propose, tasks, budget.share(0.7, seconds), overshare=len(tasks))
             entry["cells"] = [int(part.free.sum()) for part in parts]
-            entry["predicted"] = [round(p.gain, 2) for p in proposals]
-        promising = sorted((p for p in proposals if p.gain > self._tolerance(plan)), key=lambda p: -p.gain)
+            entry["predicted"] = [result and round(result.gain, 2) for result in results]
+        if not parts:
+            return Coverage.EXHAUSTED
+        self._resize(parts[0], results[0], seconds)
+        promising = sorted((p for p in results if p and p.gain > self._tolerance(plan)), key=lambda p: -p.gain)
         for proposal in promising[:_TRIALS_PER_ROUND]:
             if budget.left:
                 self._try(plan, proposal, budget)
-        self.wide = run.plan is not plan or not self.wide
-        whole = [result for part, result in zip(parts, results) if part.whole]
-        return not tasks or (not promising and any(result is not None and result.exhausted for result in whole))
+        if promising or not parts[0].whole or results[0] is None:
+            return Coverage.PART
+        return Coverage.EXHAUSTED if results[0].exhausted else Coverage.WHOLE
+
+    def _neighbourhoods(self, doubts: Doubts, seconds: float) -> list[Neighbourhood]:
+        """One as wide as the time allows, and a few narrow ones for each other worker, which get solved to the end."""
+        run, cells = self.run, self.cells_per_second * seconds
+        parts = [draw(run.case, doubts, int(cells), run.rng, self.suggested, horizon_share=0.5)]
+        for _ in range(3 * (run.pool.size - 1) if parts[0].free.sum() > _SMALLEST else 0):
+            parts.append(
+                draw(
+                    run.case, doubts, int(max(parts[0].free.sum() / run.rng.choice([3, 6, 12]), _SMALLEST / 2)), run.rng
+                )
+            )
+        self.suggested = None
+        return [part for part in parts if part.free.any()]
 
     def _tolerance(self, plan: Plan) -> float:
         return 2e-7 * abs(plan.z) + 1e-6
@@ -80,9 +94,8 @@ class Recommitter:
         return prices
 
     def _note(self, other: Plan) -> None:
-        if all(other.duals) and other.z > self.run.plan.z - 0.1 * abs(
-            self.run.plan.z
-        ):  # a failed solve teaches nothing
+        best = self.run.plan.z
+        if all(other.duals) and other.z > best - 0.1 * abs(best):  # a failed solve teaches nothing
             self.trials.append(tangent(self.run.case, other, self._prices(other)))
 
     def _subproblem(
@@ -111,12 +124,11 @@ class Recommitter:
             self._tolerance(plan),
         )
 
-    def _resize(self, sizes: list[int], results: list[Proposal | None]) -> None:
-        """Aim for a first MILP that ends after about half of the time; the effort grows faster than the size."""
-        if sizes:
-            size, result = max(zip(sizes, results), key=lambda pair: pair[0])
-            fitting = size / 2 if result is None else size * min((0.5 / max(result.used, 1e-3)) ** 0.7, 3)
-            self.cells = max(fitting, 100.0) if fitting < size or fitting > self.cells else self.cells
+    def _resize(self, part: Neighbourhood, result: Proposal | None, seconds: float) -> None:
+        """Aim for a first MILP that ends after about two thirds of the time. Effort grows faster than size."""
+        factor = 0.5 if result is None else min((0.65 / max(result.used, 1e-3)) ** 0.7, 3.0)
+        fitting = max(factor * part.free.sum(), _SMALLEST) / seconds
+        self.cells_per_second = fitting if factor < 1 else max(fitting, self.cells_per_second)
 
     def _try(self, origin: Plan, proposal: Proposal, budget: Deadline) -> None:
         """The proposal was made at `origin`. It still stands if the best plan has since changed only other periods."""

@@ -35,6 +35,11 @@ def search_statuses(
             still = np.flatnonzero(settled & (abs(best.x - x) < 1e-9) & (width < 3))
         held = on[~np.broadcast_to(free, on.shape)]
         narrowed = problem.narrowed(held, start[held].round(), start[held].round()).narrowed(still, x[still], x[still])
-        result = solve_linear(replace(narrowed, start=start.round()), replace(limits, use_start=width > 0), backends)
+        # The first MILP is there to find most of the gain quickly; the later ones prove the rest.
+        at_stake = best.objective - relaxed.objective if best.x is not None else 1e-3 * abs(relaxed.objective)
+        gap = max(limits.absolute_gap, (0.02 if width == 0 else 0.005) * at_stake)
+        result = solve_linear(
+            replace(narrowed, start=start.round()), replace(limits, absolute_gap=gap, use_start=width > 0), backends
+        )
         best = result if result.objective < best.objective else best
         yield best
