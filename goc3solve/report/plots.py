@@ -109,6 +109,7 @@ def _reserves(case: Case, evaluation: Evaluation) -> Figure:
         axes.stairs(need - operation.shortfall[key].sum(axis=1), _edges(case), fill=True, alpha=0.3, label="covered")
         axes.stairs(need, _edges(case), baseline=None, color="C3", label="required")
         axes.set_title(title, fontsize=10)
+        axes.set_ylim(bottom=0)
     figure.supxlabel("hour", fontsize=10)
     figure.supylabel("pu, summed over zones", fontsize=10)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False)

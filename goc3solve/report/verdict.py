@@ -29,7 +29,7 @@ def z_parts(evaluation: Evaluation) -> dict[str, float]:
 
 def verdict(evaluation: Evaluation) -> dict[str, str]:
     feasible = "yes" if evaluation.feasible else f"no, {len(evaluation.violations)} violation(s)"
-    parts = {f"  {name}": f"{value:>20,.2f}" for name, value in z_parts(evaluation).items()}
+    parts = {f"  {name}": f"{value:>z20,.2f}" for name, value in z_parts(evaluation).items()}
     return {"feasible": feasible, "z": f"{evaluation.z:.6f}", **parts}
 
 

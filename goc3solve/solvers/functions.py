@@ -18,6 +18,7 @@ class Functions:
         row, column = (np.concatenate([matrix.coords[k], *(e[k][e[0] >= 0] for e in entries)]) for k in (0, 1))
         data = np.concatenate([matrix.data, np.zeros(len(row) - matrix.nnz)])
         self.jacobian = sparse.coo_array((data, (row.astype(np.int32), column.astype(np.int32))), matrix.shape).tocsr()
+        self.transposed = self.jacobian.T  # a view of the same values
         self._constant_part = self.jacobian.data.copy()
         self._slots = [find_slots(self.jacobian.indptr, self.jacobian.indices, *e) for e in entries]
         pairs = np.hstack([np.zeros((2, 0), int), *(self._hessian_entries(c) for c in curves)])

@@ -49,9 +49,9 @@ class Iterate:
 
     def reduced_cost(self) -> Array:
         """The gradient of the Lagrangian without the bounds, at the last differentiated point."""
-        form, jacobian = self.form, self.form.functions.jacobian
+        form = self.form
         gradient = form.cost + form.quadratic * (self.x - form.center) if form.has_squares else form.cost.copy()
-        gradient[: form.core_count] += self.y @ jacobian
+        gradient[: form.core_count] += form.functions.transposed @ self.y
         gradient[form.core_count :] += form.single_value * self.y[form.single_row]
         return gradient
 
