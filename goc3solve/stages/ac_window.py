@@ -55,7 +55,7 @@ def solve_window(
     context: Context, window: Window, effort: Effort, screened: ScreenedOutages | None = None
 ) -> Solved | None:
     """Solve, add the limits that turn out to matter, round shunts, and solve again from where that left off."""
-    case, duals = context.case, window.duals
+    case, duals, spare = context.case, window.duals, context.left / 2  # half of a task's time is others' to use
     point = measure(case, window, window.start)
     watch = Watch.nothing(case, len(duals), window.energy, window.pairs)
     if all(duals):
@@ -73,10 +73,10 @@ def solve_window(
             best = whole.operation.surplus.sum(), replace(solved, solution=whole.solution)
         point = measure(case, window, solved.solution) if free.any() else whole
         watch, broken = watch.widened(case, point.readings, window.commitment, window.energy)
-        if context.left <= 0 or not (broken or free.any()):
+        if context.left <= 0 or not (free.any() or (broken and context.left >= spare)):
             break
         duals = solved.duals
-        if free.any() and (solves > 1 or not broken or all(window.duals) or _hurried(context, window)):
+        if free.any():
             free = free & _undecided(point.solution.step, free, solves >= effort.rounding)
             point = replace(
                 point, solution=replace(point.solution, step=np.where(free, point.solution.step, whole.solution.step))
@@ -132,11 +132,6 @@ def _solve_once(
         return None
     solution = with_output(network.settings(case, result.x, point.solution), commitment, output.values(result.x))
     return Solved(solution, model.duals_by_period(result.duals), result.status is Status.OPTIMAL)
-
-
-def _hurried(context: Context, window: Window) -> bool:
-    """Whether there is too little time to add limits and round shunts in separate solves."""
-    return context.left < 4e-3 * len(context.case.buses) * len(window.duals)
 
 
 def _undecided(step: Array, free: Array, last: bool) -> Array:

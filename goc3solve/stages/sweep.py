@@ -35,7 +35,10 @@ def solve_windows(run: Run, windows: list[Window], effort: Effort, budget: Deadl
     cold = [window for window in windows if not all(window.duals)]
     if len(cold) > 2 * run.pool.size:
         seeds = [cold[(2 * k + 1) * len(cold) // (2 * run.pool.size)] for k in range(run.pool.size)]
-        parts = _solve_each(run, seeds, effort, budget.share(min(4 * len(seeds) / len(windows), 0.6)))
+        seeding = budget.share(min(4 * len(seeds) / len(windows), 0.6))
+        parts = _solve_each(run, seeds, effort, seeding)
+        if 0.7 * seeding.elapsed * (len(windows) / len(seeds) - 1) > budget.left:
+            effort = replace(effort, rounding=0)  # the seeds' shunt steps will have to do
         done = [periods for periods, solved in parts if solved.converged]
         rest = [_seeded(window, parts) for window in windows if window.periods not in done]
         return parts + _solve_each(run, rest, effort, budget)
@@ -62,7 +65,9 @@ def improve(run: Run, plan: Plan, parts: Sequence[Part]) -> Plan:
 
 
 def sweep(run: Run, plan: Plan, effort: Effort, budget: Deadline, longest: int | None = None) -> Plan:
-    windows = plan_windows(run, plan.solution, plan, longest)
+    """The worst-balanced windows go first, in case time runs out."""
+    imbalance = plan.evaluation.operation.terms["sum_bus_t_z_p"] + plan.evaluation.operation.terms["sum_bus_t_z_q"]
+    windows = sorted(plan_windows(run, plan.solution, plan, longest), key=lambda w: -imbalance[w.periods].sum())
     return improve(run, plan, solve_windows(run, windows, effort, budget))
 
 
