@@ -78,7 +78,8 @@ class Moves:
 
     def _fits(self, move: Move) -> bool:
         """A sweep that is cut short keeps its finished windows; a new commitment needs them all."""
-        return self.run.deadline.left > self.pass_seconds * (2.0 if move is self.commitment else 0.3)
+        one_round = min(self.run.pool.size / self.run.case.periods, 0.5)
+        return self.run.deadline.left > self.pass_seconds * (2.0 if move is self.commitment else one_round) + 0.2
 
     def _make(self, move: Move) -> None:
         z, began = self.run.plan.z, time.monotonic()
