@@ -40,7 +40,7 @@ def run_bound(
 def _prove(run: Run, method: str, start: Solution | None) -> str:
     periods = bound_by_periods(run, run.deadline, as_published=method == "periods")
     if method == "coupled":
-        covered = start is not None and (start.closed == run.case.branches.initially_closed).all()
+        covered = start is not None and not start.switched(run.case)
         save_first_solution(run, start if covered else None)
         with run.within(run.deadline.share(_SEARCH_SHARE)):
             anytime(run, with_pipeline=False, patience=2)

@@ -56,7 +56,7 @@ def _solve(run: Run, start: Solution | None) -> str:
 
 def _conclude(run: Run, reason: str) -> Result:
     solution, z = run.best.saved, run.best.saved_plan.z if run.best.saved_plan else None
-    switched = 0 if solution is None else int((solution.closed != run.case.branches.initially_closed).any(axis=0).sum())
+    switched = 0 if solution is None else solution.switched(run.case)
     bound = run.bound if np.isfinite(run.bound) else None
     gap = None if bound is None or z is None or switched else relative_gap(bound, z)
     if solution is None and run.best.plan is not None:

@@ -33,7 +33,7 @@ def bound_command(
     facts: dict[str, Any] = vars(result) | {"covers": "initial topology"}
     rows = {"bound": f"{result.bound:.6f}", "covers": "solutions that keep the initial topology", "method": method}
     if given is not None and scored is not None:
-        covered = scored.feasible and (given.closed == problem.branches.initially_closed).all()
+        covered = scored.feasible and not given.switched(problem)
         facts |= {
             "z": scored.z,
             "feasible": scored.feasible,

@@ -238,6 +238,10 @@ class Case(Frozen):
     def horizon(self) -> slice:
         return slice(0, self.periods)
 
+    @property
+    def single_periods(self) -> list[slice]:
+        return [slice(t, t + 1) for t in range(self.periods)]
+
     @cached_property
     def ends(self) -> Array:
         return np.cumsum(self.hours)

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from goc3solve.arrays import Array
-from goc3solve.data.case import Frozen
+from goc3solve.data.case import Case, Frozen
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +38,10 @@ class Solution(Frozen):
             for name, values in arrays.items():
                 values[periods] = getattr(part, name)
         return replace(self, **arrays)
+
+    def switched(self, case: Case) -> int:
+        """How many branches leave their initial status in some period."""
+        return int(np.count_nonzero((self.closed != case.branches.initially_closed).any(axis=0)))
 
     def is_finite(self) -> bool:
         return all(np.isfinite(values).all() for values in vars(self).values())

@@ -36,7 +36,7 @@ def render(name: str, case: Case, solution: Solution, log: list[Entry]) -> str:
         case=case,
         evaluation=evaluation,
         parts=z_parts(evaluation),
-        switched=int((solution.closed != case.branches.initially_closed).any(axis=0).sum()),
+        switched=solution.switched(case),
         figures=figures(case, solution, evaluation, log),
         branches=_loaded_branches(case, evaluation),
         outages=_worst_contingencies(case, evaluation),

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from goc3solve.arrays import Array
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
@@ -67,5 +68,5 @@ class Judge:
         return Screening.join(parts)
 
 
-def _screen_share(context: Context, loading: Loading, outages: np.ndarray) -> Screening:
+def _screen_share(context: Context, loading: Loading, outages: Array) -> Screening:
     return screen(context.case, loading, outages)

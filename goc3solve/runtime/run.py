@@ -91,7 +91,7 @@ class Run:
 
     @property
     def switched(self) -> bool:
-        return bool((self.plan.solution.closed != self.case.branches.initially_closed).any())
+        return self.plan.solution.switched(self.case) > 0
 
     @property
     def gap_reached(self) -> bool:

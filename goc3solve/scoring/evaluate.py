@@ -71,7 +71,7 @@ def evaluate(
     above, below = devices.energy_excess(case, power)
     summary |= _soft_excess(case, operation, screening)
     summary |= {"viol_sd_max_energy_constr": above.max(initial=0), "viol_sd_min_energy_constr": below.max(initial=0)}
-    terms = operation.terms | transitions | switching_costs(case, solution.closed)
+    terms = operation.terms | transitions | _switching_costs(case, solution.closed)
     summary |= _totals(terms, case.energy_price * above.sum(), case.energy_price * below.sum())
     summary |= {"z_k_worst_case": 0 - worst.sum(), "z_k_average_case": 0 - average.sum()}
     summary["z"] = summary["z_base"] + summary["z_k_worst_case"] + summary["z_k_average_case"]
@@ -88,7 +88,7 @@ def broken_constraints(case: Case, solution: Solution, allow_switching: bool) ->
     return _worst(_hard_excess(case, solution, devices.trace(case, solution.on), allow_switching))[1]
 
 
-def switching_costs(case: Case, closed: Array) -> dict[str, Array]:
+def _switching_costs(case: Case, closed: Array) -> dict[str, Array]:
     prices = {"su": case.branches.connection_cost, "sd": case.branches.disconnection_cost}
     return {f"sum_{kind}_t_z_{event}": acts @ prices[event][part] for kind, event, acts, part in _acts(case, closed)}
 

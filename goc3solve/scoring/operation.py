@@ -20,6 +20,10 @@ class Flows:
     q_to: Array
 
     @property
+    def stacked(self) -> Array:
+        return np.array([self.p_fr, self.q_fr, self.p_to, self.q_to])
+
+    @property
     def apparent(self) -> Array:
         return np.maximum(np.hypot(self.p_fr, self.q_fr), np.hypot(self.p_to, self.q_to))
 

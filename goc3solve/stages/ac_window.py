@@ -55,17 +55,15 @@ def solve_window(
     context: Context, window: Window, effort: Effort, screened: ScreenedOutages | None = None
 ) -> Solved | None:
     """Solve, add the limits that turn out to matter, round shunts, and solve again from where that left off."""
-    case, duals, spare = context.case, window.duals, context.left / 2  # half of a task's time is others' to use
+    case, spare = context.case, context.left / 2  # half of a task's time is others' to use
     point = measure(case, window, window.start)
-    watch = Watch.nothing(case, len(duals), window.energy, window.pairs)
-    if all(duals):
+    watch = Watch.nothing(case, len(window.duals), window.energy, window.pairs)
+    if all(window.duals):
         watch, _ = watch.widened(case, point.readings, window.commitment, window.energy)
     free = np.broadcast_to((case.shunts.step_lb < case.shunts.step_ub) & (effort.rounding > 0), window.start.step.shape)
     best: tuple[float, Solved] | None = None
     for solves in range(1, _MAX_SOLVES + 1):
-        solved = _solve_once(
-            context, replace(window, duals=duals), point, watch, Controls(free_shunts=free), effort, screened
-        )
+        solved = _solve_once(context, window, point, watch, Controls(free_shunts=free), effort, screened)
         if solved is None:
             break
         whole = measure(case, window, within_network_limits(case, solved.solution))
@@ -75,12 +73,12 @@ def solve_window(
         watch, broken = watch.widened(case, point.readings, window.commitment, window.energy)
         if context.left <= 0 or not (free.any() or (broken and context.left >= spare)):
             break
-        duals = solved.duals
-        if free.any():
-            free = free & _undecided(point.solution.step, free, solves >= effort.rounding)
-            point = replace(
-                point, solution=replace(point.solution, step=np.where(free, point.solution.step, whole.solution.step))
-            )
+        window, free = (
+            replace(window, duals=solved.duals),
+            _undecided(point.solution.step, free & (solves < effort.rounding)),
+        )
+        steps = np.where(free, point.solution.step, whole.solution.step)
+        point = replace(point, solution=replace(point.solution, step=steps))
     return best and best[1]
 
 
@@ -89,16 +87,15 @@ def measure(case: Case, window: Window, solution: Solution) -> Point:
     operation, pairs, flow = operate(case, window.periods, solution, power), window.pairs, np.zeros(0)
     if len(pairs):
         pairs, flow = pair_flows(case, pairs, Loading.of(case, solution, operation))
-    return Point(solution, operation, Readings(np.array(list(vars(operation.flows).values())), power, pairs), flow)
+    return Point(solution, operation, Readings(operation.flows.stacked, power, pairs), flow)
 
 
 def pair_flows(case: Case, pairs: OutagePairs, loading: Loading) -> tuple[OutagePairs, Array]:
     """The pairs with their excess under `loading`, and their flows."""
     at, lost = (pairs.period, pairs.branch), lost_components(case)[pairs.contingency]
     flow = loading.flow[at] + pairs.factor * loading.flow[pairs.period, lost]
-    return replace(
-        pairs, excess=np.hypot(flow, loading.reactive[at]) - case.branches.emergency_rating[pairs.branch]
-    ), flow
+    excess = np.hypot(flow, loading.reactive[at]) - case.branches.emergency_rating[pairs.branch]
+    return replace(pairs, excess=excess), flow
 
 
 def add_watched_network(model: Builder, output: Output, point: Point, watch: Watch, controls: Controls) -> AcNetwork:
@@ -106,9 +103,8 @@ def add_watched_network(model: Builder, output: Output, point: Point, watch: Wat
     network = add_ac_network(model, balance, point.solution, controls, watch.branches, point.readings.flows)
     add_branch_limits(model, network.meters)
     if watch.pairs.any():
-        add_outages_by_angles(
-            model, network, point.readings.pairs.select(watch.pairs), point.pair_flow[watch.pairs], point.solution
-        )
+        pairs, flow = point.readings.pairs.select(watch.pairs), point.pair_flow[watch.pairs]
+        add_outages_by_angles(model, network, pairs, flow, point.solution)
     return network
 
 
@@ -134,12 +130,8 @@ def _solve_once(
     return Solved(solution, model.duals_by_period(result.duals), result.status is Status.OPTIMAL)
 
 
-def _undecided(step: Array, free: Array, last: bool) -> Array:
+def _undecided(step: Array, free: Array) -> Array:
     """The half of the fractional shunts that are furthest from a whole step stay free for one more solve."""
     distance = abs(step - np.round(step))
     fractional = free & (distance > 0.01)
-    return (
-        fractional & (distance > np.median(distance[fractional]))
-        if fractional.any() and not last
-        else fractional & False
-    )
+    return fractional & (distance > np.median(distance[fractional])) if fractional.any() else fractional

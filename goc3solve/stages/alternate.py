@@ -92,11 +92,10 @@ def alternate_on_cone(run: Run, blocks: Blocks, rho: float, budget: Deadline) ->
 def alternate_on_ac(run: Run, blocks: Blocks, rho: float, budget: Deadline) -> Blocks:
     with run.stage("ac", iteration=blocks.iteration + 1, rho=rho):
         start = blocks.solution(run, run.plan.solution)
-        singles = [slice(t, t + 1) for t in range(run.case.periods)]
+        singles = run.case.single_periods
         windows = make_windows(run.case, start, Commitment.of(run.case, start.on), singles, None, energy_limits=False)
-        periods = run.pool.map(
-            relax_on_ac, [(w, blocks.pull(w.periods.start, rho)) for w in windows], budget.share(0.45)
-        )
+        tasks = [(window, blocks.pull(window.periods.start, rho)) for window in windows]
+        periods = run.pool.map(relax_on_ac, tasks, budget.share(0.45))
     return _commit(run, blocks, periods, rho, False, budget.share(0.5))
 
 
@@ -110,11 +109,8 @@ def _commit(
         withdrawals = injections(case, blocks.devices.power, blocks.devices.q)
         for t, period in enumerate(periods):
             if period is not None:
-                target[:, t], steps[t], withdrawals[:, t] = (
-                    period.copies.stacked[:, 0],
-                    period.steps[0],
-                    period.withdrawals[:, 0],
-                )
+                target[:, t], withdrawals[:, t] = period.copies.stacked[:, 0], period.withdrawals[:, 0]
+                steps[t] = period.steps[0]
         committed = commit_buses(
             run, Copies(*target), withdrawals if with_balance else None, rho, blocks.devices, blocks.optimal, budget
         )

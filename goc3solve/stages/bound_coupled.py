@@ -1,9 +1,11 @@
 """The coupled bound: price the network by cone solves, and keep every device's own constraints exact."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from goc3solve.arrays import Array
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.linear_network import Cut
 from goc3solve.formulation.timing import Commitment
@@ -29,6 +31,8 @@ class CoupledBound:
 
     def tighten(self) -> None:
         run = self.run
+        if not self._wanted():
+            return
         initial = np.broadcast_to(run.case.branches.initially_closed, run.plan.solution.closed.shape)
         self._price_network(replace(run.plan.solution, closed=initial.copy()))
         if self.priced and self._wanted():
@@ -64,7 +68,7 @@ class CoupledBound:
         if len(solved) == run.case.periods:
             self._keep_priced([cut for cut in cuts if cut is not None], np.vstack([p.copies.power for _, p in solved]))
 
-    def _keep(self, cuts: list) -> None:
+    def _keep(self, cuts: Sequence[NetworkCut | None]) -> None:
         bus = self.run.case.devices.bus
         self.cuts += [
             Cut(cut.period, cut.level, -cut.duals["p balance"][1][bus], -cut.duals["q balance"][1][bus])
@@ -72,7 +76,7 @@ class CoupledBound:
             if cut is not None and np.isfinite(cut.level)
         ]
 
-    def _keep_priced(self, cuts: list[NetworkCut], power: np.ndarray) -> None:
+    def _keep_priced(self, cuts: list[NetworkCut], power: Array) -> None:
         case = self.run.case
         self._keep(cuts)
         if len(cuts) == case.periods:
@@ -80,11 +84,10 @@ class CoupledBound:
             self.scarcity = self.scarcity.including(case, prices)
             self.priced.append((admissible_prices(case, prices, power), sum(cut.level for cut in cuts)))
 
-    def _price_devices(self, prices: Prices, level: float) -> float:
+    def _price_devices(self, prices: Prices, level: float) -> None:
         with self.run.stage("device bounds") as entry:
             entry["value"] = bound = bound_by_prices(self.run, prices, level, self.run.deadline)
         self.run.prove(bound, "prices")
-        return bound
 
     def _blend_prices(self) -> None:
         """The network's level is concave in the prices, so a blend of two levels is valid for the blend of prices."""
@@ -93,10 +96,7 @@ class CoupledBound:
         (first, first_level), (second, second_level) = self.priced[:2]
         for share in (0.5, 1.0, 0.25, 0.75, 0.1):
             if self._wanted():
-                blend = Prices(
-                    *((1 - share) * a + share * b for a, b in zip(vars(first).values(), vars(second).values()))
-                )
-                self._price_devices(blend, (1 - share) * first_level + share * second_level)
+                self._price_devices(first.towards(second, share), (1 - share) * first_level + share * second_level)
 
     def _solve_system(self) -> None:
         """Solve the system against the cuts, cut off its solution, and repeat while the bound falls."""
@@ -123,16 +123,12 @@ class CoupledBound:
         if result.on is None or result.output is None or not schedulable(run.case, result.on).all() or run.switched:
             return
         commitment = Commitment.of(run.case, result.on)
-        solution = repair(
-            run.case,
-            with_output(replace(plan.solution), commitment, replace(result.output, reserves=plan.solution.reserves)),
-            commitment,
-        )
+        proposed = with_output(plan.solution, commitment, replace(result.output, reserves=plan.solution.reserves))
+        solution = repair(run.case, proposed, commitment)
         if (result.on != plan.solution.on).any():
             with run.stage("commitment trial"):
-                parts = solve_windows(
-                    run, plan_windows(run, solution, plan), Effort(rounding=1), run.deadline.share(0.2)
-                )
+                windows = plan_windows(run, solution, plan)
+                parts = solve_windows(run, windows, Effort(rounding=1), run.deadline.share(0.2))
                 trial = assemble(run, solution, plan, parts)
             run.best.keep(trial)
             solution = trial.solution if trial else solution

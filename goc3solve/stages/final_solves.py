@@ -19,7 +19,7 @@ def interval_windows(
 ) -> list[Window]:
     commitment = Commitment.of(run.case, base.on)
     intervals = ramp_intervals(run, commitment, base.p_on + commitment.trajectory, method)
-    singles = [slice(t, t + 1) for t in range(run.case.periods)]
+    singles = run.case.single_periods
     return make_windows(run.case, base, intervals, singles, known, energy_limits)
 
 

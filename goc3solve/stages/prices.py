@@ -38,6 +38,9 @@ class Prices:
             )
         )
 
+    def towards(self, other: Self, share: float) -> Self:
+        return type(self)(*(a + share * (b - a) for a, b in zip(vars(self).values(), vars(other).values())))
+
     def of_power(self, case: Case) -> Array:
         """By (period, device): what one more unit of the device's own power earns."""
         devices, (zone, device) = case.devices, case.active_zones.members(case.devices.bus)

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from goc3solve.arrays import Array
+from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.run import Run
 from goc3solve.scoring.devices import energy_excess
-from goc3solve.scoring.evaluate import switching_costs
 from goc3solve.stages.ac_window import Effort, Solved, solve_window
 from goc3solve.stages.repair import repair
 from goc3solve.stages.windows import Window, longest_window, make_windows, share_ramps, split
@@ -87,14 +88,12 @@ def _seeded(window: Window, parts: list[Part]) -> Window:
 
 
 def _gain(run: Run, plan: Plan, trial: Plan, periods: slice) -> float:
-    """What `plan` would gain by taking just these periods from `trial`."""
-    case, power, closed = run.case, plan.evaluation.power.copy(), plan.solution.closed.copy()
-    power[periods], closed[periods] = trial.evaluation.power[periods], trial.solution.closed[periods]
-
-    def linked_costs(power: np.ndarray, closed: np.ndarray) -> float:
-        return case.energy_price * sum(e.sum() for e in energy_excess(case, power)) + np.sum(
-            list(switching_costs(case, closed).values())
-        )
-
+    """What `plan` would gain by taking just these periods from `trial`, which has the same topology."""
+    case, power = run.case, plan.evaluation.power.copy()
+    power[periods] = trial.evaluation.power[periods]
     gain = (trial.evaluation.period_z - plan.evaluation.period_z)[periods].sum()
-    return gain - linked_costs(power, closed) + linked_costs(plan.evaluation.power, plan.solution.closed)
+    return gain - _energy_penalty(case, power) + _energy_penalty(case, plan.evaluation.power)
+
+
+def _energy_penalty(case: Case, power: Array) -> float:
+    return case.energy_price * sum(excess.sum() for excess in energy_excess(case, power))

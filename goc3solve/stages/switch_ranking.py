@@ -7,7 +7,6 @@ import numpy as np
 from goc3solve.arrays import Array, largest, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.graph import bridges, islands
-from goc3solve.data.solution import Solution
 from goc3solve.formulation.builder import Duals
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.scoring.operation import branch_flows
@@ -51,7 +50,7 @@ def rank_switches(case: Case, point: Point, duals: Duals, excluded: Array) -> tu
 def _rents(case: Case, point: Point, duals: Duals) -> tuple[Array, Array, Array]:
     """By branch, as if closed: the rent of its through flow, the cost of its losses, and that of its own limits."""
     branches, solution = case.branches, point.solution
-    flows = np.array(list(vars(branch_flows(case, _all_closed(solution))).values()))[:, 0]
+    flows = branch_flows(case, replace(solution, closed=np.ones_like(solution.closed))).stacked[:, 0]
     price = -np.array(
         [duals[name][1][bus] for bus in (branches.fr, branches.to) for name in ("p balance", "q balance")]
     )
@@ -61,7 +60,3 @@ def _rents(case: Case, point: Point, duals: Duals) -> tuple[Array, Array, Array]
     relief = -np.sum([keyed_dual(duals, f"meter {k}", everyone) * flows[k] for k in range(4)], axis=0)
     after_outages = -keyed_dual(duals, "pair flow", pairs.key) * point.pair_flow
     return transfer, loss, relief + sum_by(pairs.branch, after_outages, len(branches))
-
-
-def _all_closed(solution: Solution) -> Solution:
-    return replace(solution, closed=np.ones_like(solution.closed))
