@@ -47,7 +47,7 @@ class DaskPool(Pool):
         self, case: Case, backends: Backends, address: str, size: int | None, log: TimingLog, deadline: Deadline
     ) -> None:
         self._client = connect(address, min(10.0, max(deadline.left / 2, 0.5)))
-        self._requested, self._name, self._futures = size, uuid.uuid4().hex, dict[int, Any]()
+        self._name, self._futures = uuid.uuid4().hex, dict[int, Any]()
         super().__init__(size or max(sum(self._client.nthreads().values()), 1), log, deadline)
         # A task, unlike scattered data, is computed again when the worker that held it dies.
         self._packed = self._client.submit(bytes, pickle.dumps((case, backends)), key=f"case-{self._name}")

@@ -73,10 +73,8 @@ def solve_window(
         watch, broken = watch.widened(case, point.readings, window.commitment, window.energy)
         if context.left <= 0 or not (free.any() or (broken and context.left >= spare)):
             break
-        window, free = (
-            replace(window, duals=solved.duals),
-            _undecided(point.solution.step, free & (solves < effort.rounding)),
-        )
+        window = replace(window, duals=solved.duals)
+        free = _undecided(point.solution.step, free & (solves < effort.rounding))
         steps = np.where(free, point.solution.step, whole.solution.step)
         point = replace(point, solution=replace(point.solution, step=steps))
     return best and best[1]

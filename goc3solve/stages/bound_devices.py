@@ -87,8 +87,13 @@ def bound_system(
     )
     best = first = solve_linear(problem.relaxed() if relaxed else problem, limits, context.backends)
     if relaxed:
-        rounded = search_statuses(problem, status.on, first, Result(Status.FAILED), limits, context.backends)
-        best = next(rounded, first) if first.status is Status.OPTIMAL else Result(first.status)
+        present = solve_linear(problem.narrowed(status.on, hint, hint), limits, context.backends)
+        solved = first.status is present.status is Status.OPTIMAL
+        best = (
+            next(search_statuses(context, problem, status.on, first, present, tolerance))
+            if solved
+            else Result(first.status)
+        )
     if best.x is None:
         return SystemBound(-first.bound, False)
     return SystemBound(-first.bound, first.status is Status.OPTIMAL, best.x[status.on] > 0.5, output.values(best.x))

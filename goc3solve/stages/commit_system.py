@@ -1,6 +1,6 @@
 """The commitment MILP over one neighbourhood, against the linear network, as a worker runs it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Proposal:
     on: Array
     power: Array
     gain: float  # as the linear model predicts it
-    exhausted: bool  # whether time was left after the widest MILP
+    exhausted: bool  # whether the search ended with time to spare
     used: float  # the share of its time that the LP and the first MILP took
 
 
@@ -58,7 +58,7 @@ def propose(context: Context, sub: Subproblem) -> Proposal | None:
     if present.x is None or relaxed.status is not Status.OPTIMAL:
         return None
     seconds = []
-    for result in search_statuses(problem, status.on, relaxed, present, limits, context.backends):
+    for result in search_statuses(replace(context, case=case), problem, status.on, relaxed, present, sub.tolerance):
         best = result
         seconds.append(budget - context.left)
         if context.left < seconds[-1] / 2:  # the next, wider MILP would not finish

@@ -101,7 +101,7 @@ class Moves:
 
     def _recommit(self) -> None:
         """Fruitless rounds earn more time, and so wider neighbourhoods."""
-        move, usual = self.commitment, max(min(self.run.options.timeout / 10, 20.0), self.pass_seconds / 2)
+        move, usual = self.commitment, max(min(self.run.options.timeout / 10 + 2, 20.0), self.pass_seconds / 2)
         seconds = min(usual * min(1.6**move.failures, 3.0), self.run.deadline.left - 1.5 * self.pass_seconds)
         coverage = self.recommitter(self._budget(seconds), seconds)
         move.failures += {Coverage.PART: 0, Coverage.WHOLE: 2, Coverage.EXHAUSTED: move.patience}[coverage]

@@ -22,7 +22,7 @@ from goc3solve.stages.repair import repair, schedulable
 from goc3solve.stages.sweep import assemble, plan_windows, solve_windows, sweep
 
 _SMALLEST = 150  # free statuses
-_CELLS_PER_SECOND = 500.0  # a first guess at how many free statuses a MILP can take
+_CELLS_PER_SECOND = 450.0  # a first guess at how many free statuses a MILP can take
 _LARGE_GAIN = 1e-4  # of z: such a change is worth new shunt steps too
 _TRIALS_KEPT = 4
 _TRIALS_PER_ROUND = 2
