@@ -68,7 +68,10 @@ class Recommitter:
         for proposal in promising[:_TRIALS_PER_ROUND]:
             if budget.left:
                 self._try(plan, proposal, budget)
-        if promising or not parts[0].whole or results[0] is None:
+        doubted = not promising and bool(self.trials)
+        if doubted:  # cuts from AC prices are only nearly valid, so they must not have the last word
+            self.trials.clear()
+        if promising or doubted or not parts[0].whole or results[0] is None:
             return Coverage.PART
         return Coverage.EXHAUSTED if results[0].exhausted else Coverage.WHOLE
 
