@@ -36,7 +36,9 @@ def result(settings: Namespace, kind: str, name: str, case: Path, seconds: float
 
 def solve_columns(kind: str, row: Row, reference: Row) -> Row:
     best = (kind == "switching" and reference["best_z_switching"]) or reference["best_z"]
-    early = [entry["z"] for entry in row.get("log", []) if "z" in entry and entry["elapsed"] <= row["timeout"] / 4]
+    early = [
+        entry["z"] for entry in row.get("log", []) if "z" in entry and entry["elapsed"] <= reference["seconds"] / 4
+    ]
     verdict = (
         "INFEASIBLE"
         if not row.get("feasible")
@@ -45,7 +47,12 @@ def solve_columns(kind: str, row: Row, reference: Row) -> Row:
         else percent(row["z"], best)
     )
     columns = {kind: verdict, f"{kind} s": f"{row['seconds']:.0f}", f"{kind} GB": f"{row['peak_gb']:.1f}"}
-    return columns | ({"at a quarter": percent(max(early, default=None), best, 3)} if kind == "anytime" else {})
+    rhos = [entry["rho"] for entry in row.get("log", []) if entry["stage"] == "commitment"]
+    if kind == "tailored" and rhos:
+        columns["iterations"] = f"{len(rhos)} to {rhos[-1]:.0e}"
+    if kind == "anytime":
+        columns["at a quarter of seconds"] = percent(max(early, default=None), best, 3)
+    return columns
 
 
 def bound_columns(kind: str, row: Row, reference: Row) -> Row:

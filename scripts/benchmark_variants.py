@@ -3,6 +3,7 @@
 python scripts/benchmark_variants.py CASES
 """
 
+from functools import partial
 from pathlib import Path
 
 import runs
@@ -17,8 +18,8 @@ SHAKEN = (
     ("C3S0N00037D1_scenario_003", 1, None, 20),
     ("features_N00037D1", 2, 1e5, 20),
     ("features_N00014D2", 3, None, 20),
-    ("C3E4N00073D1_scenario_303", 4, None, 60),
-    ("C3E4N00073D1_scenario_315", 5, 1e5, 60),
+    ("C3S0N00014D1_scenario_003", 4, None, 20),
+    ("C3E4N00073D1_scenario_315", 5, None, 60),
     ("C3E4N00617D1_scenario_015", 6, None, 120),
 )
 SPOILT, SPOILT_SECONDS = "C3E4N00617D1_scenario_015", 120
@@ -30,7 +31,7 @@ def solve(folder: Path, case: Path, label: str, seconds: float, *options: str) -
     )
 
 
-def shaken_row(folder: Path, source: Path, seed: int, price: float | None, seconds: float) -> Row:
+def shaken_row(source: Path, seed: int, price: float | None, seconds: float, folder: Path) -> Row:
     case = save(shake(read_json(source), seed, price), folder / "case.json")
     ours, paper = (
         solve(folder, case, "anytime", seconds),
@@ -44,7 +45,7 @@ def shaken_row(folder: Path, source: Path, seed: int, price: float | None, secon
     }
 
 
-def spoilt_row(folder: Path, source: Path) -> Row:
+def spoilt_row(source: Path, folder: Path) -> Row:
     original = solve(folder, source, "original", SPOILT_SECONDS)["z"]
     case = save(spoil(read_json(source), folder / "original.json"), folder / "case.json")
     fixed = solve(folder, case, "fixed", SPOILT_SECONDS)["z"]
@@ -59,12 +60,15 @@ def spoilt_row(folder: Path, source: Path) -> Row:
 def main() -> None:
     settings = runs.parser(__doc__).parse_args()
     files, rows = runs.case_files(settings.cases, [""]), []
-    plans = {f"{name} shaken": (files[name], *rest) for name, *rest in SHAKEN} | {f"{SPOILT} spoilt": (files[SPOILT],)}
-    for name, arguments in plans.items():
+    work = {
+        f"{name} shaken": partial(shaken_row, files[name], seed, price, seconds)
+        for name, seed, price, seconds in SHAKEN
+    }
+    for name, make_row in (work | {f"{SPOILT} spoilt": partial(spoilt_row, files[SPOILT])}).items():
         if runs.chosen(name, settings.only):
             folder = settings.results / "variants" / name
             folder.mkdir(parents=True, exist_ok=True)
-            rows.append({"case": name} | (spoilt_row if name.endswith("spoilt") else shaken_row)(folder, *arguments))  # type: ignore[operator]
+            rows.append({"case": name} | make_row(folder))
     print(runs.table(rows))
 
 
