@@ -191,6 +191,15 @@ def test_a_start_is_never_made_worse(solved, tmp_path):
     assert stages(log, "save")[0]["z"] == pytest.approx(z, rel=1e-12) and result.z >= z - 1e-6
 
 
+def test_the_search_gives_up_load_when_that_lets_a_unit_stop(solved, tmp_path):
+    start = json.loads(solved.read_text())
+    gas = start["time_series_output"][DEVICES][1]
+    assert gas["on_status"] == [0] * 8 + [1] * 7 + [0] * 3
+    gas["on_status"][7], gas["p_on"][7] = 1, 0.3
+    result, _ = solve(THREE_BUSES, tmp_path, start=save(start, tmp_path / "start.json"))
+    assert not result.solution.on[7, 1]
+
+
 def test_an_infeasible_start_is_repaired_in_place(solved, tmp_path):
     start = json.loads(solved.read_text())
     start["time_series_output"]["ac_line"][0]["on_status"][3] = 0

@@ -39,7 +39,7 @@ def search_statuses(
             break  # most of the gain is in hand, and the full MILP would take all the time there is
         differs = abs(start[on] - x[on]) > 1e-6
         free = differs | ((differs.any(axis=0) | fractional) & (width >= 2)) | (width == 3)
-        held, still = on[~free], np.flatnonzero(settled & (abs(start - x) < 1e-9))
+        held, still = on[~free], np.flatnonzero(settled & (abs(start - x) < 1e-9) & (width < 3))
         narrowed = problem.narrowed(held, start[held].round(), start[held].round()).narrowed(still, x[still], x[still])
         # The first MILP is there to find most of the gain quickly; the later ones prove the rest.
         gap = max(tolerance, (0.1 if width == 0 else 0.005) * at_stake)
