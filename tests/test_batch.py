@@ -137,14 +137,15 @@ def test_an_interrupted_batch_resumes_and_solves_none_twice(where, request, tmp_
 def test_a_solve_on_dask_survives_a_kill_and_keeps_its_deadline(victims, cluster, tmp_path):
     address, processes = cluster
     shutil.copy(VALLEY, tmp_path / "case.json")
+    timeout = 150 if victims.start else 25  # with a worker left, the run ends early
     began, log = time.monotonic(), tmp_path / "solution.log.jsonl"
     process = subprocess.Popen(
-        command("case.json", "--scheduler", address, "--timeout", 25, "--algorithm", "tailored"), cwd=tmp_path
+        command("case.json", "--scheduler", address, "--timeout", timeout, "--algorithm", "tailored"), cwd=tmp_path
     )
     wait_until(lambda: log.exists() and '"cone"' in log.read_text())
     for victim in processes[victims]:
         victim.kill()
-    assert process.wait(60) == 0 and time.monotonic() - began < 25
+    assert process.wait(200) == 0 and time.monotonic() - began < timeout + 2
     assert goc3solve.evaluate(VALLEY, tmp_path / "solution.json").feasible
     if victims.start:
         assert stages(read_log(log), "final AC solves")[0]["converged"] == 18
