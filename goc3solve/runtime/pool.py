@@ -11,6 +11,7 @@ from goc3solve.runtime.log import TimingLog
 from goc3solve.runtime.task import Call, Reply
 
 Value = TypeVar("Value")
+_LEAST_SECONDS = 1.0  # a few finished solves are worth more than many that were cut short
 
 
 class Pool:
@@ -34,7 +35,8 @@ class Pool:
         give_up = min(budget.end + overrun, (budget.end + self.deadline.end) / 2, self.deadline.end)
         while running or (waiting and budget.left):
             while waiting and len(running) < self.size and budget.left:
-                seconds = budget.left * min(1.0, overshare * self.size / (len(waiting) + len(running)))
+                share = budget.left * overshare * self.size / (len(waiting) + len(running))
+                seconds = min(max(share, _LEAST_SECONDS), budget.left)
                 self._tickets += 1
                 running[self._tickets] = index = waiting.popleft()
                 self._launch(self._tickets, Call(function, tasks[index], seconds))

@@ -38,7 +38,10 @@ class Run:
         self.rng = np.random.default_rng(0)
         self.bound, self.switching_gain = np.inf, 0.0
         self._limit = self._final
-        self._judge, self._scoring_seconds = Judge(case, self.pool, options.allow_switching), list[float]()
+        self._judge = Judge(case, self.pool, options.allow_switching)
+        # A generous guess until it is measured. The first scoring cannot tell, since it waits for the workers to start.
+        pairs = len(case.branches) * len(case.contingencies)
+        self._scoring_seconds = 0.03 + 2e-8 * pairs / self.pool.size + 3e-6 * case.devices.p_ub.size
 
     def __enter__(self) -> Self:
         return self
@@ -74,8 +77,7 @@ class Run:
     @property
     def deadline(self) -> Deadline:
         """The end of solving, which leaves time to score and write one more solution."""
-        scoring = min(self._scoring_seconds[-2:], default=0.0)  # the first may have included compiling
-        reserve = 3 * scoring + 2 * self.best.write_seconds + 0.1
+        reserve = 3 * self._scoring_seconds + 2 * self.best.write_seconds + 0.1
         return Deadline(
             self._final.start, min(self._final.end - min(reserve, 0.2 * self.options.timeout), self._limit.end)
         )
@@ -116,9 +118,8 @@ class Run:
     def score(self, solution: Solution, duals: Sequence[Duals] | None = None) -> Plan | None:
         began = time.monotonic()
         evaluation = self._judge(solution) if solution.is_finite() else None
-        self._scoring_seconds.append(
-            max([time.monotonic() - began, *(0.7 * s for s in self._scoring_seconds[1:][-1:])])
-        )
+        if self.best.plan is not None:
+            self._scoring_seconds = max(time.monotonic() - began, 0.8 * self._scoring_seconds)
         return Plan(solution, evaluation, tuple(duals or [{}] * self.case.periods)) if evaluation else None
 
     @contextlib.contextmanager

@@ -69,7 +69,7 @@ def penalties(run: Run, first_block: str, budget: Deadline, final_cost: float, m
         fitting = int((budget.left - final_cost * periods) / max(periods + devices, 1e-3))
         remaining = max(min(fitting, most - done), 1)
         rho = LAST_RHO if remaining == 1 else float(f"{rho * (LAST_RHO / rho) ** (1 / remaining):.9g}")
-        if not budget.left:
+        if budget.left <= periods + devices + periods:  # even a last iteration would starve the final solves
             return
         yield rho
         if remaining == 1:
