@@ -196,6 +196,7 @@ def test_the_search_gives_up_load_when_that_lets_a_unit_stop(solved, tmp_path):
     gas = start["time_series_output"][DEVICES][1]
     assert gas["on_status"] == [0] * 8 + [1] * 7 + [0] * 3
     gas["on_status"][7], gas["p_on"][7] = 1, 0.3
+    gas["p_nsyn_res"][7] = gas["p_ramp_res_up_offline"][7] = 0.0
     result, _ = solve(THREE_BUSES, tmp_path, start=save(start, tmp_path / "start.json"))
     assert not result.solution.on[7, 1]
 

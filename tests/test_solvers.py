@@ -90,6 +90,13 @@ def test_our_cone_solve_matches_clarabel_on_a_grid():
     assert lagrangian_bound(problem, ours.duals) == pytest.approx(theirs.objective, rel=1e-6)
 
 
+def test_a_cone_solve_ends_when_only_regularisation_is_left():
+    problem = period_problem(goc3solve.read_case(shared("cases/C3S0N00014D2_scenario_003.json.gz")), 9, cone=True)
+    result = run_backend("builtin", problem, Limits())
+    assert result.status is Status.OPTIMAL and result.iterations < 60
+    assert lagrangian_bound(problem, result.duals) == pytest.approx(result.objective, rel=1e-6)
+
+
 def test_any_duals_give_a_true_bound():
     problem, rng = period_problem(goc3solve.read_case(VALLEY), 9, cone=True), np.random.default_rng(0)
     result = run_backend("builtin", problem, Limits())

@@ -110,7 +110,8 @@ class _Run:
     def _acceptable(self) -> bool:
         """The gap closed some time ago, and only what the regularisation leaves behind remains."""
         stationary = self.dual_error < _STATIONARY * max(100.0, abs(self.point.y).max(initial=0))
-        return bool(self.lingering > 12 and stationary and abs(self.residual).max(initial=0) < _NEARLY_FEASIBLE)
+        patience, residual = (5, 100 * _NEARLY_FEASIBLE) if self.form.convex else (12, _NEARLY_FEASIBLE)
+        return bool(self.lingering > patience and stationary and abs(self.residual).max(initial=0) < residual)
 
     def _factorise(self) -> None:
         """Raise the shift until the inertia is right, starting below the last one.
