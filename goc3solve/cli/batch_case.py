@@ -36,6 +36,8 @@ def run_job(case: Path, folder: Path, job: Job) -> dict[str, Any]:
         done = _run("solve", case, "--output", folder / SOLUTION, "--quiet", *job.solve)
         entries = read_log(folder / LOG) if done.returncode == 0 else []
         z = next((entry["z"] for entry in reversed(entries) if "z" in entry), None)
+        if z is None and done.returncode == 0:  # the deadline fell between writing the file and scoring it
+            z = orjson.loads(_run("evaluate", case, folder / SOLUTION, "--json").stdout or b"{}").get("z")
         status = {0: "solved", 2: "invalid"}.get(done.returncode, "failed")
         row = {
             "status": status,
