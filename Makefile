@@ -7,7 +7,7 @@ INSTALLED = $(VENV)/installed-$(EXTRAS)
 .PHONY: demo test lint install wheel-test
 
 demo: $(INSTALLED)
-	$(BIN)/goc3solve cases/congested_valley.json --timeout 60 --gap 0.005
+	$(BIN)/goc3solve cases/congested_valley.json --gap 0.005
 	$(BIN)/goc3solve evaluate cases/congested_valley.json solution.json
 
 test: $(INSTALLED)
