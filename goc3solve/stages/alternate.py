@@ -69,7 +69,7 @@ def penalties(run: Run, first_block: str, budget: Deadline, final_cost: float, m
         fitting = int((budget.left - final_cost * periods) / max(periods + devices, 1e-3))
         remaining = max(min(fitting, most - done), 1)
         rho = LAST_RHO if remaining == 1 else float(f"{rho * (LAST_RHO / rho) ** (1 / remaining):.9g}")
-        if budget.left <= periods + devices + periods:  # even a last iteration would starve the final solves
+        if budget.left <= periods + devices:  # a last iteration would leave the final solves nothing
             return
         yield rho
         if remaining == 1:
