@@ -3,7 +3,8 @@
     python scripts/race.py ac|cone|alone CASE
 
 Both solvers get the same presolved model, derivatives, cold start and tolerance, in the first, middle and last
-period. The peer gets the best of several option sets. `alone` times our AC solve with no peer.
+period. Ours is the median of five runs; the peer gets the best of several option sets.
+`alone` times our AC solve with no peer.
 """
 
 import os
@@ -123,9 +124,8 @@ def main(kind: str, path: str) -> None:
     case, rows, ratios = read_case(path), [], []
     for t in sorted({0, case.periods // 2, case.periods - 1}):
         problem = period_problem(case, t, kind == "cone")
-        seconds, ours = min(
-            (timed(partial(interior_point.solve, problem, Limits())) for _ in range(2)), key=lambda run: run[0]
-        )
+        repeats = [timed(partial(interior_point.solve, problem, Limits())) for _ in range(5)]
+        seconds, ours = statistics.median(seconds for seconds, _ in repeats), repeats[0][1]
         rows.append(
             {"period": t, "ours s": f"{seconds:.3f}", "iterations": ours.iterations, "status": ours.status.value}
         )

@@ -14,6 +14,7 @@ from goc3solve.formulation.builder import Builder
 from goc3solve.solvers import clarabel_solver
 from goc3solve.solvers.availability import probe
 from goc3solve.solvers.block_ldl import BlockLdl
+from goc3solve.solvers.block_pattern import BlockPattern
 from goc3solve.solvers.certificate import lagrangian_bound
 from goc3solve.solvers.choices import CHOICES, PACKAGES, Backends
 from goc3solve.solvers.conic_form import ConicForm
@@ -146,11 +147,12 @@ def test_block_factorisation_solves_and_counts_negative_eigenvalues(seed):
         -1,
     )
     matrix, at = lower + lower.T, np.nonzero(lower)  # a zero diagonal defeats unpivoted elimination
-    ldl = BlockLdl(10, *at)
-    ldl.values[ldl.slots] = lower[at]
+    ldl = BlockLdl(BlockPattern(10, *np.array(at, np.uint32)))
+    ldl.values[ldl.pattern.slots] = lower[at]
     assert ldl.factorise(np.zeros(10, bool)) == (np.linalg.eigvalsh(matrix) < 0).sum()
-    ldl.solve(x := np.ones(40))
-    assert matrix @ x == pytest.approx(np.ones(40), abs=1e-7)
+    ldl.vector[:] = 1.0
+    ldl.solve()
+    assert matrix @ ldl.vector == pytest.approx(np.ones(40), abs=1e-7)
 
 
 def read_back(task, mosek):

@@ -7,7 +7,7 @@ import numpy as np
 from goc3solve.arrays import Array
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
-from goc3solve.formulation.balance import Balance, Metered, add_meters, bus_place, elimination_order
+from goc3solve.formulation.balance import Balance, Metered, add_meters, bus_place
 from goc3solve.formulation.branch_flows import BranchFlows, branch_constants
 from goc3solve.formulation.builder import Builder, Tier, read
 from goc3solve.solvers.problem import Squares
@@ -52,7 +52,7 @@ def add_ac_network(
     """Branch statuses, and the settings that `controls` do not free, are those of `start`."""
     case, branches, place = model.case, model.case.branches, bus_place(model)
     vm = model.variables(case.buses.vm_lb, case.buses.vm_ub, place, start=start.vm)
-    swing = np.where(elimination_order(branches, len(case.buses)) == len(case.buses) - 1, 0.0, np.inf)
+    swing = np.where(place[0] == place[0].max(), 0.0, np.inf)
     va = model.variables(start.va - swing, start.va + swing, place, start=start.va)
     free, tap_place = start.closed & controls.free_taps, model.place(Tier.TAP, np.arange(len(branches)))
     ta_lb, ta_ub = (np.where(free, bound, start.ta) for bound in (branches.ta_lb, branches.ta_ub))

@@ -1,17 +1,15 @@
 """Bus balances, DC lines and branch limits: what the AC network and its cone relaxation have in common."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from goc3solve.arrays import Array, sum_by
-from goc3solve.data.case import Branches, Case
+from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.builder import Builder, Keys, Tier
 from goc3solve.formulation.dispatch import Output
+from goc3solve.formulation.ordering import elimination_order
 
 
 @dataclass(frozen=True)
@@ -25,18 +23,8 @@ class Balance:
     dc: Array  # (3, periods, DC lines): the transfer, and the reactive draw at each end
 
 
-@lru_cache(maxsize=2)
-def elimination_order(branches: Branches, size: int) -> Array:
-    """A minimum-degree rank for each bus. Open branches count, so that one order serves every topology."""
-    links = sparse.csc_array((np.full(len(branches), -1.0), (branches.fr, branches.to)), (size, size))
-    links = links + links.T
-    dominant = (links + sparse.diags_array(1 - links.sum(axis=0))).tocsc()
-    factor = splu(dominant, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    return factor.perm_c.astype(np.int64)
-
-
 def bus_place(model: Builder) -> Array:
-    return model.place(Tier.BUS, elimination_order(model.case.branches, len(model.case.buses)))
+    return model.place(Tier.BUS, elimination_order(model.case).bus)
 
 
 def flow_reach(case: Case) -> Array:

@@ -28,9 +28,9 @@ class Tier(IntEnum):
     BRANCH = 4
     TAP = 5
     SHUNT = 6
-    BUS = 7
+    BUS = 7  # with the reserve zones
     BORDER = 8
-    ZONE = 9
+    WORST = 9
     LINK = 10
 
 

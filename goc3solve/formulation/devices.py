@@ -4,6 +4,7 @@ from goc3solve.arrays import Array
 from goc3solve.formulation.builder import Builder, Values
 from goc3solve.formulation.dispatch import Output, add_dispatch, add_energy_costs
 from goc3solve.formulation.links import EnergyLimits, add_energy_limits, add_fixed_ramps
+from goc3solve.formulation.ordering import elimination_order
 from goc3solve.formulation.schedule import add_schedule, add_scheduled_ramps
 from goc3solve.formulation.status import Status, add_fixed_status, add_relaxed_status
 from goc3solve.formulation.timing import Commitment
@@ -17,7 +18,7 @@ def add_committed_devices(
     status = add_fixed_status(model, commitment)
     output = add_dispatch(model, status, start)
     add_energy_costs(model, status, output.power)
-    add_zones(model, status, output, start.power if start else None, Outside())
+    add_zones(model, status, output, start.power if start else None, Outside(), elimination_order(model.case))
     add_fixed_ramps(model, commitment, output.power, ramps)
     add_energy_limits(model, energy, output.power)
     return output
@@ -29,7 +30,7 @@ def add_relaxed_devices(model: Builder, price_transitions: bool, price_operation
     output = add_dispatch(model, status)
     if price_operation:
         add_energy_costs(model, status, output.power)
-    add_zones(model, status, output, None, Outside())
+    add_zones(model, status, output, None, Outside(), elimination_order(model.case))
     return status, output
 
 

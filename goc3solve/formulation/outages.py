@@ -52,7 +52,7 @@ def add_outage_penalties(
 
 def _add_worst_case(model: Builder, pairs: OutagePairs, apparent: Array, rating: Array, reach: float) -> None:
     """These rows join branches all over the grid, so they go in the border."""
-    place, price = model.place(Tier.ZONE, 1 << 30)[:, 0], model.hours[:, 0] * model.case.overload_price
+    place, price = model.place(Tier.WORST, 0)[:, 0], model.hours[:, 0] * model.case.overload_price
     worst = model.variables(
         0.0, np.inf, place, where=np.isin(np.arange(model.count), pairs.period), cost=price, reach=reach
     )

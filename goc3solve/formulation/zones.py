@@ -9,6 +9,7 @@ from goc3solve.arrays import Array, sum_by
 from goc3solve.data.case import NSC, QRD, QRU, RGD, RGU, RRD_OFF, RRD_ON, RRU_OFF, RRU_ON, SCR, Case, Zones
 from goc3solve.formulation.builder import Builder, Tier
 from goc3solve.formulation.dispatch import Output
+from goc3solve.formulation.ordering import Order
 from goc3solve.formulation.status import Status
 
 # The products that serve each requirement: rgu, rgd, scr, nsc, rru, rrd, and then qru, qrd.
@@ -56,44 +57,35 @@ class Outside:
         return cls(active, supply(case.reactive_zones, REACTIVE_SUPPLY), zone_peaks(case, output.power))
 
 
-@dataclass(frozen=True)
-class ZoneRows:
-    """Rows, or their prices, by (period, requirement, zone); and by (period, membership) for the largest producer."""
+def add_zones(
+    model: Builder, status: Status, output: Output, start: Array | None, outside: Outside, order: Order | None = None
+) -> None:
+    """`order` matters only to the interior-point method. `start` is a guess at the devices' power."""
+    case, zones = model.case, model.case.active_zones
+    ranks = (order.active, order.reactive) if order else (np.zeros(len(z), int) for z in (zones, case.reactive_zones))
+    place, reactive_place = (model.place(Tier.BUS, rank) for rank in ranks)
+    _add_active_zones(model, status, output, start, outside, place)
+    need = case.reactive_zones.requirement[model.periods]
+    _add_requirements(model, case.reactive_zones, REACTIVE_SUPPLY, output, need - outside.reactive, need, reactive_place)
 
-    active: Array
-    reactive: Array
-    peak: Array
 
-
-def add_zones(model: Builder, status: Status, output: Output, start: Array | None, outside: Outside) -> ZoneRows:
-    case, devices = model.case, model.case.devices
-    zones, count = case.active_zones, len(case.active_zones)
+def _add_active_zones(
+    model: Builder, status: Status, output: Output, start: Array | None, outside: Outside, place: Array
+) -> None:
+    case, devices, zones = model.case, model.case.devices, model.case.active_zones
     lowest, highest = (np.maximum(zone_peaks(case, p), outside.peak) for p in (status.power_lower, status.power_upper))
     load, peak_share = load_shares(zones), peak_shares(zones)
-    fixed_need = np.concatenate([np.zeros((model.count, 4, count)), zones.requirement[model.periods]], axis=1)
-    most = (
-        fixed_need + load * abs(devices.p_ub[model.periods]).sum(axis=1)[:, None, None] + peak_share * highest[:, None]
-    )
-    place = model.place(Tier.ZONE, len(case.reactive_zones) + np.arange(count))
-    active = _add_requirements(model, zones, ACTIVE_SUPPLY, output, fixed_need - outside.active, most, place)
+    fixed_need = np.concatenate([np.zeros((model.count, 4, len(zones))), zones.requirement[model.periods]], axis=1)
+    most_load = abs(devices.p_ub[model.periods]).sum(axis=1)[:, None, None]
+    most = fixed_need + load * most_load + peak_share * highest[:, None]
+    rows = _add_requirements(model, zones, ACTIVE_SUPPLY, output, fixed_need - outside.active, most, place)
     zone, device = zones.members(devices.bus)
-    model.add(active[:, :, zone], output.power[:, None, device], -load[:, zone] * ~devices.is_producer[device])
+    model.add(rows[:, :, zone], output.power[:, None, device], -load[:, zone] * ~devices.is_producer[device])
     peak = model.variables(lowest, highest, place, start=highest if start is None else zone_peaks(case, start))
-    model.add(active, peak[:, None], -peak_share)
-    contends = (
-        devices.is_producer[device]
-        & (peak_share.sum(axis=0) > 0)[zone]
-        & (status.power_upper[:, device] > lowest[:, zone])
-    )
-    peak_rows = model.rows("peak", 0.0, np.inf, (peak[:, zone], 1.0), (output.power[:, device], -1.0), where=contends)
-    need, place = (
-        case.reactive_zones.requirement[model.periods],
-        model.place(Tier.ZONE, np.arange(len(case.reactive_zones))),
-    )
-    reactive = _add_requirements(
-        model, case.reactive_zones, REACTIVE_SUPPLY, output, need - outside.reactive, need, place
-    )
-    return ZoneRows(active, reactive, peak_rows)
+    model.add(rows, peak[:, None], -peak_share)
+    counted = devices.is_producer[device] & (peak_share.sum(axis=0) > 0)[zone]
+    contends = counted & (status.power_upper[:, device] > lowest[:, zone])
+    model.rows("peak", 0.0, np.inf, (peak[:, zone], 1.0), (output.power[:, device], -1.0), where=contends)
 
 
 def _add_requirements(

@@ -4,69 +4,36 @@ Each diagonal block D is reduced to M' D M = diag(pivots), and the blocks B belo
 """
 
 import numpy as np
-from scipy import sparse
 
 from goc3solve.arrays import Array
 from goc3solve.compiled import jit
 from goc3solve.solvers import simd
-from goc3solve.solvers.sparse_kernels import find_slots
+from goc3solve.solvers.block_pattern import BlockPattern
 
 _LOST_PIVOT = 1e-15  # relative to the diagonal that cancellation reduced to it
 _SMALLEST_PIVOT = 1e-14
 
 
 class BlockLdl:
-    """The pattern is that of the scalar entries (first, second), whose places in `values` are `slots`."""
-
-    def __init__(self, blocks: int, first: Array, second: Array) -> None:
-        row, column = np.maximum(first, second), np.minimum(first, second)
-        row_block, column_block = row >> 2, column >> 2
-        apart = np.flatnonzero(row_block != column_block)
-        pattern = sparse.csr_array((np.ones(len(apart), bool), (row_block[apart], column_block[apart])), (blocks,) * 2)
-        self.pointer, self.index = _fill_pattern(pattern.indptr.astype(np.int64), pattern.indices.astype(np.int64))
-        self.slots = 16 * find_slots(self.pointer, self.index, column_block, row_block) + 4 * (column & 3) + (row & 3)
-        self.values = np.zeros(16 * len(self.index))
-        self._inverse_pivots, self._work = np.zeros(4 * blocks), np.zeros(32)
+    def __init__(self, pattern: BlockPattern) -> None:
+        self.pattern, size = pattern, 4 * (len(pattern.pointer) - 1)
+        self.values, self.vector = simd.aligned_zeros(16 * len(pattern.index)), simd.aligned_zeros(size)
+        self._inverse_pivots, self._work = simd.aligned_zeros(size), simd.aligned_zeros(32)
 
     def factorise(self, definite: Array) -> int:
         """Factorise `values` in place and count the negative pivots. `definite` blocks are known to be positive."""
-        return _factorise(self.pointer, self.index, self.values, definite, self._inverse_pivots, self._work)
+        return _factorise(
+            self.pattern.pointer, self.pattern.targets, self.values, definite, self._inverse_pivots, self._work
+        )
 
-    def solve(self, vector: Array) -> None:
-        _substitute(self.pointer, self.index, self.values, self._inverse_pivots, vector)
-
-
-def _fill_pattern(pointer: Array, index: Array) -> tuple[Array, Array]:
-    """The factor's blocks by column, diagonal first and then in order, from the matrix's strict lower rows."""
-    size = len(pointer) - 1
-    parent, seen, count = np.full(size, -1), np.full(size, -1), np.zeros(size, np.int64)
-    _walk_tree(pointer, index, parent, seen, count, np.zeros(0, np.int64))
-    starts = np.concatenate([[0], np.cumsum(count)])
-    rows = np.empty(starts[-1], np.int64)
-    _walk_tree(pointer, index, parent, np.full(size, -1), starts[:-1].copy(), rows)
-    return starts, rows
+    def solve(self) -> None:
+        """Replace the right-hand side in `vector` by the solution."""
+        _substitute(self.pattern.pointer, self.pattern.index, self.values, self._inverse_pivots, self.vector, self._work)
 
 
 @jit
-def _walk_tree(pointer: Array, index: Array, parent: Array, seen: Array, cursor: Array, rows: Array) -> None:
-    """Row i of the factor is what its entries reach up the elimination tree. Count those, or record them."""
-    for i in range(len(parent)):
-        for entry in range(pointer[i] - 1, pointer[i + 1]):
-            j = i if entry < pointer[i] else index[entry]
-            while seen[j] != i:
-                seen[j] = i
-                if len(rows):
-                    rows[cursor[j]] = i
-                cursor[j] += 1
-                if j != i:
-                    if parent[j] < 0:
-                        parent[j] = i
-                    j = parent[j]
-
-
-@jit
-def _factorise(pointer: Array, index: Array, values: Array, definite: Array, inverse: Array, work: Array) -> int:
-    negatives = 0
+def _factorise(pointer: Array, targets: Array, values: Array, definite: Array, inverse: Array, work: Array) -> int:
+    negatives, update = 0, 0
     for j in range(len(definite)):
         head, end = pointer[j], pointer[j + 1]
         if definite[j]:
@@ -76,16 +43,10 @@ def _factorise(pointer: Array, index: Array, values: Array, definite: Array, inv
         for p in range(head + 1, end):
             simd.block_times_block(values, 16 * p, values, 16 * p, values, 16 * head)
         for p in range(head + 1, end):
-            for k in range(4):
-                for i in range(4):
-                    work[np.uint64(4 * i + k)] = values[np.uint64(16 * p + 4 * k + i)] * inverse[np.uint64(4 * j + k)]
-            target = pointer[index[p]]
+            simd.scaled_columns(work, 0, values, 16 * p, inverse, 4 * j)
             for q in range(p, end):
-                row = index[np.uint64(q)]
-                while index[np.uint64(target)] != row:
-                    target += 1
-                simd.subtract_block_times_block(values, 16 * target, values, 16 * q, work, 0)
-                target += 1
+                simd.subtract_block_times_transpose(values, 16 * targets[np.uint64(update)], values, 16 * q, work, 0)
+                update += 1
     return negatives
 
 
@@ -159,19 +120,14 @@ def _rotate(a: Array, m: Array, r: int, s: int) -> None:
 
 
 @jit
-def _substitute(pointer: Array, index: Array, values: Array, inverse: Array, x: Array) -> None:
+def _substitute(pointer: Array, index: Array, values: Array, inverse: Array, x: Array, work: Array) -> None:
     blocks = len(pointer) - 1
     for j in range(blocks):
         simd.transpose_times_vector(x, 4 * j, values, 16 * pointer[j], x, 4 * j)
-        for k in range(4 * j, 4 * j + 4):
-            x[np.uint64(k)] *= inverse[np.uint64(k)]
+        simd.vector_times_vector(x, 4 * j, x, 4 * j, inverse, 4 * j)
         for p in range(pointer[j] + 1, pointer[j + 1]):
             simd.subtract_block_times_vector(x, 4 * index[np.uint64(p)], values, 16 * p, x, 4 * j)
-    below = np.zeros(4)
     for j in range(blocks - 1, -1, -1):
-        for p in range(pointer[j] + 1, pointer[j + 1]):
-            simd.subtract_transpose_times_vector(below, 0, values, 16 * p, x, 4 * index[np.uint64(p)])
-        for k in range(4):
-            x[np.uint64(4 * j + k)] += below[k] * inverse[np.uint64(4 * j + k)]
-            below[k] = 0.0
+        simd.gather_transposes(work, values, index, x, pointer[j] + 1, pointer[j + 1])
+        simd.subtract_vector_times_vector(x, 4 * j, work, 0, inverse, 4 * j)
         simd.block_times_vector(x, 4 * j, values, 16 * pointer[j], x, 4 * j)

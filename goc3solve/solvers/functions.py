@@ -3,49 +3,53 @@
 import numpy as np
 from scipy import sparse
 
-from goc3solve.arrays import Array
+from goc3solve.arrays import Array, sum_by
 from goc3solve.solvers.problem import Curves
-from goc3solve.solvers.sparse_kernels import find_slots, scatter_add
+from goc3solve.solvers.sparse_kernels import merge_entries, scatter_add
 
 
 class Functions:
     """`jacobian` is CSR and is updated in place. The Hessian's entries come in curve order and may repeat."""
 
     def __init__(self, matrix: sparse.coo_array, curves: tuple[Curves, ...], pinned: Array) -> None:
-        self.curves, self.pinned, self.size = curves, pinned, matrix.shape[1]
-        self.linear = matrix.tocsr()
-        entries = [self._jacobian_entries(c) for c in curves]
-        row, column = (np.concatenate([matrix.coords[k], *(e[k][e[0] >= 0] for e in entries)]) for k in (0, 1))
-        data = np.concatenate([matrix.data, np.zeros(len(row) - matrix.nnz)])
-        self.jacobian = sparse.coo_array((data, (row.astype(np.int32), column.astype(np.int32))), matrix.shape).tocsr()
-        self.transposed = self.jacobian.T  # a view of the same values
-        self._constant_part = self.jacobian.data.copy()
-        self._slots = [find_slots(self.jacobian.indptr, self.jacobian.indices, *e) for e in entries]
-        pairs = np.hstack([np.zeros((2, 0), int), *(self._hessian_entries(c) for c in curves)])
-        self._hessian_kept = np.flatnonzero(pairs[0] < self.size)
-        self.hessian_row, self.hessian_column = np.ascontiguousarray(pairs[:, self._hessian_kept])
+        self.curves, self.size, self.linear = curves, matrix.shape[1], matrix.tocsr()
+        entries = [matrix.coords, *(self._jacobian_entries(c) for c in curves)]
+        self.pointer, self.index, slots = merge_entries(matrix.shape, *map(np.concatenate, zip(*entries)))
+        linear_slots, *self._slots = np.split(slots, np.cumsum([len(row) for row, _ in entries[:-1]]))
+        self._constant_part = sum_by(linear_slots, matrix.data, len(self.index))
+        self.jacobian = sparse.csr_array(
+            (self._constant_part.copy(), self.index.view(np.int32), self.pointer.view(np.int32)), matrix.shape
+        )
+        self._rows = [c.rows.astype(np.uint32).ravel() for c in curves]
+        self._extended = np.concatenate([np.zeros(self.size), pinned])
+        pairs = [self._hessian_entries(c) for c in curves]
+        self._kept = [np.flatnonzero(row < self.size) for row, _ in pairs]
+        self.hessian_row, self.hessian_column = (
+            np.concatenate([np.zeros(0, int), *(pair[k][kept] for pair, kept in zip(pairs, self._kept))]) for k in (0, 1)
+        )
 
     def rows(self, x: Array) -> Array:
-        values, extended = self.linear @ x, np.concatenate([x, self.pinned])
-        for curves in self.curves:
-            scatter_add(values, curves.rows.ravel(), curves.values(extended[curves.columns]).ravel())
+        values, self._extended[: self.size] = self.linear @ x, x
+        for curves, rows in zip(self.curves, self._rows):
+            scatter_add(values, rows, curves.values(self._extended.take(curves.columns)).ravel())
         return values
 
     def differentiate(self, x: Array, duals: Array) -> Array:
         """Update `jacobian` and return the entries of the Hessian of duals.rows(x)."""
-        self.jacobian.data[:] = self._constant_part
-        extended, weights, parts = np.concatenate([x, self.pinned]), np.append(duals, 0.0), [np.zeros(0)]
-        for curves, slots in zip(self.curves, self._slots):
-            jacobian, hessian = curves.derivatives(extended[curves.columns], weights[curves.rows])
+        self.jacobian.data[:], self._extended[: self.size] = self._constant_part, x
+        weights, parts = np.append(duals, 0.0), [np.zeros(0)]
+        for curves, slots, kept in zip(self.curves, self._slots, self._kept):
+            jacobian, hessian = curves.derivatives(self._extended.take(curves.columns), weights.take(curves.rows))
             scatter_add(self.jacobian.data, slots, jacobian.ravel())
-            parts.append(hessian.ravel())
-        return np.concatenate(parts)[self._hessian_kept]
+            parts.append(hessian.take(kept))
+        return np.concatenate(parts)
 
     def _jacobian_entries(self, curves: Curves) -> tuple[Array, Array]:
-        row, column = np.broadcast_arrays(curves.rows[:, :, None], curves.columns[:, None, :])
-        return np.where(column < self.size, row, -1).ravel(), column.flatten()
+        row = np.repeat(curves.rows, curves.columns.shape[1])
+        column = np.tile(curves.columns, curves.rows.shape[1]).ravel()
+        return np.where(column < self.size, row, -1), column
 
     @staticmethod
-    def _hessian_entries(curves: Curves) -> Array:
-        a, b = (curves.columns[:, k].ravel() for k in np.tril_indices(curves.columns.shape[1]))
-        return np.array([np.maximum(a, b), np.minimum(a, b)])
+    def _hessian_entries(curves: Curves) -> tuple[Array, Array]:
+        a, b = (curves.columns.take(k, axis=1).ravel() for k in np.tril_indices(curves.columns.shape[1]))
+        return np.maximum(a, b), np.minimum(a, b)

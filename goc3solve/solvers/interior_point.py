@@ -16,7 +16,6 @@ from goc3solve.solvers.problem import Limits, Problem, Result, Status
 from goc3solve.solvers.standard_form import StandardForm
 
 _WARM_MU = 1e-5
-_REGULARISATION = 1e-8
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-2
 _FEASIBLE, _NEARLY_FEASIBLE = 1e-8, 1e-6
 _STATIONARY = 1e-5
@@ -90,11 +89,8 @@ class _Run:
 
     def _measure(self, limits: Limits) -> None:
         form, point = self.form, self.point
-        self.hessian = form.functions.differentiate(point.x[: form.core_count], point.y)
-        self.reduced_cost = point.reduced_cost()
-        self.dual_residual = self.reduced_cost - point.z[0] + point.z[1]
-        self.dual_error = abs(self.dual_residual).max(initial=0)
-        self.gap, self.objective = point.complementarity(), form.objective(point.x)
+        point.measure()
+        self.gap, self.dual_error, self.objective = point.gap, point.dual_error, form.objective(point.x)
         self.violation = abs(self.residual).sum()
         self.tolerance = limits.relative_gap * max(abs(self.objective), 0.1)
         self.merit = self.objective + _VIOLATION_PRICE * self.violation
@@ -118,16 +114,16 @@ class _Run:
 
         A large shift would freeze the whole grid for the sake of one bus, so past a limit the Hessian fades instead.
         """
-        diagonal = self.point.barrier_diagonal(_REGULARISATION)
         self.shift = self.shift / 4 if self.shift > 1e-6 else 0.0
         while True:
             added = min(self.shift, _LARGEST_SHIFT)
-            hessian = self.hessian * (added / self.shift) if self.shift > added else self.hessian
-            if self._factorise_shifted(hessian, diagonal, added) or self.form.convex or self.shift > 1e8:
+            hessian = self.point.hessian * (added / self.shift) if self.shift > added else self.point.hessian
+            if self._factorise_shifted(hessian, added) or self.form.convex or self.shift > 1e8:
                 return
             self.shift = max(8 * self.shift, _FIRST_SHIFT)
 
-    def _factorise_shifted(self, hessian: Array, diagonal: Array, shift: float) -> bool:
+    def _factorise_shifted(self, hessian: Array, shift: float) -> bool:
+        diagonal = self.point.diagonal
         if shift:
             diagonal = diagonal.copy()
             diagonal[: self.form.core_count] += shift * self.form.curved
@@ -136,14 +132,14 @@ class _Run:
     def _aim(self) -> tuple[Array, Array, float]:
         """From the predictor: the multipliers to aim at, the rows' right-hand side, and the next mu."""
         point, mu = self.point, self.gap / self.point.bounds
-        predictor = self._step(point.pull(0.0), -self.residual)
-        primal, dual = min(predictor.primal, 1), min(predictor.dual, 1)
-        centring = min(point.complementarity_after(predictor, primal, dual) / max(self.gap, 1e-300), 1) ** 3
+        predictor, owed = point.predict(self.system.solve(point.descent, -self.residual)[0])
+        primal, dual = predictor.primal, predictor.dual
+        centring = min(predictor.gap / max(self.gap, 1e-300), 1) ** 3
         centring = max(centring, 0.3 if self.shift > 1e-3 else self.manner.least_centring)
         # The gap must not close faster than the residuals, or the iterate sticks to its bounds.
-        owed = abs(self.dual_residual @ predictor.dx) + (0 if self.form.convex else abs(point.y) @ abs(self.residual))
+        owed += 0 if self.form.convex else abs(point.y) @ abs(self.residual)
         target = max(centring * mu, 0.1 * self.tolerance / point.bounds, min(2 * mu, 0.1 * owed / point.bounds))
-        curvature = self.form.residual(point.x + primal * predictor.dx) - (1 - primal) * self.residual
+        curvature = self.form.residual(point.moved(predictor.dx, primal)) - (1 - primal) * self.residual
         return (
             point.pull(target, predictor, min(1, 2 * np.sqrt(primal * dual))),
             -self.residual - curvature / primal,
@@ -154,7 +150,7 @@ class _Run:
         """The corrector, re-centred up to twice while its steps are short; and the multipliers it ends up aiming at."""
         point, accuracy = self.point, max(1e-10, 1e-3 * min(abs(self.residual).max(initial=0), 1e-3))
         step = point.complete(
-            *self.system.solve_refined(pull[0] - pull[1] - self.reduced_cost, row_rhs, accuracy), pull
+            *self.system.solve_refined(point.column_rhs(pull), row_rhs, accuracy), pull
         )
         for _ in range(2):
             primal, dual = self._lengths(step)
@@ -168,16 +164,15 @@ class _Run:
         return step, pull
 
     def _step(self, pull: Array, row_rhs: Array) -> Step:
-        return self.point.complete(*self.system.solve(pull[0] - pull[1] - self.reduced_cost, row_rhs), pull)
+        return self.point.complete(*self.system.solve(self.point.column_rhs(pull), row_rhs), pull)
 
     def _search(self, step: Step, pull: Array, row_rhs: Array) -> None:
         """Take the step. If the rows bend too far, try a second-order correction and then shorter steps."""
         point, (primal, dual) = self.point, self._lengths(step)
         for trial in range(10):
-            x = point.x + primal * step.dx
+            x = point.moved(step.dx, primal)
             residual = self.form.residual(x)
-            affordable = 10 * max(self.gap, self.tolerance, self.objective - self.form.objective(x))
-            if self.form.convex or trial == 9 or abs(residual).sum() <= max(self.violation, affordable):
+            if self.form.convex or trial == 9 or self._affordable(x, abs(residual).sum()):
                 break
             if trial == 0:
                 bent = (residual - (1 - primal) * self.residual) / primal
@@ -188,8 +183,12 @@ class _Run:
             primal, dual = primal / 2, min(dual, primal)
         if trial >= 3:  # the model is trusted too far, so the next step is damped
             self.shift = max(20 * self.shift, 4 * _FIRST_SHIFT)
-        point.advance(step, primal, dual)
+        point.advance(x, step, primal, dual)
         self.residual = residual
+
+    def _affordable(self, x: Array, violation: float) -> bool:
+        allowed = max(self.violation, 10 * self.gap, 10 * self.tolerance)
+        return violation <= allowed or violation <= 10 * (self.objective - self.form.objective(x))
 
     def _lengths(self, step: Step) -> tuple[float, float]:
         primal, dual = (min(self.manner.boundary_share * length, 1.0) for length in (step.primal, step.dual))
@@ -198,9 +197,10 @@ class _Run:
     def _restore_feasibility(self) -> None:
         """A least-change Newton step on the rows alone. Optimality steps keep drifting along flat directions."""
         point = self.point
-        self._factorise_shifted(0 * self.hessian, point.barrier_diagonal(_REGULARISATION), 1.0)
-        step = point.complete(*self.system.solve_refined(0 * self.reduced_cost, -self.residual, 1e-12), point.z)
-        point.advance(step, min(1.0, 0.99 * step.primal), 0.0)
+        self._factorise_shifted(0 * point.hessian, 1.0)
+        step = point.complete(*self.system.solve_refined(0 * point.descent, -self.residual, 1e-12), point.z)
+        length = min(1.0, 0.99 * step.primal)
+        point.advance(point.moved(step.dx, length), step, length, 0.0)
         self.residual = self.form.residual(point.x)
 
 

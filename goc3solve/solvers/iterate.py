@@ -10,10 +10,13 @@ import numpy as np
 
 from goc3solve.arrays import Array
 from goc3solve.compiled import jit
+from goc3solve.solvers.simd import larger
 from goc3solve.solvers.standard_form import StandardForm
 
 _OFF_CENTRE = 100.0  # the largest starting product of a distance and its multiplier, in units of mu
 _DEEPEST_PUSH = 0.3  # as a share of a column's range
+_REGULARISATION = 1e-8
+_TOWARDS = (-1.0, 1.0)  # the direction of the lower and of the upper bound
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,16 @@ class Step:
     dual: float
 
 
+@dataclass(frozen=True)
+class Prediction:
+    """A step that aims at no barrier at all."""
+
+    dx: Array
+    primal: float  # the longest steps, up to 1, that stay within the bounds
+    dual: float
+    gap: float  # after those steps
+
+
 class Iterate:
     def __init__(self, form: StandardForm, duals: Array, mu: float, warm: bool) -> None:
         """A point near the form's start and the given duals, moved inside until it is roughly central for `mu`."""
@@ -33,7 +46,7 @@ class Iterate:
         self.bounds = max(self.finite.sum(), 1.0)
         self.x = np.clip(form.start, form.lower, form.upper)
         form.functions.differentiate(self.x[:core], self.y)
-        pressure = np.maximum(self.reduced_cost() * np.array([[1.0], [-1.0]]), 0)
+        pressure = np.maximum(form.descent(self.x, self.y) * np.array([[-1.0], [1.0]]), 0)
         margin = np.minimum(mu / (pressure + np.sqrt(mu)), _DEEPEST_PUSH * (form.upper - form.lower))
         if warm:  # rows are steep in the curved columns, so moving those would undo the start
             margin[:, :core] = np.where(form.curved, np.minimum(margin[:, :core], np.sqrt(mu) / 100), margin[:, :core])
@@ -46,29 +59,35 @@ class Iterate:
         self.distance = np.where(self.finite, [self.x - form.lower, form.upper - self.x], 1.0)
         self.z = self.finite * np.clip(pressure, mu / self.distance, _OFF_CENTRE * mu / self.distance)
         self.y[form.cone_rows] = self.z[1, form.cone_slacks]  # a cone has no curvature until its dual is positive
+        self._inverse, self.diagonal = np.empty_like(self.z), np.empty_like(self.x)
 
-    def reduced_cost(self) -> Array:
-        """The gradient of the Lagrangian without the bounds, at the last differentiated point."""
+    def measure(self) -> None:
+        """Differentiate here. `descent` is minus the Lagrangian's gradient, and `diagonal` the barrier's Hessian."""
         form = self.form
-        gradient = form.cost + form.quadratic * (self.x - form.center) if form.has_squares else form.cost.copy()
-        gradient[: form.core_count] += form.functions.transposed @ self.y
-        gradient[form.core_count :] += form.single_value * self.y[form.single_row]
-        return gradient
+        self.hessian = form.functions.differentiate(self.x[: form.core_count], self.y)
+        self.descent = form.descent(self.x, self.y)
+        _invert(self.finite.ravel(), self.distance.ravel(), self._inverse.ravel())
+        self.gap = float(np.vdot(self.distance, self.z))
+        self.dual_error = _measure(*self._inverse, *self.z, self.descent, form.quadratic, self.diagonal)
 
-    def complementarity(self) -> float:
-        return float(np.vdot(self.distance, self.z))
+    def predict(self, dx: Array) -> tuple[Prediction, float]:
+        """Also what the dual residual costs along the step."""
+        most, least, first, second, owed = _shares(*self._inverse, *self.distance, *self.z, self.descent, dx)
+        primal, dual = 1 / max(most, 1.0), 1 / (1 - least)
+        gap = (1 - dual) * self.gap + (dual - primal + primal * dual) * first - primal * dual * second
+        return Prediction(dx, primal, dual, max(gap, 0.0)), abs(owed)
 
-    def barrier_diagonal(self, regularisation: float) -> Array:
-        self._inverse = self.finite / self.distance
-        return np.einsum("ij,ij->j", self.z, self._inverse) + self.form.quadratic + regularisation
-
-    def pull(self, mu: float, predictor: Step | None = None, weight: float = 1.0) -> Array:
+    def pull(self, mu: float, predictor: Prediction, weight: float) -> Array:
         """The multipliers that a step aims at: mu, less the predictor's second-order term, over the distance."""
-        if predictor is None:
-            return mu * self._inverse
         pull = np.empty_like(self.z)
-        _corrected_pull(self._inverse, predictor.dx, predictor.dz, mu, weight, pull)
+        for side, sign in enumerate(_TOWARDS):
+            _corrected_pull(self._inverse[side], self.z[side], predictor.dx, sign, mu, weight, pull[side])
         return pull
+
+    def column_rhs(self, pull: Array) -> Array:
+        rhs = self.descent + pull[0]
+        rhs -= pull[1]
+        return rhs
 
     def recentred(self, pull: Array, step: Step, primal: float, dual: float, mu: float) -> Array:
         """Gondzio's corrector: also pull back the products that longer steps would leave far from mu."""
@@ -80,15 +99,20 @@ class Iterate:
 
     def complete(self, dx: Array, dy: Array, pull: Array) -> Step:
         dz = np.empty_like(self.z)
-        primal, dual = _bound_steps(self._inverse, self.z, pull, dx, dz)
-        return Step(dx, dy, dz, 1 / max(primal, 1e-3), 1 / max(dual, 1e-3))
+        lower, upper = (
+            _bound_steps(self._inverse[side], self.z[side], pull[side], dx, sign, dz[side])
+            for side, sign in enumerate(_TOWARDS)
+        )
+        return Step(dx, dy, dz, 1 / max(lower[0], upper[0], 1e-3), 1 / max(lower[1], upper[1], 1e-3))
 
-    def complementarity_after(self, step: Step, primal: float, dual: float) -> float:
-        return _products_after(self.distance, self.z, step.dx, step.dz, primal, dual)
+    def moved(self, dx: Array, length: float) -> Array:
+        x = length * dx
+        x += self.x
+        return x
 
-    def advance(self, step: Step, primal: float, dual: float) -> None:
-        self.x = self.x + primal * step.dx
-        self.y = self.y + dual * step.dy
+    def advance(self, x: Array, step: Step, primal: float, dual: float) -> None:
+        """`x` is the point moved by that step."""
+        self.x, self.y = x, self.y + dual * step.dy
         _advance_bounds(self.finite, self.distance, self.z, step.dx, step.dz, primal, dual)
 
 
@@ -101,11 +125,48 @@ def _absorb(row: Array, value: Array, lower: Array, upper: Array, residual: Arra
 
 
 @jit
-def _corrected_pull(inverse: Array, dx: Array, dz: Array, mu: float, weight: float, pull: Array) -> None:
-    for side in range(2):
-        signed = weight * (1 - 2 * side)
-        for i in range(len(dx)):
-            pull[side, i] = (mu - signed * dx[i] * dz[side, i]) * inverse[side, i]
+def _invert(finite: Array, distance: Array, inverse: Array) -> None:
+    for i in range(len(inverse)):
+        inverse[i] = finite[i] / distance[i]
+
+
+@jit
+def _measure(
+    inverse_low: Array, inverse_up: Array, z_low: Array, z_up: Array, descent: Array, quadratic: Array, diagonal: Array
+) -> float:
+    """Fill `diagonal`, and return the largest dual residual."""
+    error = 0.0
+    for i in range(len(descent)):
+        diagonal[i] = z_low[i] * inverse_low[i] + z_up[i] * inverse_up[i] + quadratic[i] + _REGULARISATION
+        error = larger(error, abs(descent[i] + z_low[i] - z_up[i]))
+    return error
+
+
+@jit
+def _shares(
+    inverse_low: Array, inverse_up: Array, distance_low: Array, distance_up: Array, z_low: Array, z_up: Array,
+    descent: Array, dx: Array,
+) -> tuple[float, float, float, float, float]:  # fmt: skip
+    """A predictor that uses up a share s of a distance uses up 1 - s of its multiplier, so these describe it fully.
+
+    They are the largest and the least s, the sums of s and of s^2 weighted by the gaps, and the dual residual's cost.
+    """
+    most = away = first = second = owed = 0.0
+    for i in range(len(dx)):
+        low, up = -dx[i] * inverse_low[i], dx[i] * inverse_up[i]
+        most, away = larger(most, larger(low, up)), larger(away, larger(-low, -up))
+        gap_low, gap_up = low * distance_low[i] * z_low[i], up * distance_up[i] * z_up[i]
+        first += gap_low + gap_up
+        second += gap_low * low + gap_up * up
+        owed += (descent[i] + z_low[i] - z_up[i]) * dx[i]
+    return most, -away, first, second, owed
+
+
+@jit
+def _corrected_pull(inverse: Array, z: Array, dx: Array, sign: float, mu: float, weight: float, pull: Array) -> None:
+    for i in range(len(dx)):
+        share = sign * dx[i] * inverse[i]
+        pull[i] = mu * inverse[i] + weight * share * (share - 1) * z[i]
 
 
 @jit
@@ -129,29 +190,14 @@ def _pull_outliers(
 
 
 @jit
-def _bound_steps(inverse: Array, z: Array, pull: Array, dx: Array, dz: Array) -> tuple[float, float]:
+def _bound_steps(inverse: Array, z: Array, pull: Array, dx: Array, sign: float, dz: Array) -> tuple[float, float]:
     """Fill `dz`, and return the largest shares of a distance and of a multiplier that a full step uses up."""
-    primal, dual = 0.0, 0.0
-    for side in range(2):
-        sign = 2.0 * side - 1.0
-        for i in range(len(dx)):
-            share = sign * dx[i] * inverse[side, i]
-            dz[side, i] = change = pull[side, i] + z[side, i] * (share - 1)
-            if share > primal:
-                primal = share
-            if -change > dual * z[side, i]:
-                dual = -change / z[side, i]
+    primal = dual = 0.0
+    for i in range(len(dx)):
+        share = sign * dx[i] * inverse[i]
+        dz[i] = change = pull[i] + z[i] * (share - 1)
+        primal, dual = larger(primal, share), larger(dual, -change / (z[i] + 1e-300))
     return primal, dual
-
-
-@jit
-def _products_after(distance: Array, z: Array, dx: Array, dz: Array, primal: float, dual: float) -> float:
-    total = 0.0
-    for side in range(2):
-        signed = primal * (1 - 2 * side)
-        for i in range(len(dx)):
-            total += (distance[side, i] + signed * dx[i]) * (z[side, i] + dual * dz[side, i])
-    return total
 
 
 @jit

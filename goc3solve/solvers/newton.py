@@ -11,12 +11,14 @@ import numpy as np
 from goc3solve.arrays import Array
 from goc3solve.compiled import jit
 from goc3solve.solvers.block_ldl import BlockLdl
+from goc3solve.solvers.block_pattern import BlockPattern
 from goc3solve.solvers.problem import UNPLACED
 from goc3solve.solvers.sparse_kernels import scatter_add
 from goc3solve.solvers.standard_form import StandardForm
 
 _PLACED_REGULARISATION = 1e-11
 _FOLDED_REGULARISATION = 1e-8
+_ERROR_GROWTH = 20.0  # per iteration
 
 
 class NewtonSystem:
@@ -27,27 +29,29 @@ class NewtonSystem:
         self._row_at = np.full(len(form.row_place), -1)
         self._row_at[placed] = position[core:]
         self._column_at, self._placed_count = position[:core].astype(np.uint32), len(placed)
-        self._pointer, self._index = jacobian.indptr.astype(np.uint32), jacobian.indices.astype(np.uint32)
+        self._pointer, self._index = functions.pointer, functions.index
         self._entry_at = self._column_at[self._index]
         length = np.diff(jacobian.indptr).astype(np.int64)
-        pairs = np.empty((2, np.where(self._row_at < 0, length * (length + 1) // 2, length + 1).sum()), np.int64)
+        pairs = np.empty((2, np.where(self._row_at < 0, length * (length + 1) // 2, length + 1).sum()), np.uint32)
         _list_row_entries(self._pointer, self._entry_at, self._row_at, pairs)
         unused = np.flatnonzero(np.bincount(position, minlength=4 * blocks) == 0)
         hessian = position[np.array([functions.hessian_row, functions.hessian_column])]
         entries = [pairs, hessian, np.tile(position[:core], (2, 1)), np.tile(unused, (2, 1))]
-        self._ldl = BlockLdl(blocks, *np.hstack(entries))
-        slots = np.split(self._ldl.slots, np.cumsum([e.shape[1] for e in entries[:-1]]))
+        self._ldl = BlockLdl(BlockPattern(blocks, *np.hstack(entries, dtype=np.uint32, casting="unsafe")))
+        slots = np.split(self._ldl.pattern.slots, np.cumsum([e.shape[1] for e in entries[:-1]]))
         self._row_slots, (self._hessian_slots, self._diagonal_slots, self._unused_slots) = slots[0], slots[1:]
         self._definite = self._definite_blocks(blocks, position[core:], hessian)
         self._regularisation = np.where(self._row_at < 0, _FOLDED_REGULARISATION, _PLACED_REGULARISATION)
-        self._vector, self._row_weight = np.zeros(4 * blocks), np.zeros(len(self._row_at))
+        self._row_weight, self._feared_error = np.zeros(len(self._row_at)), np.inf
 
     def factorise(self, hessian: Array, diagonal: Array) -> bool:
         """Returns whether the inertia is that of a minimum."""
         form, values, core = self.form, self._ldl.values, self.form.core_count
         self._hessian, self._diagonal, self._single_inverse = hessian, diagonal, 1 / diagonal[core:]
-        values.fill(0.0)
-        values[self._unused_slots], values[self._diagonal_slots] = 1.0, diagonal[:core]
+        values.view(np.uint8).fill(0)  # bytes are cleared faster
+        self._ldl.vector.fill(0.0)  # a failed factorisation leaves NaN in the unused places
+        scatter_add(values, self._unused_slots, np.ones(len(self._unused_slots)))
+        scatter_add(values, self._diagonal_slots, diagonal)
         scatter_add(values, self._hessian_slots, hessian)
         self._row_weight[:] = self._regularisation
         _assemble_rows(
@@ -60,18 +64,24 @@ class NewtonSystem:
         form, dx, dy = self.form, np.empty(len(column_rhs)), row_rhs.copy()
         layout = (
             self._pointer, self._entry_at, form.functions.jacobian.data, self._column_at, self._row_at,
-            self._row_weight, form.single_row, form.single_value, self._single_inverse, column_rhs, self._vector, dy,
+            self._row_weight, form.single_row, form.single_value, self._single_inverse, column_rhs, self._ldl.vector, dy,
         )  # fmt: skip
-        self._vector.fill(0.0)
         _fold(*layout)
-        self._ldl.solve(self._vector)
+        self._ldl.solve()
         _unfold(*layout, dx)
         return dx, dy
 
     def solve_refined(self, column_rhs: Array, row_rhs: Array, tolerance: float) -> tuple[Array, Array]:
-        """Refine while that helps and the equations are off by more than `tolerance`."""
+        """Refine while that helps and the equations are off by more than `tolerance`.
+
+        Checking costs nearly as much as solving, so it waits until the last error could have grown that large.
+        """
         dx, dy = self.solve(column_rhs, row_rhs)
+        self._feared_error *= _ERROR_GROWTH
+        if self._feared_error < tolerance:
+            return dx, dy
         error, residuals = self._residuals(column_rhs, row_rhs, dx, dy)
+        self._feared_error = _ERROR_GROWTH * max(error, 1e-16)
         for _ in range(3):
             if not error > tolerance:
                 break
@@ -99,8 +109,8 @@ class NewtonSystem:
         doubtful[row_positions >> 2] = True
         if not self.form.convex:
             doubtful[hessian >> 2] = True
-            below = np.repeat(doubtful, np.diff(self._ldl.pointer))
-            doubtful[self._ldl.index[below]] = True
+            below = np.repeat(doubtful, np.diff(self._ldl.pattern.pointer))
+            doubtful[self._ldl.pattern.index[below]] = True
         return ~doubtful
 
 

@@ -1,16 +1,27 @@
-"""4x4 block products as explicit vector instructions, which numba does not form from unrolled scalar code.
+"""4x4 block arithmetic as explicit vector instructions, which numba does not form from unrolled scalar code.
 
 Each operand is a flat float array and an offset into it. Blocks are stored by columns.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-_VECTOR = ir.VectorType(ir.DoubleType(), 4)
+from goc3solve.arrays import Array
+
+_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), 4), ir.IntType(64)
 _FUSE = ("contract",)
+
+
+def aligned_zeros(size: int) -> Array:
+    """On a cache line, so that no vector straddles two."""
+    padded = np.zeros(size + 8)
+    return padded[-padded.ctypes.data % 64 // 8 :][:size]
 
 
 class _Operand:
@@ -19,7 +30,7 @@ class _Operand:
         self.base = builder.gep(context.make_array(array_type)(context, builder, array).data, [offset])
 
     def _address(self, at: int) -> Any:
-        return self.builder.gep(self.base, [ir.IntType(64)(at)])
+        return self.builder.gep(self.base, [_INDEX(at)])
 
     def column(self, k: int) -> Any:
         return self.builder.load(self.builder.bitcast(self._address(4 * k), _VECTOR.as_pointer()), align=8)
@@ -31,26 +42,35 @@ class _Operand:
         first = self.builder.insert_element(
             _VECTOR(ir.Undefined), self.builder.load(self._address(at)), ir.IntType(32)(0)
         )
-        return self.builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), 4)([0] * 4))
+        return _mix(self.builder, first, first, [0] * 4)
 
 
-def _product(width: int, subtract: bool, transposed: bool = False) -> Any:
-    """An intrinsic for C = A B or C -= A B, where B and C have `width` columns. C may be A or B."""
+def _mix(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), 4)(lanes))
+
+
+def _dot(builder: Any, left: list[Any], right: list[Any]) -> Any:
+    total = builder.fmul(left[0], right[0], flags=_FUSE)
+    for a, b in zip(left[1:], right[1:]):
+        total = builder.fadd(total, builder.fmul(a, b, flags=_FUSE), flags=_FUSE)
+    return total
+
+
+def _column_sums(builder: Any, columns: list[Any]) -> Any:
+    def add_halves(a: Any, b: Any, low: list[int], high: list[int]) -> Any:
+        return builder.fadd(_mix(builder, a, b, low), _mix(builder, a, b, high))
+
+    first, second = (add_halves(columns[k], columns[k + 1], [0, 4, 2, 6], [1, 5, 3, 7]) for k in (0, 2))
+    return add_halves(first, second, [0, 1, 4, 5], [2, 3, 6, 7])
+
+
+def _operation(compute: Callable[[Any, _Operand, _Operand], list[Any]], subtract: bool = False) -> Any:
+    """An intrinsic for C = compute(A, B), or C -= it. C may be A or B."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         c, a, b = (_Operand(context, builder, signature.args[k], values[k], values[k + 1]) for k in (0, 2, 4))
-        columns = [a.column(k) for k in range(4)]
-        if transposed:
-            columns = _transpose(builder, columns)
-        results = []
-        for j in range(width):
-            terms = [builder.fmul(columns[k], b.repeated(4 * j + k), flags=_FUSE) for k in range(4)]
-            total = terms[0]
-            for term in terms[1:]:
-                total = builder.fadd(total, term, flags=_FUSE)
-            results.append(builder.fsub(c.column(j), total) if subtract else total)
-        for j, vector in enumerate(results):
-            c.store(j, vector)
+        for j, column in enumerate(compute(builder, a, b)):
+            c.store(j, builder.fsub(c.column(j), column) if subtract else column)
 
     def typed(_context: Any, c: Any, c_at: Any, a: Any, a_at: Any, b: Any, b_at: Any) -> Any:
         return types.void(c, types.int64, a, types.int64, b, types.int64), generate
@@ -58,17 +78,66 @@ def _product(width: int, subtract: bool, transposed: bool = False) -> Any:
     return intrinsic(typed)
 
 
-def _transpose(builder: Any, columns: list[Any]) -> list[Any]:
-    def mix(a: Any, b: Any, lanes: list[int]) -> Any:
-        return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), 4)(lanes))
+def _product(width: int, transposed: bool = False) -> Callable[[Any, _Operand, _Operand], list[Any]]:
+    """A times B or its transpose, where the result has `width` columns."""
 
-    halves = [[mix(columns[k], columns[k + 1], [odd, 4 + odd, 2 + odd, 6 + odd]) for k in (0, 2)] for odd in (0, 1)]
-    return [mix(halves[odd][0], halves[odd][1], lanes) for lanes in ([0, 1, 4, 5], [2, 3, 6, 7]) for odd in (0, 1)]
+    def compute(builder: Any, a: _Operand, b: _Operand) -> list[Any]:
+        columns = [a.column(k) for k in range(4)]
+        entries = ([b.repeated(4 * k + j if transposed else 4 * j + k) for k in range(4)] for j in range(width))
+        return [_dot(builder, columns, row) for row in entries]
+
+    return compute
 
 
-block_times_block = _product(4, subtract=False)
-subtract_block_times_block = _product(4, subtract=True)
-block_times_vector = _product(1, subtract=False)
-subtract_block_times_vector = _product(1, subtract=True)
-transpose_times_vector = _product(1, subtract=False, transposed=True)
-subtract_transpose_times_vector = _product(1, subtract=True, transposed=True)
+def _transpose_times_vector(builder: Any, a: _Operand, b: _Operand) -> list[Any]:
+    return [_column_sums(builder, [builder.fmul(a.column(k), b.column(0)) for k in range(4)])]
+
+
+def _scaled_columns(builder: Any, a: _Operand, b: _Operand) -> list[Any]:
+    return [builder.fmul(a.column(k), b.repeated(k)) for k in range(4)]
+
+
+def _elementwise(builder: Any, a: _Operand, b: _Operand) -> list[Any]:
+    return [builder.fmul(a.column(0), b.column(0))]
+
+
+block_times_block = _operation(_product(4))
+subtract_block_times_transpose = _operation(_product(4, transposed=True), subtract=True)
+block_times_vector = _operation(_product(1))
+subtract_block_times_vector = _operation(_product(1), subtract=True)
+transpose_times_vector = _operation(_transpose_times_vector)
+scaled_columns = _operation(_scaled_columns)
+vector_times_vector = _operation(_elementwise)
+subtract_vector_times_vector = _operation(_elementwise, subtract=True)
+
+
+@intrinsic
+def gather_transposes(_context: Any, total: Any, blocks: Any, index: Any, x: Any, first: Any, last: Any) -> Any:
+    """total = the sum over p in range(first, last) of block p's transpose times the four of x at index[p]."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def operand(k: int, offset: Any) -> _Operand:
+            return _Operand(context, builder, signature.args[k], values[k], offset)
+
+        sums = [cgutils.alloca_once_value(builder, _VECTOR([0.0] * 4)) for _ in range(4)]
+        with cgutils.for_range_slice(builder, values[4], values[5], _INDEX(1)) as (p, _):
+            row = builder.zext(builder.load(operand(2, p).base), _INDEX)
+            block, part = operand(1, builder.mul(p, _INDEX(16))), operand(3, builder.mul(row, _INDEX(4))).column(0)
+            for k, cell in enumerate(sums):
+                term = builder.fmul(block.column(k), part, flags=_FUSE)
+                builder.store(builder.fadd(builder.load(cell), term, flags=_FUSE), cell)
+        operand(0, _INDEX(0)).store(0, _column_sums(builder, [builder.load(cell) for cell in sums]))
+
+    return types.void(total, blocks, index, x, types.int64, types.int64), generate
+
+
+@intrinsic
+def larger(_context: Any, a: Any, b: Any) -> Any:
+    """max(a, b) for numbers that are not NaN, in the one form over which a loop is vectorised."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 2)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.maxnum.f64")
+        return builder.call(function, values, fastmath=("nnan", "nsz"))
+
+    return types.float64(types.float64, types.float64), generate

@@ -1,36 +1,51 @@
-"""Compiled scatter and look-up loops."""
+"""Compiled loops that build and fill sparse patterns."""
 
 import numpy as np
 
 from goc3solve.arrays import Array
 from goc3solve.compiled import jit
 
+NOWHERE = np.uint32(2**32 - 1)
+
 
 @jit
 def scatter_add(target: Array, slots: Array, values: Array) -> None:
-    """target[slots] += values, where slots may repeat and a negative one is skipped."""
+    """target[slots] += values, where slots may repeat and may be NOWHERE."""
     for k in range(len(slots)):
-        if slots[k] >= 0:
+        if slots[k] != NOWHERE:
             target[slots[k]] += values[k]
 
 
-def find_slots(pointer: Array, index: Array, major: Array, minor: Array) -> Array:
-    """Where each (major, minor) entry lies in a compressed pattern with sorted indices; -1 for a negative major."""
-    slots = np.empty(len(major), np.int64)
-    _bisect(pointer.astype(np.int64), index.astype(np.int64), major, minor, slots)
-    return slots
+def merge_entries(shape: tuple[int, int], row: Array, column: Array) -> tuple[Array, Array, Array]:
+    """The CSR pointer and unsorted index of entries that may repeat, and each one's slot. Row -1 goes NOWHERE."""
+    start, order = np.zeros(shape[0] + 3, np.uint32), np.empty(len(row), np.uint32)
+    sort_by_key((row + 1).astype(np.uint32), start, order)
+    pointer, index, slots = np.zeros(shape[0] + 1, np.uint32), np.empty_like(order), np.full(len(row), NOWHERE)
+    _merge(start[1:], order, column.astype(np.uint32), np.full(shape[1], -1), pointer, index, slots)
+    return pointer, index[: pointer[-1]], slots
 
 
 @jit
-def _bisect(pointer: Array, index: Array, major: Array, minor: Array, slots: Array) -> None:
-    for k in range(len(major)):
-        low = -1
-        if major[k] >= 0:
-            low, high = pointer[major[k]], pointer[major[k] + 1]
-            while low < high and index[low] != minor[k]:
-                middle = (low + high) >> 1
-                if index[middle] < minor[k]:
-                    low = middle + 1
-                else:
-                    high = middle
-        slots[k] = low
+def sort_by_key(key: Array, start: Array, order: Array) -> None:
+    """A counting sort. `start` enters as zeros, two more than there are keys, and leaves as each key's first place."""
+    counts, cursor = start[2:], start[1:]
+    for k in range(len(key)):
+        counts[key[k]] += 1
+    for i in range(2, len(start)):
+        start[i] += start[i - 1]
+    for k in range(len(key)):
+        order[cursor[key[k]]] = k
+        cursor[key[k]] += 1
+
+
+@jit
+def _merge(start: Array, order: Array, column: Array, last: Array, pointer: Array, index: Array, slots: Array) -> None:
+    count = 0
+    for r in range(len(pointer) - 1):
+        for p in range(start[r], start[r + 1]):
+            j = column[order[p]]
+            if last[j] < pointer[r]:
+                last[j], index[np.uint64(count)] = count, j
+                count += 1
+            slots[order[p]] = last[j]
+        pointer[r + 1] = count

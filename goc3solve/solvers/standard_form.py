@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from goc3solve.arrays import Array, positions
+from goc3solve.compiled import jit
 from goc3solve.solvers.functions import Functions
 from goc3solve.solvers.problem import Problem
 
@@ -50,14 +51,42 @@ class StandardForm:
         self.cone_slacks = len(core) + np.flatnonzero(bent[ranged])
         self.curved = np.zeros(len(core))
         self.curved[self.functions.hessian_row] = 1.0
-        self._singles = sparse.csc_array(
-            (self.single_value, self.single_row.astype(np.int32), np.arange(len(self.single_row) + 1, dtype=np.int32)),
-            (rows, len(self.single_row)),
-        )
 
     def objective(self, x: Array) -> float:
         squares = self.quadratic @ (x - self.center) ** 2 / 2 if self.has_squares else 0.0
         return float(self.constant + self.cost @ x + squares)
 
     def residual(self, x: Array) -> Array:
-        return self.functions.rows(x[: self.core_count]) + self._singles @ x[self.core_count :] - self.target
+        residual = self.functions.rows(x[: self.core_count])
+        _add_singles(self.single_row, self.single_value, x[self.core_count :], self.target, residual)
+        return residual
+
+    def descent(self, x: Array, y: Array) -> Array:
+        """Minus the gradient of the Lagrangian without the bounds, at the last differentiated point."""
+        descent = -self.cost - self.quadratic * (x - self.center) if self.has_squares else -self.cost
+        functions = self.functions
+        _subtract_prices(
+            functions.pointer, functions.index, functions.jacobian.data, self.single_row, self.single_value, y, descent
+        )
+        return descent
+
+
+@jit
+def _add_singles(row: Array, value: Array, x: Array, target: Array, residual: Array) -> None:
+    for r in range(len(residual)):
+        residual[r] -= target[r]
+    for s in range(len(row)):
+        residual[row[s]] += value[s] * x[s]
+
+
+@jit
+def _subtract_prices(
+    pointer: Array, index: Array, data: Array, single_row: Array, single_value: Array, y: Array, descent: Array
+) -> None:
+    for r in range(len(y)):
+        price = y[r]
+        for p in range(pointer[r], pointer[r + 1]):
+            descent[index[p]] -= data[p] * price
+    singles = descent[len(descent) - len(single_row) :]
+    for s in range(len(single_row)):
+        singles[s] -= single_value[s] * y[single_row[s]]
