@@ -27,6 +27,7 @@ from goc3solve.data.read_case import read_case
 from goc3solve.formulation.ac_network import Controls, add_ac_network
 from goc3solve.formulation.balance import add_balance
 from goc3solve.formulation.builder import Builder
+from goc3solve.formulation.cone_network import add_cone_network
 from goc3solve.formulation.devices import add_committed_devices
 from goc3solve.formulation.links import EnergyLimits
 from goc3solve.formulation.timing import Commitment, status_bounds
@@ -34,7 +35,6 @@ from goc3solve.solvers import clarabel_solver, interior_point
 from goc3solve.solvers.presolve import presolve
 from goc3solve.solvers.problem import Limits, Problem, Result, Status
 from goc3solve.stages.first import blank_solution
-from goc3solve.stages.relax import add_limited_cone_network
 
 # MUMPS's pivot orders: 0 AMD, 6 QAMD, 7 automatic. Its scalings: 0 none, 77 automatic.
 IPOPT_OPTIONS: list[Row] = [
@@ -69,7 +69,7 @@ def period_problem(case: Case, t: int, cone: bool) -> Problem:
     )
     start, flows = blank_solution(case).during(model.periods), np.zeros((4, *none.shape))
     if cone:
-        add_limited_cone_network(model, output, none, flows)
+        add_cone_network(model, output, none, flows)
     else:
         add_ac_network(model, add_balance(model, output, start), start, Controls(free_taps=False), none, flows)
     presolved = presolve(model.problem())

@@ -42,7 +42,7 @@ def test_tailored_runs_the_papers_stages_and_schedule(tmp_path):
 def test_a_short_budget_spreads_the_penalties_evenly_up_to_1e9():
     run, budget = SimpleNamespace(log=SimpleNamespace(durations=lambda stage: [10.0])), SimpleNamespace(left=125.0)
     chosen = []
-    for rho in penalties(run, "cone", budget, final_cost=4.0):
+    for rho in penalties(run, budget, final_cost=4.0):
         chosen.append(rho)
         budget.left -= 20
     assert chosen == [1.0, 1e3, 1e6, 1e9]

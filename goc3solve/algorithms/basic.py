@@ -2,17 +2,23 @@
 
 from goc3solve.runtime.run import Run
 from goc3solve.stages.ac_window import Effort
-from goc3solve.stages.alternate import Blocks, alternate_on_ac, penalties
+from goc3solve.stages.alternate import LAST_RHO, Blocks, alternate_on_ac, iterations_that_fit
 from goc3solve.stages.final_solves import final_solves, interval_windows
 
-_FINAL_COST = 2.0  # in AC stages
-_ITERATIONS = 37  # four per factor of ten: each only halves the imbalance that the final solves would inherit
+_FINAL_COST = 3.0  # in AC stages
+# Past the imbalance price, the first block agrees by leaving buses unbalanced, and the final solves inherit that.
+# So rho grows slowly for as long as the blocks are still closing in.
+_PROGRESS, _SLOW, _FAST = 0.9, 1.2, 4.0
 
 
 def basic(run: Run) -> str:
-    blocks = Blocks.of(run, run.plan.solution)
-    for rho in penalties(run, "ac", run.deadline, _FINAL_COST, _ITERATIONS):
+    rho = 1.0
+    blocks = alternate_on_ac(run, Blocks.of(run, run.plan.solution), rho, run.deadline)
+    growth = _FAST
+    while rho < LAST_RHO and iterations_that_fit(run, "ac", run.deadline, _FINAL_COST):
+        rho, before = min(growth * rho, LAST_RHO), blocks.disagreement
         blocks = alternate_on_ac(run, blocks, rho, run.deadline)
+        growth = _SLOW if 1e-4 < blocks.disagreement < _PROGRESS * before else _FAST
     base = blocks.solution(run, run.plan.solution)
     final_solves(run, base, interval_windows(run, base, "zero"), Effort(), run.deadline)
-    return "finished" if run.deadline.left else "time limit"
+    return "finished" if rho == LAST_RHO else "time limit"

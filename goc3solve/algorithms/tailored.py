@@ -10,7 +10,7 @@ _FINAL_COST = 4.0  # final solves and re-solves, in cone stages
 
 def tailored(run: Run) -> str:
     experiment, blocks = run.options.experiment, Blocks.of(run, run.plan.solution)
-    for rho in penalties(run, "cone", run.deadline, _FINAL_COST):
+    for rho in penalties(run, run.deadline, _FINAL_COST):
         blocks = alternate_on_cone(run, blocks, rho, run.deadline)
     base = blocks.solution(run, run.plan.solution)
     windows = interval_windows(run, base, experiment.ramp_intervals, energy_limits=experiment.energy_restriction)

@@ -8,7 +8,7 @@ from goc3solve.arrays import Array, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.builder import Builder, Keys, Tier
-from goc3solve.formulation.dispatch import Output
+from goc3solve.formulation.dispatch import Output, injections
 from goc3solve.formulation.ordering import elimination_order
 
 
@@ -21,6 +21,10 @@ class Balance:
     deficit: Array  # (p or q, periods, buses)
     surplus: Array
     dc: Array  # (3, periods, DC lines): the transfer, and the reactive draw at each end
+
+    def withdrawals(self, case: Case, output: Output, x: Array) -> Array:
+        """What branches, shunts and DC lines take, by (p or q, period, bus)."""
+        return injections(case, x[output.power], x[output.q]) + x[self.deficit] - x[self.surplus]
 
 
 def bus_place(model: Builder) -> Array:

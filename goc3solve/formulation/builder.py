@@ -42,6 +42,14 @@ class Keys:
     key: Array
 
 
+@dataclass(frozen=True)
+class Answer:
+    """A solve's values, from which a model that was built by the same steps can start, even for another period."""
+
+    values: tuple[Array, ...]  # by family of variables, in the order of their making; NaN where one was left out
+    duals: tuple[Duals, ...]
+
+
 class Builder:
     """A model over `periods` of a case. Index arrays hold -1 where a variable or a row was left out."""
 
@@ -56,6 +64,7 @@ class Builder:
         self._rows: dict[str, list[Array]] = {"row_lower": [], "row_upper": [], "row_place": []}
         self._entries: list[tuple[Array, Array, Array]] = []
         self._charges: list[tuple[str, Array, Values]] = []
+        self._variables: list[Array] = []
         self._families: dict[str, tuple[Array, Keys | None]] = {}
 
     def place(self, tier: Tier, index: Values, period: Array | None = None) -> Array:
@@ -67,6 +76,7 @@ class Builder:
         """`data` may give cost, quadratic, center, start, reach and integer."""
         given = _COLUMN_DEFAULTS | data | {"lower": lower, "upper": upper, "column_place": place}
         index, self.column_count = _append(self._columns, given, where, self.column_count)
+        self._variables.append(index)
         return index
 
     def rows(
@@ -123,6 +133,21 @@ class Builder:
             start_duals=None if duals is None else self._recall(duals),
             **parts,
         )
+
+    def resumed(self, answer: Answer | None) -> Problem:
+        """The problem with a warm start. A family whose shape has changed keeps its own starting values."""
+        if answer is None:
+            return self.problem()
+        problem = self.problem(answer.duals)
+        for columns, values in zip(self._variables, answer.values):
+            if columns.shape == values.shape:
+                known = (columns >= 0) & ~np.isnan(values)
+                problem.start[columns[known]] = values[known]
+        return problem
+
+    def answer(self, x: Array, duals: Array) -> Answer:
+        padded = np.append(x, np.nan)
+        return Answer(tuple(padded[columns] for columns in self._variables), self.duals_by_period(duals))
 
     def duals_by_period(self, duals: Array) -> tuple[Duals, ...]:
         padded = np.append(duals, 0.0)

@@ -8,8 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from goc3solve.arrays import Array
-from goc3solve.formulation.balance import Balance, Metered, add_meters, bus_place, flow_reach
+from goc3solve.formulation.balance import (
+    Balance,
+    Metered,
+    add_balance,
+    add_branch_limits,
+    add_meters,
+    bus_place,
+    flow_reach,
+)
 from goc3solve.formulation.builder import Builder, Tier
+from goc3solve.formulation.dispatch import Output
 
 Expression = list[tuple[Array, Array]]  # columns by (period, branch), each with its coefficients by branch
 
@@ -27,8 +36,9 @@ class ConeNetwork:
         return np.array([sum(x[columns] * (columns >= 0) * factor for columns, factor in end) for end in self.ends])
 
 
-def add_cone_network(model: Builder, balance: Balance, metered: Array, flows: Array) -> ConeNetwork:
-    case, branches = model.case, model.case.branches
+def add_cone_network(model: Builder, output: Output | None, metered: Array, flows: Array) -> ConeNetwork:
+    """With the limits of the `metered` branches. `flows` are starting values."""
+    case, branches, balance = model.case, model.case.branches, add_balance(model, output, None)
     squared = model.variables(case.buses.vm_lb**2, case.buses.vm_ub**2, bus_place(model), start=1.0)
     behind, scale = _add_taps(model, squared)
     closed, place = branches.initially_closed, model.place(Tier.BRANCH, np.arange(len(branches)))
@@ -55,6 +65,7 @@ def add_cone_network(model: Builder, balance: Balance, metered: Array, flows: Ar
         for columns, factor in end:
             model.add(bus_rows, columns, -factor)
             model.add(meter_rows, columns[meters.keys.period, meters.keys.key], -factor[meters.keys.key])
+    add_branch_limits(model, meters)
     return ConeNetwork(balance, meters, squared, _add_shunts(model, balance, squared), ends)
 
 

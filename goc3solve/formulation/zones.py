@@ -66,7 +66,9 @@ def add_zones(
     place, reactive_place = (model.place(Tier.BUS, rank) for rank in ranks)
     _add_active_zones(model, status, output, start, outside, place)
     need = case.reactive_zones.requirement[model.periods]
-    _add_requirements(model, case.reactive_zones, REACTIVE_SUPPLY, output, need - outside.reactive, need, reactive_place)
+    _add_requirements(
+        model, case.reactive_zones, REACTIVE_SUPPLY, output, need - outside.reactive, need, reactive_place
+    )
 
 
 def _add_active_zones(

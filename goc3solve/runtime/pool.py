@@ -55,6 +55,11 @@ class Pool:
             self._abandon(ticket)
         return results
 
+    def seeds(self, cold: Sequence[Value]) -> list[Value]:
+        """One round of tasks, evenly spread, from whose results the others can start; none if they are too few."""
+        count = self.size if len(cold) > 2 * self.size else 0
+        return [cold[(2 * k + 1) * len(cold) // (2 * count)] for k in range(count)]
+
     def _receive(self, reply: Reply) -> Any:
         self.busy_seconds += reply.seconds
         if reply.error:

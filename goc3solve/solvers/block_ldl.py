@@ -28,7 +28,9 @@ class BlockLdl:
 
     def solve(self) -> None:
         """Replace the right-hand side in `vector` by the solution."""
-        _substitute(self.pattern.pointer, self.pattern.index, self.values, self._inverse_pivots, self.vector, self._work)
+        _substitute(
+            self.pattern.pointer, self.pattern.index, self.values, self._inverse_pivots, self.vector, self._work
+        )
 
 
 @jit

@@ -25,7 +25,8 @@ class Functions:
         pairs = [self._hessian_entries(c) for c in curves]
         self._kept = [np.flatnonzero(row < self.size) for row, _ in pairs]
         self.hessian_row, self.hessian_column = (
-            np.concatenate([np.zeros(0, int), *(pair[k][kept] for pair, kept in zip(pairs, self._kept))]) for k in (0, 1)
+            np.concatenate([np.zeros(0, int), *(pair[k][kept] for pair, kept in zip(pairs, self._kept))])
+            for k in (0, 1)
         )
 
     def rows(self, x: Array) -> Array:

@@ -149,9 +149,7 @@ class _Run:
     def _correct(self, pull: Array, row_rhs: Array, mu: float) -> tuple[Step, Array]:
         """The corrector, re-centred up to twice while its steps are short; and the multipliers it ends up aiming at."""
         point, accuracy = self.point, max(1e-10, 1e-3 * min(abs(self.residual).max(initial=0), 1e-3))
-        step = point.complete(
-            *self.system.solve_refined(point.column_rhs(pull), row_rhs, accuracy), pull
-        )
+        step = point.complete(*self.system.solve_refined(point.column_rhs(pull), row_rhs, accuracy), pull)
         for _ in range(2):
             primal, dual = self._lengths(step)
             if min(primal, dual) > 0.5:

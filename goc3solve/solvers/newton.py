@@ -64,7 +64,8 @@ class NewtonSystem:
         form, dx, dy = self.form, np.empty(len(column_rhs)), row_rhs.copy()
         layout = (
             self._pointer, self._entry_at, form.functions.jacobian.data, self._column_at, self._row_at,
-            self._row_weight, form.single_row, form.single_value, self._single_inverse, column_rhs, self._ldl.vector, dy,
+            self._row_weight, form.single_row, form.single_value, self._single_inverse, column_rhs,
+            self._ldl.vector, dy,
         )  # fmt: skip
         _fold(*layout)
         self._ldl.solve()

@@ -20,10 +20,8 @@ from goc3solve.scoring.operation import Operation, operate
 from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_nonlinear
 from goc3solve.stages.repair import output_of, with_output, within_network_limits
-from goc3solve.stages.watch import Readings, Watch
+from goc3solve.stages.watch import MAX_SOLVES, Readings, Watch
 from goc3solve.stages.windows import Window
-
-_MAX_SOLVES = 12
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ def solve_window(
         watch, _ = watch.widened(case, point.readings, window.commitment, window.energy)
     free = np.broadcast_to((case.shunts.step_lb < case.shunts.step_ub) & (effort.rounding > 0), window.start.step.shape)
     best: tuple[float, Solved] | None = None
-    for solves in range(1, _MAX_SOLVES + 1):
+    for solves in range(1, MAX_SOLVES + 1):
         solved = _solve_once(context, window, point, watch, Controls(free_shunts=free), effort, screened)
         if solved is None:
             break

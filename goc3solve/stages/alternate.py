@@ -14,12 +14,14 @@ from goc3solve.formulation.timing import Commitment, leads, previous, tails
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.run import Run
 from goc3solve.stages.commit_buses import commit_buses
-from goc3solve.stages.relax import Pull, Relaxed, relax_on_ac, relax_on_cone
+from goc3solve.stages.relax import Pull, Relaxed, Start, relax_on_cone, relax_periods
+from goc3solve.stages.relax_ac import relax_on_ac
 from goc3solve.stages.repair import repair
 from goc3solve.stages.watch import NEARLY
 from goc3solve.stages.windows import make_windows
 
 LAST_RHO = 1e9
+_ITERATIONS = 10
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Blocks:
     periods: tuple[Relaxed | None, ...]
     iteration: int = 0
     optimal: bool = False  # whether every schedule in `devices` solved its MILP
+    disagreement: float = np.inf  # between the two blocks' copies, summed
 
     @classmethod
     def of(cls, run: Run, solution: Solution) -> Self:
@@ -57,35 +60,30 @@ class Blocks:
         )
 
 
-def penalties(run: Run, first_block: str, budget: Deadline, final_cost: float, most: int = 10) -> Iterator[float]:
-    """rho = 1 and then even steps in log scale up to 1e9, in `most` iterations or in as many as fit.
-
-    The timing log says what fits. `final_cost` times the first block's duration is held back for the final solves.
-    """
+def penalties(run: Run, budget: Deadline, final_cost: float) -> Iterator[float]:
+    """rho = 1 and then even steps in log scale up to 1e9, in ten iterations or in as many as fit."""
     rho = 1.0
     yield rho
-    for done in range(1, most):
-        periods, devices = run.log.durations(first_block)[-1], run.log.durations("commitment")[-1]
-        fitting = int((budget.left - final_cost * periods) / max(periods + devices, 1e-3))
-        remaining = max(min(fitting, most - done), 1)
-        rho = LAST_RHO if remaining == 1 else float(f"{rho * (LAST_RHO / rho) ** (1 / remaining):.9g}")
-        if budget.left <= periods + devices:  # a last iteration would leave the final solves nothing
+    for done in range(1, _ITERATIONS):
+        if not iterations_that_fit(run, "cone", budget, 0.0):  # a last iteration would leave the final solves nothing
             return
+        remaining = max(min(iterations_that_fit(run, "cone", budget, final_cost), _ITERATIONS - done), 1)
+        rho = LAST_RHO if remaining == 1 else float(f"{rho * (LAST_RHO / rho) ** (1 / remaining):.9g}")
         yield rho
         if remaining == 1:
             return
 
 
+def iterations_that_fit(run: Run, first_block: str, budget: Deadline, final_cost: float) -> int:
+    """By the timing log. `final_cost` times the first block's duration is held back for the final solves."""
+    periods, devices = run.log.durations(first_block)[-1], run.log.durations("commitment")[-1]
+    return max(int((budget.left - final_cost * periods) / max(periods + devices, 1e-3)), 0)
+
+
 def alternate_on_cone(run: Run, blocks: Blocks, rho: float, budget: Deadline) -> Blocks:
     with run.stage("cone", iteration=blocks.iteration + 1, rho=rho):
-        plan = run.plan  # an AC solution, where there is one, already shows which branch limits matter
-        loaded = plan.evaluation.operation.flows.apparent > NEARLY * run.case.branches.rating
-        metered = loaded & run.case.branches.initially_closed & all(plan.duals)
-        tasks = [
-            (t, blocks.pull(t, rho), last.metered if last else metered[t : t + 1], True)
-            for t, last in enumerate(blocks.periods)
-        ]
-        periods = run.pool.map(relax_on_cone, tasks, budget.share(0.45))
+        others = [(t, blocks.pull(t, rho), True) for t in range(run.case.periods)]
+        periods = relax_periods(run, relax_on_cone, _starts(run, blocks), others, budget.share(0.45))
     return _commit(run, blocks, periods, rho, True, budget.share(0.5))
 
 
@@ -94,9 +92,17 @@ def alternate_on_ac(run: Run, blocks: Blocks, rho: float, budget: Deadline) -> B
         start = blocks.solution(run, run.plan.solution)
         singles = run.case.single_periods
         windows = make_windows(run.case, start, Commitment.of(run.case, start.on), singles, None, energy_limits=False)
-        tasks = [(window, blocks.pull(window.periods.start, rho)) for window in windows]
-        periods = run.pool.map(relax_on_ac, tasks, budget.share(0.45))
+        others = [(window, blocks.pull(window.periods.start, rho)) for window in windows]
+        periods = relax_periods(run, relax_on_ac, _starts(run, blocks), others, budget.share(0.45))
     return _commit(run, blocks, periods, rho, False, budget.share(0.5))
+
+
+def _starts(run: Run, blocks: Blocks) -> list[Start]:
+    """Before the first iteration, an AC solution, where there is one, already shows which branch limits matter."""
+    plan, branches = run.plan, run.case.branches
+    loaded = plan.evaluation.operation.flows.apparent > NEARLY * branches.rating
+    metered = loaded & branches.initially_closed & all(plan.duals)
+    return [last.start if last else Start(metered[t : t + 1]) for t, last in enumerate(blocks.periods)]
 
 
 def _commit(
@@ -117,4 +123,6 @@ def _commit(
         rounded = np.floor(np.clip(steps, case.shunts.step_lb, case.shunts.step_ub) + 0.5).astype(int)
         entry |= committed.counts
         entry["disagreement"] = float(abs(target - committed.copies.stacked).sum() + abs(steps - rounded).sum())
-    return Blocks(committed.copies, rounded, periods, blocks.iteration + 1, not committed.counts["failed"])
+    return Blocks(
+        committed.copies, rounded, periods, blocks.iteration + 1, not committed.counts["failed"], entry["disagreement"]
+    )

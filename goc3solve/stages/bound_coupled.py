@@ -64,7 +64,9 @@ class CoupledBound:
     def _price_relaxed_periods(self) -> None:
         """The periods' own prices: with them, exact devices can only improve on the paper's bound."""
         run, solved = self.run, [(t, p) for t, p in enumerate(self.periods) if p is not None]
-        cuts = run.pool.map(cut_from_duals, [(t, p.duals, p.metered) for t, p in solved], run.deadline.share(0.2))
+        cuts = run.pool.map(
+            cut_from_duals, [(t, p.answer.duals[0], p.metered) for t, p in solved], run.deadline.share(0.2)
+        )
         if len(solved) == run.case.periods:
             self._keep_priced([cut for cut in cuts if cut is not None], np.vstack([p.copies.power for _, p in solved]))
 

@@ -9,7 +9,7 @@ from goc3solve.data.case import Case
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.run import Run
 from goc3solve.runtime.task import Context
-from goc3solve.stages.relax import Relaxed, relax_on_cone
+from goc3solve.stages.relax import Relaxed, Start, relax_on_cone, relax_periods
 
 
 def bound_by_periods(run: Run, budget: Deadline, as_published: bool = False) -> list[Relaxed | None]:
@@ -20,20 +20,21 @@ def bound_by_periods(run: Run, budget: Deadline, as_published: bool = False) -> 
     case = run.case
     free, earnings = network_free_bounds(case), transition_earnings(case)
     run.prove(free.sum() + earnings, "network-free")
+    starts = [Start(np.zeros((1, len(case.branches)), bool))] * case.periods
     with run.stage("period bounds") as entry:
-        periods = run.pool.map(_bound_period, [(t, as_published) for t in range(case.periods)], budget)
+        periods = relax_periods(run, _bound_period, starts, [(t, as_published) for t in range(case.periods)], budget)
         entry["solved"] = sum(period is not None for period in periods)
     run.prove(np.minimum(free, [period.bound if period else np.inf for period in periods]).sum() + earnings, "periods")
     return periods
 
 
-def _bound_period(context: Context, t: int, as_published: bool) -> Relaxed | None:
+def _bound_period(context: Context, start: Start, t: int, as_published: bool) -> Relaxed | None:
     if as_published:
         devices, nothing = context.case.devices, np.zeros(len(context.case.devices))
         context = replace(
             context, case=replace(context.case, devices=replace(devices, min_up=nothing, min_down=nothing))
         )
-    return relax_on_cone(context, t, None, None, price_transitions=False)
+    return relax_on_cone(context, start, t, None, price_transitions=False)
 
 
 def network_free_bounds(case: Case) -> Array:

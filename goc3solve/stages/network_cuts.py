@@ -8,7 +8,7 @@ from goc3solve.arrays import Array
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.formulation.builder import Builder, Duals
-from goc3solve.formulation.cone_network import ConeNetwork
+from goc3solve.formulation.cone_network import ConeNetwork, add_cone_network
 from goc3solve.formulation.devices import add_committed_devices
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.outages import ExactOutages, add_outages_exactly
@@ -18,7 +18,6 @@ from goc3solve.solvers.certificate import lagrangian_bound
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_conic
 from goc3solve.stages.ac_window import measure
-from goc3solve.stages.relax import add_limited_cone_network
 from goc3solve.stages.screen import outage_shift_factors
 from goc3solve.stages.watch import Readings, Watch, dearest_pairs
 from goc3solve.stages.windows import Window
@@ -95,7 +94,7 @@ def _period_cuts(
 
 
 def _add_network(model: Builder, output: Output | None, metered: Array, pairs: OutagePairs) -> ConeNetwork:
-    network = add_limited_cone_network(model, output, metered, np.zeros((4, *metered.shape)))
+    network = add_cone_network(model, output, metered, np.zeros((4, *metered.shape)))
     if len(pairs):
         add_outages_exactly(model, network, _exact_outages(model.case, pairs))
     return network

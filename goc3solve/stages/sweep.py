@@ -33,17 +33,16 @@ def plan_windows(run: Run, solution: Solution, known: Plan | None, longest: int 
 def solve_windows(run: Run, windows: list[Window], effort: Effort, budget: Deadline) -> list[Part]:
     """Longest first. Without duals, a first round is solved cold and the rest start from its nearest period."""
     windows = sorted(windows, key=lambda window: window.periods.start - window.periods.stop)
-    cold = [window for window in windows if not all(window.duals)]
-    if len(cold) > 2 * run.pool.size:
-        seeds = [cold[(2 * k + 1) * len(cold) // (2 * run.pool.size)] for k in range(run.pool.size)]
-        seeding = budget.share(min(4 * len(seeds) / len(windows), 0.6))
-        parts = _solve_each(run, seeds, effort, seeding)
-        if 0.7 * seeding.elapsed * (len(windows) / len(seeds) - 1) > budget.left:
-            effort = replace(effort, rounding=0)  # the seeds' shunt steps will have to do
-        done = [periods for periods, solved in parts if solved.converged]
-        rest = [_seeded(window, parts) for window in windows if window.periods not in done]
-        return parts + _solve_each(run, rest, effort, budget)
-    return _solve_each(run, windows, effort, budget)
+    seeds = run.pool.seeds([window for window in windows if not all(window.duals)])
+    if not seeds:
+        return _solve_each(run, windows, effort, budget)
+    seeding = budget.share(min(4 * len(seeds) / len(windows), 0.6))
+    parts = _solve_each(run, seeds, effort, seeding)
+    if 0.7 * seeding.elapsed * (len(windows) / len(seeds) - 1) > budget.left:
+        effort = replace(effort, rounding=0)  # the seeds' shunt steps will have to do
+    done = [periods for periods, solved in parts if solved.converged]
+    rest = [_seeded(window, parts) for window in windows if window.periods not in done]
+    return parts + _solve_each(run, rest, effort, budget)
 
 
 def assemble(run: Run, base: Solution, known: Plan | None, parts: Sequence[Part]) -> Plan | None:

@@ -15,6 +15,7 @@ from goc3solve.formulation.timing import Commitment
 from goc3solve.stages.prices import keyed_dual
 
 NEARLY = 0.9
+MAX_SOLVES = 10  # of one model, each with more limits
 _BROKEN = 1e-6
 _NEAR_PAIR = 0.03  # of the emergency rating
 _PAIRS_PER_PERIOD = 200  # per addition
@@ -45,7 +46,7 @@ class Watch:
 
     def widened(self, case: Case, at: Readings, commitment: Commitment, energy: EnergyLimits) -> tuple[Self, bool]:
         """Add what is nearly broken at a point, and say whether anything outside the model was really broken."""
-        overload = apparent(at.flows) - case.branches.rating
+        branches, overloaded = widened_branches(case, self.branches, at.flows)
         change = np.diff(at.power, axis=0, prepend=np.nan)
         over_ramp = np.maximum(change - commitment.rise, -change - commitment.fall)
         over_energy = energy.excess(at.power)
@@ -57,8 +58,8 @@ class Watch:
         guarded = np.isin(
             (at.pairs.period << 32) + at.pairs.branch, ((at.pairs.period << 32) + at.pairs.branch)[self.pairs]
         )
-        outside = overload[~self.branches], over_ramp[~self.ramps], over_energy[~self.energy], at.pairs.excess[~guarded]
-        pairs, branches = self.pairs.copy(), self.branches | (overload > (NEARLY - 1) * case.branches.rating)
+        outside = over_ramp[~self.ramps], over_energy[~self.energy], at.pairs.excess[~guarded]
+        pairs = self.pairs.copy()
         pairs[fresh] = branches[at.pairs.period[fresh], at.pairs.branch[fresh]] = True
         wider = replace(
             self,
@@ -67,11 +68,13 @@ class Watch:
             energy=self.energy | (over_energy > (NEARLY - 1) * abs(energy.limit) - _BROKEN),
             pairs=pairs,
         )
-        return wider, any((excess > _BROKEN).any() for excess in outside)
+        return wider, overloaded or any((excess > _BROKEN).any() for excess in outside)
 
 
-def apparent(flows: Array) -> Array:
-    return np.hypot(flows[::2], flows[1::2]).max(axis=0)
+def widened_branches(case: Case, watched: Array, flows: Array) -> tuple[Array, bool]:
+    """The watched branches with the nearly full ones, and whether an unwatched one is overloaded."""
+    apparent, rating = np.hypot(flows[::2], flows[1::2]).max(axis=0), case.branches.rating
+    return watched | (apparent > NEARLY * rating), bool((apparent > rating + _BROKEN)[~watched].any())
 
 
 def dearest_pairs(pairs: OutagePairs, duals: Sequence[Duals], count: int) -> OutagePairs:
