@@ -8,21 +8,18 @@ from goc3solve.algorithms.preflight import check_options, require_choice, warn_a
 from goc3solve.algorithms.prove import Bound, run_bound
 from goc3solve.algorithms.solve import Result, run_algorithm
 from goc3solve.data.case import Case
-from goc3solve.data.errors import InputError
+from goc3solve.data.errors import InputError as InputError
 from goc3solve.data.read_case import read_case
 from goc3solve.data.solution import Solution
-from goc3solve.data.solution_file import arrays_by_uid, read_solution, require_fit, write_solution
+from goc3solve.data.solution_file import arrays_by_uid as arrays_by_uid
+from goc3solve.data.solution_file import read_solution, require_fit
+from goc3solve.data.solution_file import write_solution as write_solution
 from goc3solve.runtime.deadline import time_limit
 from goc3solve.runtime.log import Observer
 from goc3solve.runtime.options import BOUND_METHODS, Options
 from goc3solve.scoring import evaluate as scoring
 from goc3solve.scoring.evaluate import Evaluation
 from goc3solve.solvers.choices import Backends
-
-__all__ = [
-    "Bound", "Case", "Evaluation", "InputError", "Result", "Solution", "arrays_by_uid", "bound", "evaluate",
-    "read_case", "read_solution", "solve", "write_solution",
-]  # fmt: skip
 
 
 def solve(

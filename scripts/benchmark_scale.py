@@ -47,10 +47,8 @@ def solve_row(settings: Namespace, name: str, seconds: float, algorithm: str) ->
         lambda: runs.solve(case, stem.with_suffix(".json"), seconds, "--algorithm", algorithm),
     )
     bound = runs.remembered(case.with_suffix(".periods"), lambda: runs.bound(case, "periods", 3600))["bound"]
-    stages, imbalance = (
-        [entry["stage"] for entry in row["log"]],
-        row["score"]["sum_bus_t_z_p"] + row["score"]["sum_bus_t_z_q"],
-    )
+    stages = [entry["stage"] for entry in row["log"]]
+    imbalance = row["score"]["sum_bus_t_z_p"] + row["score"]["sum_bus_t_z_q"]
     return {
         "limit": f"{seconds:g}",
         "s": f"{row['seconds']:.0f}",
@@ -78,10 +76,8 @@ def coupled_row(settings: Namespace) -> Row:
 def evaluate_row(settings: Namespace) -> Row:
     case = case_file(settings, "tile4")
     solution = next(case.parent.glob("tile4-anytime-*s.json"))
-    ours, theirs = (
-        runs.measure("evaluate", case, solution, "--json"),
-        runs.official(settings.evaluator, case, solution, True),
-    )
+    ours = runs.measure("evaluate", case, solution, "--json")
+    theirs = runs.official(settings.evaluator, case, solution, True)
     difference = abs(json.loads(ours.stdout)["z"] / theirs["z"] - 1)
     return {"s": f"{ours.seconds:.1f}", "official s": f"{theirs['seconds']:.1f}", "z differs by": f"{difference:.0e}"}
 

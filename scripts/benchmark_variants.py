@@ -33,10 +33,8 @@ def solve(folder: Path, case: Path, label: str, seconds: float, *options: str) -
 
 def shaken_row(source: Path, seed: int, price: float | None, seconds: float, folder: Path) -> Row:
     case = save(shake(read_json(source), seed, price), folder / "case.json")
-    ours, paper = (
-        solve(folder, case, "anytime", seconds),
-        solve(folder, case, "tailored", seconds, "--algorithm", "tailored"),
-    )
+    ours = solve(folder, case, "anytime", seconds)
+    paper = solve(folder, case, "tailored", seconds, "--algorithm", "tailored")
     longer = solve(folder, case, "longer", 5 * seconds)
     return {
         "z": f"{ours['z']:.0f}",

@@ -95,10 +95,8 @@ def tables(cases: list[Row]) -> dict[str, list[Row]]:
         }
 
     def speed(key: tuple, group: list[Row]) -> Row:
-        cone, ac = (
-            sum(entry["busy"] for case in group for entry in entries(case, "cone")[:1]),
-            total(group, "final AC solves", "busy"),
-        )
+        cone = sum(entry["busy"] for case in group for entry in entries(case, "cone")[:1])
+        ac = total(group, "final AC solves", "busy")
         return {"buses": key[0], "first cone iteration s": f"{cone:.1f}", "final AC solves s": f"{ac:.1f}"}
 
     return {

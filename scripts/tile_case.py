@@ -31,10 +31,8 @@ def tile(case: Item, copies: int, seed: int = 1) -> Item:
         series["cost"] = [[[round(price * factor, 4), width] for price, width in blocks] for blocks in series["cost"]]
     for copy in range(copies):
         for k, line in enumerate(rng.sample(strongest, _TIES)):
-            uid, ends = (
-                f"tie_{copy}_{k}",
-                {"fr_bus": f"{line['fr_bus']}_c{copy}", "to_bus": f"{line['to_bus']}_c{(copy + 1) % copies}"},
-            )
+            uid = f"tie_{copy}_{k}"
+            ends = {"fr_bus": f"{line['fr_bus']}_c{copy}", "to_bus": f"{line['to_bus']}_c{(copy + 1) % copies}"}
             case["network"]["ac_line"].append(line | ends | {"uid": uid, "initial_status": {"on_status": 1}})
             case["reliability"]["contingency"].append({"uid": f"ctg_{uid}", "components": [uid]})
     return case

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
 from types import SimpleNamespace
 
@@ -44,6 +45,15 @@ def test_a_solver_that_never_returns_does_not_hold_up_the_exit(algorithm, tmp_pa
 def test_a_timeout_too_short_for_any_solution_says_so(tmp_path):
     done = run_cli(VALLEY, "--timeout", 0.05, cwd=tmp_path)
     assert done.returncode == 1 and "too short" in done.stderr and not (tmp_path / "solution.json").exists()
+
+
+def test_a_deadline_inside_the_parser_says_so_too():
+    program = (
+        "import time; from goc3solve.cli.guard import parser_watchdog\n"
+        "with parser_watchdog(time.monotonic(), 0.5): sum(range(10**12))"  # holds the interpreter, as the parser does
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60, check=False)
+    assert (done.returncode, done.stderr) == (1, "error: the timeout is too short to read the input\n")
 
 
 @pytest.mark.parametrize("name", ["crash", "memory"])

@@ -31,10 +31,8 @@ def test_matches_the_official_evaluator(name):
 def fresh_outage_excess(case, solution, operation):
     """One dense DC solve per period and outage, straight from the rules."""
     branches, dc, size = case.branches, case.dc_lines, len(case.buses)
-    links, excess = (
-        incidence(size, branches.fr, branches.to).toarray(),
-        np.zeros((case.periods, len(case.contingencies))),
-    )
+    links = incidence(size, branches.fr, branches.to).toarray()
+    excess = np.zeros((case.periods, len(case.contingencies)))
     for t, k in np.ndindex(excess.shape):
         kept = np.arange(len(branches)) != case.contingencies.branch[k]
         y = solution.closed[t] * kept * branches.x / (branches.r**2 + branches.x**2)

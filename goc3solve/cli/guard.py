@@ -1,9 +1,11 @@
 """Signals and the alarm that ends a command at its deadline."""
 
+import contextlib
 import faulthandler
-import os
 import signal
+import subprocess
 import time
+from collections.abc import Iterator
 from types import FrameType
 
 from goc3solve.runtime.deadline import Stopped, exit_margin
@@ -31,16 +33,19 @@ def set_alarm(began: float, timeout: float) -> None:
     signal.setitimer(signal.ITIMER_REAL, min(max(began + timeout - exit_margin(timeout) - time.monotonic(), 1e-3), 1e9))
 
 
-class ParserWatchdog:
-    """Exits with status 1 at the deadline even inside the JSON parser, which no Python signal handler can interrupt."""
+@contextlib.contextmanager
+def parser_watchdog(began: float, timeout: float) -> Iterator[None]:
+    """Exit with status 1 at the deadline even inside the JSON parser, which no Python code can interrupt.
 
-    def __init__(self, began: float, timeout: float) -> None:
-        self.seconds = min(max(began + timeout - time.monotonic(), 0.5), 1e6)
-
-    def __enter__(self) -> None:
-        self.sink = os.open(os.devnull, os.O_WRONLY)
-        faulthandler.dump_traceback_later(self.seconds, exit=True, file=self.sink)
-
-    def __exit__(self, *_: object) -> None:
-        faulthandler.cancel_dump_traceback_later()
-        os.close(self.sink)
+    faulthandler can, but it writes only a traceback. A shell reads that, and prints our message in its place.
+    """
+    script, message = 'read -r _ && echo "$0" >&2', "error: the timeout is too short to read the input"
+    with subprocess.Popen(["/bin/sh", "-c", script, message], stdin=subprocess.PIPE) as announcer:
+        assert announcer.stdin is not None
+        seconds = min(max(began + timeout - 0.05 - time.monotonic(), 0.5), 1e6)
+        faulthandler.dump_traceback_later(seconds, exit=True, file=announcer.stdin)
+        try:
+            yield
+        finally:
+            faulthandler.cancel_dump_traceback_later()
+            announcer.kill()

@@ -24,10 +24,8 @@ def solve_command(
     case: Path, output: Path, log: Path | None, start: Path | None, division: int | None, timeout: float | None,
     quiet: bool, ramp_intervals: str, no_energy_restriction: bool, no_contingency_resolve: bool, **settings: Any,
 ) -> int:  # fmt: skip
-    began, experiment = (
-        process_start(),
-        Experiment(ramp_intervals, not no_energy_restriction, not no_contingency_resolve),
-    )
+    began = process_start()
+    experiment = Experiment(ramp_intervals, not no_energy_restriction, not no_contingency_resolve)
     if experiment != Experiment() and settings["algorithm"] != "tailored":
         raise InputError(
             "--ramp-intervals, --no-energy-restriction and --no-contingency-resolve need --algorithm tailored"
@@ -66,7 +64,7 @@ def load(
     from goc3solve.data.solution_file import read_solution
 
     check_options(options, path, solution)
-    with guard.ParserWatchdog(began, options.timeout):
+    with guard.parser_watchdog(began, options.timeout):
         case = read_case(path)
         given = None if solution is None else read_solution(case, solution)
     warn_about(case, division)

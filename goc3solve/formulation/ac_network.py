@@ -74,10 +74,8 @@ def add_ac_network(
 
 def _add_shunts(model: Builder, balance: Balance, vm: Array, start: Solution, controls: Controls) -> Array:
     shunts = model.case.shunts
-    voltage, free = (
-        vm[:, shunts.bus],
-        np.broadcast_to(controls.free_shunts & (shunts.step_lb < shunts.step_ub), start.step.shape),
-    )
+    voltage = vm[:, shunts.bus]
+    free = np.broadcast_to(controls.free_shunts & (shunts.step_lb < shunts.step_ub), start.step.shape)
     place = model.place(Tier.SHUNT, np.arange(len(shunts)))
     stepped = model.variables(-np.inf, np.inf, place, where=free, start=start.step * start.vm[:, shunts.bus] ** 2)
     squares = []

@@ -1,6 +1,6 @@
 """The network as a commitment MILP sees it: linear in the devices' injections, one period at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,19 @@ class LocalModel:
     contingency: Array  # of each limit; -1 for the base case
     share: Array  # of the overload price that each limit pays, the worst-case term aside
     remainder: Cut  # the part of the AC prices that the rows above do not explain
+
+    def restricted(self, devices: Array, p: Array, q: Array) -> "LocalModel":
+        """For a subset of devices, with the others held at the injections `p` and `q`."""
+        cut, p, q = self.remainder, p.copy(), q.copy()
+        p[devices] = q[devices] = 0.0
+        return replace(
+            self,
+            weights=self.weights[devices],
+            demand=self.demand - self.weights @ p,
+            loading=self.loading[:, devices],
+            room=self.room - self.loading @ p,
+            remainder=Cut(cut.period, cut.level - cut.p @ p - cut.q @ q, cut.p[devices], cut.q[devices]),
+        )
 
 
 def add_cuts(model: Builder, output: Output, cuts: list[Cut], least: float) -> Array:

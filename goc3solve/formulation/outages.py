@@ -36,10 +36,8 @@ def add_outage_penalties(
             model.rows(
                 f"pair q {end} {sign}", 0.0, np.inf, (reactive, 1.0), (meters.columns[end, meter], sign), keys=keys
             )
-    rating, price = (
-        np.maximum(case.branches.emergency_rating[pairs.branch], 1e-6),
-        model.hours[:, 0] * case.overload_price,
-    )
+    rating = np.maximum(case.branches.emergency_rating[pairs.branch], 1e-6)
+    price = model.hours[:, 0] * case.overload_price
     cost, most = price[period] * average_weight, reach + q_reach + rating
     apparent = model.variables(rating, np.inf, place, cost=cost, start=np.hypot(start, q_start), reach=most)
     model.constant -= cost @ rating

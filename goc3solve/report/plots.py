@@ -117,10 +117,8 @@ def _reserves(case: Case, evaluation: Evaluation) -> Figure:
 
 
 def _voltages(case: Case, solution: Solution) -> Figure:
-    figure, (low, quarter, median, three_quarters, high) = (
-        _figure(),
-        np.percentile(solution.vm, [0, 25, 50, 75, 100], axis=1),
-    )
+    figure = _figure()
+    (low, quarter, median, three_quarters, high) = np.percentile(solution.vm, [0, 25, 50, 75, 100], axis=1)
     axes = figure.subplots()
     axes.stairs(high, _edges(case), baseline=low, fill=True, color="C0", alpha=0.2, label="all buses")
     axes.stairs(three_quarters, _edges(case), baseline=quarter, fill=True, color="C0", alpha=0.4, label="middle half")

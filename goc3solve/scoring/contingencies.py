@@ -71,11 +71,9 @@ def screen(
 ) -> Screening:
     """Score `outages` (by default all of them), and list the pairs loaded past `watch` times their rating."""
     outages = np.arange(len(case.contingencies)) if outages is None else outages
-    excess, highest, parts = (
-        np.zeros((len(loading.closed), len(case.contingencies))),
-        np.zeros((len(loading.closed), 2, 3)),
-        [],
-    )
+    excess = np.zeros((len(loading.closed), len(case.contingencies)))
+    highest = np.zeros((len(loading.closed), 2, 3))
+    parts = []
     for periods in topologies(loading.closed) if len(outages) else []:
         found = _screen_topology(
             dc_network(case, loading.closed[periods[0]]),

@@ -45,10 +45,8 @@ class DcNetwork:
         switched = np.flatnonzero(self.admittance != base.admittance)
         if not 0 < len(switched) <= _LARGEST_UPDATE:
             return False
-        angles, change = (
-            base.transfer_angles(self.fr[switched], self.to[switched]),
-            (self.admittance - base.admittance)[switched],
-        )
+        angles = base.transfer_angles(self.fr[switched], self.to[switched])
+        change = (self.admittance - base.admittance)[switched]
         coupling = np.eye(len(switched)) + (angles[:, self.fr[switched]] - angles[:, self.to[switched]]) * change
         if np.linalg.svd(coupling, compute_uv=False)[-1] < 1e-5:
             return False

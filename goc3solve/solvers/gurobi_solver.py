@@ -41,10 +41,8 @@ def _solve(model: gurobipy.Model, problem: Problem, limits: Limits) -> Result:
         np.flatnonzero(m)
         for m in (equal, ~equal & np.isfinite(problem.row_upper), ~equal & np.isfinite(problem.row_lower))
     ]
-    rows, senses = (
-        np.concatenate(parts),
-        np.repeat([GRB.EQUAL, GRB.LESS_EQUAL, GRB.GREATER_EQUAL], list(map(len, parts))),
-    )
+    rows = np.concatenate(parts)
+    senses = np.repeat([GRB.EQUAL, GRB.LESS_EQUAL, GRB.GREATER_EQUAL], list(map(len, parts)))
     sides = np.where(senses == GRB.LESS_EQUAL, problem.row_upper[rows], problem.row_lower[rows])
     constraints = model.addMConstr(sparse.csr_matrix(problem.matrix)[rows], x, senses, sides)
     if limits.use_start and is_milp:

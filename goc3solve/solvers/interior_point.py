@@ -137,7 +137,7 @@ class _Run:
         centring = min(predictor.gap / max(self.gap, 1e-300), 1) ** 3
         centring = max(centring, 0.3 if self.shift > 1e-3 else self.manner.least_centring)
         # The gap must not close faster than the residuals, or the iterate sticks to its bounds.
-        owed += 0 if self.form.convex else abs(point.y) @ abs(self.residual)
+        owed += 0 if self.form.convex else float(abs(point.y) @ abs(self.residual))
         target = max(centring * mu, 0.1 * self.tolerance / point.bounds, min(2 * mu, 0.1 * owed / point.bounds))
         curvature = self.form.residual(point.moved(predictor.dx, primal)) - (1 - primal) * self.residual
         return (

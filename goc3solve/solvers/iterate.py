@@ -68,11 +68,11 @@ class Iterate:
         self.descent = form.descent(self.x, self.y)
         _invert(self.finite.ravel(), self.distance.ravel(), self._inverse.ravel())
         self.gap = float(np.vdot(self.distance, self.z))
-        self.dual_error = _measure(*self._inverse, *self.z, self.descent, form.quadratic, self.diagonal)
+        self.dual_error = _measure(self._inverse, self.z, self.descent, form.quadratic, self.diagonal)
 
     def predict(self, dx: Array) -> tuple[Prediction, float]:
         """Also what the dual residual costs along the step."""
-        most, least, first, second, owed = _shares(*self._inverse, *self.distance, *self.z, self.descent, dx)
+        most, least, first, second, owed = _shares(self._inverse, self.distance, self.z, self.descent, dx)
         primal, dual = 1 / max(most, 1.0), 1 / (1 - least)
         gap = (1 - dual) * self.gap + (dual - primal + primal * dual) * first - primal * dual * second
         return Prediction(dx, primal, dual, max(gap, 0.0)), abs(owed)
@@ -131,34 +131,29 @@ def _invert(finite: Array, distance: Array, inverse: Array) -> None:
 
 
 @jit
-def _measure(
-    inverse_low: Array, inverse_up: Array, z_low: Array, z_up: Array, descent: Array, quadratic: Array, diagonal: Array
-) -> float:
+def _measure(inverse: Array, z: Array, descent: Array, quadratic: Array, diagonal: Array) -> float:
     """Fill `diagonal`, and return the largest dual residual."""
     error = 0.0
     for i in range(len(descent)):
-        diagonal[i] = z_low[i] * inverse_low[i] + z_up[i] * inverse_up[i] + quadratic[i] + _REGULARISATION
-        error = larger(error, abs(descent[i] + z_low[i] - z_up[i]))
+        diagonal[i] = z[0, i] * inverse[0, i] + z[1, i] * inverse[1, i] + quadratic[i] + _REGULARISATION
+        error = larger(error, abs(descent[i] + z[0, i] - z[1, i]))
     return error
 
 
 @jit
-def _shares(
-    inverse_low: Array, inverse_up: Array, distance_low: Array, distance_up: Array, z_low: Array, z_up: Array,
-    descent: Array, dx: Array,
-) -> tuple[float, float, float, float, float]:  # fmt: skip
+def _shares(inverse: Array, distance: Array, z: Array, descent: Array, dx: Array) -> tuple[float, ...]:
     """A predictor that uses up a share s of a distance uses up 1 - s of its multiplier, so these describe it fully.
 
     They are the largest and the least s, the sums of s and of s^2 weighted by the gaps, and the dual residual's cost.
     """
     most = away = first = second = owed = 0.0
     for i in range(len(dx)):
-        low, up = -dx[i] * inverse_low[i], dx[i] * inverse_up[i]
+        low, up = -dx[i] * inverse[0, i], dx[i] * inverse[1, i]
         most, away = larger(most, larger(low, up)), larger(away, larger(-low, -up))
-        gap_low, gap_up = low * distance_low[i] * z_low[i], up * distance_up[i] * z_up[i]
+        gap_low, gap_up = low * distance[0, i] * z[0, i], up * distance[1, i] * z[1, i]
         first += gap_low + gap_up
         second += gap_low * low + gap_up * up
-        owed += (descent[i] + z_low[i] - z_up[i]) * dx[i]
+        owed += (descent[i] + z[0, i] - z[1, i]) * dx[i]
     return most, -away, first, second, owed
 
 

@@ -11,7 +11,7 @@ from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.linear_network import Cut, add_cuts
 from goc3solve.formulation.timing import status_bounds
-from goc3solve.formulation.zones import Outside, add_zones, peak_shares
+from goc3solve.formulation.zones import Outside, add_zones, peak_shares, zone_peaks
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.run import Run
 from goc3solve.runtime.task import Context
@@ -39,24 +39,13 @@ def admissible_prices(case: Case, prices: Prices, power: Array) -> Prices:
         for price, zones in ((prices.active, case.active_zones), (prices.reactive, case.reactive_zones))
     )
     owed, count = (active * peak_shares(case.active_zones)).sum(axis=1), len(case.active_zones)
-    produced = np.where(case.devices.is_producer, power, -np.inf)[:, device]
-    top = np.full(owed.shape, -np.inf)
-    for row, values in zip(top, produced):
-        np.maximum.at(row, zone, values)
-    charged = np.maximum(prices.peak, 0) * case.devices.is_producer[device]
-    leading = (produced >= top[:, zone] - 1e-9) & case.devices.is_producer[device]
-    charged += (
-        leading
-        * (np.maximum(owed - sum_by(zone, charged, count), 0) / np.maximum(sum_by(zone, 1.0 * leading, count), 1))[
-            :, zone
-        ]
-    )
-    return replace(
-        prices,
-        active=active,
-        reactive=reactive,
-        peak=charged * (owed / np.maximum(sum_by(zone, charged, count), 1e-300))[:, zone],
-    )
+    producer = case.devices.is_producer[device]
+    charged = np.maximum(prices.peak, 0) * producer
+    leading = 1.0 * (producer & (power[:, device] >= zone_peaks(case, power)[:, zone] - 1e-9))
+    unpaid = np.maximum(owed - sum_by(zone, charged, count), 0)
+    charged += leading * (unpaid / np.maximum(sum_by(zone, leading, count), 1))[:, zone]
+    scale = owed / np.maximum(sum_by(zone, charged, count), 1e-300)
+    return replace(prices, active=active, reactive=reactive, peak=charged * scale[:, zone])
 
 
 def bound_by_prices(run: Run, prices: Prices, network_level: float, budget: Deadline) -> float:
@@ -81,10 +70,8 @@ def bound_system(
     add_zones(model, status, output, None, scarcity.applied_to(Outside()))
     add_cuts(model, output, cuts, 0.0)
     # HiGHS overruns its limit by a round of cuts, and a task that is ended from outside loses its bound.
-    problem, limits = (
-        model.problem(),
-        Limits(context.until - 0.25 * context.left * (not relaxed), 0.0, tolerance, not relaxed),
-    )
+    problem = model.problem()
+    limits = Limits(context.until - 0.25 * context.left * (not relaxed), 0.0, tolerance, not relaxed)
     best = first = solve_linear(problem.relaxed() if relaxed else problem, limits, context.backends)
     if relaxed:
         present = solve_linear(problem.narrowed(status.on, hint, hint), limits, context.backends)

@@ -1,6 +1,7 @@
 """A linear picture of the network around an AC solution, which agrees with its prices to first order."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,99 +63,57 @@ def cuts_from(trial: Tangent, here: Tangent, devices: Array) -> list[Cut]:
     return [Cut(t, level[t], p[t], q[t]) for t in range(len(level))]
 
 
-def local_models(case: Case, plan: Plan, here: Tangent) -> list["BusModel"]:
+def local_models(case: Case, plan: Plan, here: Tangent) -> list[LocalModel]:
+    """By period, over all devices."""
     loading = Loading.of(case, plan.solution, plan.evaluation.operation)
     return [_period_model(case, plan, here, loading, t) for t in range(case.periods)]
 
 
-@dataclass(frozen=True)
-class BusModel:
-    """A `LocalModel` over all devices, in deviations from the present injections."""
-
-    weights: Array
-    deficit: float
-    loading: Array
+class _Limits(NamedTuple):
+    factors: Array  # (limits, buses)
+    slope: Array  # of apparent flow in real flow
+    cost: Array  # the marginal cost of flow
     room: Array
     contingency: Array
     share: Array
-    remainder: Array
-    unexplained: float  # present penalties that the rows do not hold
-
-    def restricted(self, t: int, here: Tangent, devices: Array) -> LocalModel:
-        p, q, loading = here.p[t, devices], here.q[t, devices], self.loading[:, devices]
-        price_p, price_q = self.remainder[devices], here.price_q[t, devices]
-        remainder = Cut(t, self.unexplained + price_p @ p + price_q @ q, price_p, price_q)
-        weights = self.weights[devices]
-        return LocalModel(
-            weights,
-            weights @ p + self.deficit,
-            loading,
-            self.room + loading @ p,
-            self.contingency,
-            self.share,
-            remainder,
-        )
 
 
-def _period_model(case: Case, plan: Plan, here: Tangent, loading: Loading, t: int) -> BusModel:
+def _period_model(case: Case, plan: Plan, here: Tangent, loading: Loading, t: int) -> LocalModel:
     parts = _branch_limits(case, plan, plan.duals[t], t), _outage_limits(case, plan, loading, t)
-    factors, slope, cost, room, contingency, share = (np.concatenate(part) for part in zip(*parts))
-    factors = factors[:, case.devices.bus]
-    factors = (
-        factors - np.median(factors, axis=1, keepdims=True) if factors.size else factors
-    )  # balance absorbs a shift
-    factors = factors * (abs(factors) >= _SMALL_FACTOR)
-    uncongested = here.price_p[t] + cost @ factors
-    system = np.median(uncongested) if len(uncongested) else 0.0
-    weights = (
-        np.clip(uncongested / system, 0.8, 1.25) if abs(system) > 1e-3 * case.hours[t] else np.ones_like(uncongested)
-    )
-    deficit, excess = plan.evaluation.operation.gap_p[t].sum(), np.maximum(-room, 0)
-    by_outage = np.bincount(contingency + 1, excess, 2)
-    overloads = share @ excess + by_outage[1:].max()
+    limits, p, q = _Limits(*map(np.concatenate, zip(*parts))), here.p[t], here.q[t]
+    factors = limits.factors[:, case.devices.bus]
+    if factors.size:
+        factors -= np.median(factors, axis=1, keepdims=True)  # the balance absorbs a shift
+    factors *= abs(factors) >= _SMALL_FACTOR
+    uncongested = here.price_p[t] + limits.cost @ factors
+    system = np.median(uncongested) if len(p) else 0.0
+    weights = np.clip(uncongested / system, 0.8, 1.25) if abs(system) > 1e-3 * case.hours[t] else np.ones(len(p))
+    deficit, excess = plan.evaluation.operation.gap_p[t].sum(), np.maximum(-limits.room, 0)
+    overloads = limits.share @ excess + np.bincount(limits.contingency + 1, excess, 2)[1:].max()
     explained = case.hours[t] * (case.imbalance_price * abs(deficit) + case.overload_price * overloads)
-    return BusModel(
-        weights,
-        deficit,
-        slope[:, None] * factors,
-        room,
-        contingency,
-        share,
-        uncongested - system * weights,
-        here.penalty[t] - explained,
+    price_p, price_q, rows = uncongested - system * weights, here.price_q[t], limits.slope[:, None] * factors
+    remainder = Cut(t, here.penalty[t] - explained + price_p @ p + price_q @ q, price_p, price_q)
+    return LocalModel(
+        weights, weights @ p + deficit, rows, limits.room + rows @ p, limits.contingency, limits.share, remainder
     )
 
 
-def _branch_limits(case: Case, plan: Plan, duals: Duals, t: int) -> tuple[Array, ...]:
-    """By limit: shift factors, the slope of apparent flow, the marginal cost of flow, room, outage and share."""
-    flows = plan.evaluation.operation.flows
+def _branch_limits(case: Case, plan: Plan, duals: Duals, t: int) -> _Limits:
+    flows, rating = plan.evaluation.operation.flows, case.branches.rating
     apparent = np.hypot([flows.p_fr[t], flows.p_to[t]], [flows.q_fr[t], flows.q_to[t]]).max(axis=0)
-    loaded = np.flatnonzero(apparent > NEARLY * case.branches.rating)
+    loaded = np.flatnonzero(apparent > NEARLY * rating)
     cost = keyed_dual(duals, "meter 2", loaded) - keyed_dual(duals, "meter 0", loaded)
-    chosen = largest(abs(cost) + apparent[loaded] / np.maximum(case.branches.rating[loaded], 1e-6), _BRANCHES)
+    chosen = largest(abs(cost) + apparent[loaded] / np.maximum(rating[loaded], 1e-6), _BRANCHES)
     branch = loaded[chosen]
     factors = dc_network(case, plan.solution.closed[t]).shift_factors(branch)
-    slope = np.clip(flows.p_fr[t, branch] / apparent[branch], -1, 1)
-    return (
-        factors,
-        slope,
-        cost[chosen],
-        case.branches.rating[branch] - apparent[branch],
-        np.full(len(branch), -1),
-        np.ones(len(branch)),
-    )
+    slope, room = np.clip(flows.p_fr[t, branch] / apparent[branch], -1, 1), rating[branch] - apparent[branch]
+    return _Limits(factors, slope, cost[chosen], room, np.full(len(branch), -1), np.ones(len(branch)))
 
 
-def _outage_limits(case: Case, plan: Plan, loading: Loading, t: int) -> tuple[Array, ...]:
+def _outage_limits(case: Case, plan: Plan, loading: Loading, t: int) -> _Limits:
     pairs = plan.evaluation.screening.pairs
     pairs, flow = pair_flows(case, dearest_pairs(pairs.select(pairs.period == t), plan.duals[: t + 1], _PAIRS), loading)
     factors = outage_shift_factors(dc_network(case, plan.solution.closed[t]), pairs)
     slope = flow / (pairs.excess + case.branches.emergency_rating[pairs.branch])
-    return (
-        factors,
-        slope,
-        -keyed_dual(plan.duals[t], "pair flow", pairs.key),
-        -pairs.excess,
-        pairs.contingency,
-        pairs.weight / max(len(case.contingencies), 1),
-    )
+    cost, share = -keyed_dual(plan.duals[t], "pair flow", pairs.key), pairs.weight / max(len(case.contingencies), 1)
+    return _Limits(factors, slope, cost, -pairs.excess, pairs.contingency, share)

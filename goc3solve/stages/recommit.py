@@ -8,6 +8,7 @@ import numpy as np
 
 from goc3solve.arrays import Array
 from goc3solve.formulation.dispatch import Output
+from goc3solve.formulation.linear_network import LocalModel
 from goc3solve.formulation.timing import Commitment
 from goc3solve.formulation.zones import Outside
 from goc3solve.runtime.best import Plan
@@ -15,7 +16,7 @@ from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.run import Run
 from goc3solve.stages.ac_window import Effort
 from goc3solve.stages.commit_system import Proposal, Subproblem, propose
-from goc3solve.stages.linearise import BusModel, Tangent, cuts_from, local_models, tangent
+from goc3solve.stages.linearise import Tangent, cuts_from, local_models, tangent
 from goc3solve.stages.neighbourhood import Doubts, Neighbourhood, assess, draw
 from goc3solve.stages.prices import Prices, Scarcity
 from goc3solve.stages.repair import repair, schedulable
@@ -102,7 +103,7 @@ class Recommitter:
             self.trials.append(tangent(self.run.case, other, self._prices(other)))
 
     def _subproblem(
-        self, plan: Plan, part: Neighbourhood, doubts: Doubts, here: Tangent, local: list[BusModel]
+        self, plan: Plan, part: Neighbourhood, doubts: Doubts, here: Tangent, local: list[LocalModel]
     ) -> Subproblem:
         case, chosen, power = self.run.case, part.devices, plan.evaluation.power
         others = ~np.isin(np.arange(len(case.devices)), chosen)
@@ -115,7 +116,7 @@ class Recommitter:
             for band, side in ((doubts.lower, -1), (doubts.upper, 1))
         )
         cuts = [cut for trial in self.trials for cut in cuts_from(trial, here, chosen) if part.moving[cut.period]]
-        models = [model.restricted(t, here, chosen) for t, model in enumerate(local)]
+        models = [model.restricted(chosen, here.p[t], here.q[t]) for t, model in enumerate(local)]
         return Subproblem(
             part,
             plan.solution.on[:, chosen],

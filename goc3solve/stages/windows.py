@@ -82,10 +82,8 @@ def make_windows(
     energy_limits: bool = True,
 ) -> list[Window]:
     """`known` lends its duals and the outage pairs to watch."""
-    energy, power = (
-        EnergyLimits.of(case).select(slice(None if energy_limits else 0)),
-        solution.p_on + narrowed.trajectory,
-    )
+    energy = EnergyLimits.of(case).select(slice(None if energy_limits else 0))
+    power = solution.p_on + narrowed.trajectory
     pairs = known.evaluation.screening.pairs if known else OutagePairs.join([])
     duals = known.duals if known else ({},) * case.periods
     return [
