@@ -11,6 +11,9 @@ from scipy import sparse
 
 import goc3solve
 from goc3solve.formulation.builder import Builder
+from goc3solve.formulation.cone_network import add_cone_network
+from goc3solve.formulation.devices import add_relaxed_devices
+from goc3solve.formulation.ordering import elimination_order
 from goc3solve.solvers import clarabel_solver
 from goc3solve.solvers.availability import probe
 from goc3solve.solvers.block_ldl import BlockLdl
@@ -21,6 +24,7 @@ from goc3solve.solvers.conic_form import ConicForm
 from goc3solve.solvers.functions import Functions
 from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import run_backend, solve_conic, solve_linear
+from goc3solve.solvers.sparse_kernels import NOWHERE, merge_entries
 
 
 def usable(name):
@@ -89,6 +93,32 @@ def test_our_cone_solve_matches_clarabel_on_a_grid():
     ours, theirs = (run_backend(name, problem, Limits()) for name in ("builtin", "clarabel"))
     assert ours.objective == pytest.approx(theirs.objective, rel=1e-6)
     assert lagrangian_bound(problem, ours.duals) == pytest.approx(theirs.objective, rel=1e-6)
+
+
+def test_a_cone_solve_resumes_from_another_period_in_fewer_iterations():
+    case = goc3solve.read_case(VALLEY)
+
+    def solve(t, answer):
+        model, metered = Builder(case, slice(t, t + 1)), case.branches.initially_closed[None] & (t > 8)
+        add_cone_network(model, add_relaxed_devices(model, True)[1], metered, np.zeros((4, *metered.shape)))
+        result = solve_conic(model.resumed(answer), Limits(), Backends())
+        return result, model.answer(result.x, result.duals)
+
+    cold, warm = solve(10, None)[0], solve(10, solve(9, None)[1])[0]
+    assert warm.bound == pytest.approx(cold.bound, rel=1e-6) and warm.iterations < cold.iterations
+    assert solve(10, solve(8, None)[1])[0].bound == pytest.approx(cold.bound, rel=1e-6)  # with limits that are new
+
+
+def test_repeated_entries_share_a_slot():
+    pointer, index, slots = merge_entries((3, 4), np.array([2, 0, -1, 2, 2]), np.array([3, 1, 9, 0, 3]))
+    assert (list(pointer), list(index), list(slots)) == ([0, 1, 1, 3], [1, 3, 0], [1, 0, NOWHERE, 2, 1])
+
+
+def test_buses_and_zones_each_have_a_rank_of_their_own():
+    case = goc3solve.read_case(VALLEY)
+    order = elimination_order(case)
+    ranks = {*order.bus, *order.active, *order.reactive}
+    assert len(ranks) == len(case.buses) + len(case.active_zones) + len(case.reactive_zones)
 
 
 def test_a_cone_solve_ends_when_only_regularisation_is_left():

@@ -19,10 +19,9 @@ from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_conic
 from goc3solve.stages.ac_window import measure
 from goc3solve.stages.screen import outage_shift_factors
-from goc3solve.stages.watch import Readings, Watch, dearest_pairs
+from goc3solve.stages.watch import MAX_SOLVES, Readings, Watch, dearest_pairs
 from goc3solve.stages.windows import Window
 
-_MAX_SOLVES = 5
 _DENSE_ENTRIES = 60_000  # per period: each outage pair is a row over all branches
 _STEEPEST = 100.0  # the most that a balance cut is scaled up
 
@@ -42,28 +41,28 @@ def cuts_at(context: Context, window: Window, with_limits: bool) -> list[tuple[N
     pairs = window.pairs.select(window.pairs.excess > -0.02 * case.branches.emergency_rating[window.pairs.branch])
     count = int(np.clip(_DENSE_ENTRIES // max(len(case.branches), 1), 4, 32)) * with_limits
     window = replace(window, pairs=dearest_pairs(pairs, window.duals, count))
-    readings = measure(case, window, window.start).readings
-    watch, solved = Watch.nothing(case, len(window.duals), window.energy, window.pairs), None
+    readings, answer = measure(case, window, window.start).readings, None
+    watch = Watch.nothing(case, len(window.duals), window.energy, window.pairs)
     watch = replace(watch.widened(case, readings, commitment, window.energy)[0], pairs=np.ones(len(window.pairs), bool))
-    for _ in range(_MAX_SOLVES):
+    for _ in range(MAX_SOLVES):
         metered = watch.branches & with_limits
         metered[window.pairs.period, window.pairs.branch] = True
         model = Builder(case, window.periods)
         output = add_committed_devices(model, commitment, None, watch.ramps, window.energy.select(watch.energy))
-        network = _add_network(model, output, metered, window.pairs)
-        result = solve_conic(model.problem(), Limits(context.until, 1e-9), context.backends)
+        network = _add_network(model, output, metered, window.pairs, readings.flows * (answer is not None))
+        result = solve_conic(model.resumed(answer), Limits(context.until, 1e-9), context.backends)
         if result.x is None or result.duals is None:
             break
-        solved = model.duals_by_period(result.duals), metered
+        answer, answered = model.answer(result.x, result.duals), metered
         readings = Readings(network.flows(result.x) * with_limits, result.x[output.power], window.pairs)
         watch, broken = watch.widened(case, readings, commitment, window.energy)
         if context.left <= 0 or not broken:
             break
-    if solved is None:
+    if answer is None:
         return None
     return [
-        _period_cuts(case, window.periods.start + k, duals, solved[1][k : k + 1], window.pairs.during(slice(k, k + 1)))
-        for k, duals in enumerate(solved[0])
+        _period_cuts(case, window.periods.start + k, duals, answered[k : k + 1], window.pairs.during(slice(k, k + 1)))
+        for k, duals in enumerate(answer.duals)
     ]
 
 
@@ -76,7 +75,7 @@ def _period_cuts(
 ) -> tuple[NetworkCut, NetworkCut | None]:
     """The level is the exact minimum of the network's own Lagrangian, so any duals give a valid cut."""
     model = Builder(case, slice(t, t + 1))
-    _add_network(model, None, metered, pairs)
+    _add_network(model, None, metered, pairs, np.zeros((4, *metered.shape)))
     problem = model.problem([duals])
     assert problem.start_duals is not None
     cut = NetworkCut(t, lagrangian_bound(problem, problem.start_duals), duals)
@@ -93,8 +92,10 @@ def _period_cuts(
     return cut, NetworkCut(t, lagrangian_bound(problem, scale * problem.start_duals), scaled)
 
 
-def _add_network(model: Builder, output: Output | None, metered: Array, pairs: OutagePairs) -> ConeNetwork:
-    network = add_cone_network(model, output, metered, np.zeros((4, *metered.shape)))
+def _add_network(
+    model: Builder, output: Output | None, metered: Array, pairs: OutagePairs, flows: Array
+) -> ConeNetwork:
+    network = add_cone_network(model, output, metered, flows)
     if len(pairs):
         add_outages_exactly(model, network, _exact_outages(model.case, pairs))
     return network
