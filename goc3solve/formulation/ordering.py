@@ -5,10 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from goc3solve.arrays import Array
 from goc3solve.data.case import Case
+
+_UNPIVOTED = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,8 @@ def elimination_order(case: Case) -> Order:
     buses, active, links = len(case.buses), len(case.active_zones), _links(case)
     mixed = _minimum_degree(links)
     last = np.append(_minimum_degree(links[:buses, :buses]), np.arange(buses, len(mixed))[::-1])
-    rank = min((mixed, last), key=lambda rank: _work(links, rank))
+    factor, rank = min(((_factor(links, rank), rank) for rank in (mixed, last)), key=lambda pair: _work(pair[0]))
+    rank = _postorder(factor)[rank]
     return Order(rank[:buses], rank[buses : buses + 2 * active].reshape(-1, 2).max(axis=1), rank[buses + 2 * active :])
 
 
@@ -46,11 +50,23 @@ def _links(case: Case) -> sparse.csc_array:
 
 
 def _minimum_degree(links: sparse.csc_array) -> Array:
-    factor = splu(links, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+    factor = splu(links, permc_spec="MMD_AT_PLUS_A", **_UNPIVOTED)
     return factor.perm_c.astype(np.int64)
 
 
-def _work(links: sparse.csc_array, rank: Array) -> float:
+def _factor(links: sparse.csc_array, rank: Array) -> sparse.csc_array:
     order = np.argsort(rank)
-    factor = splu(links[order][:, order], permc_spec="NATURAL", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
-    return float((np.diff(factor.L.indptr) ** 2.0).sum())
+    return splu(links[order][:, order], permc_spec="NATURAL", **_UNPIVOTED).L
+
+
+def _work(factor: sparse.csc_array) -> float:
+    return float((np.diff(factor.indptr) ** 2.0).sum())
+
+
+def _postorder(factor: sparse.csc_array) -> Array:
+    """New ranks with the same work, under which each branch of the elimination tree lies together in memory."""
+    size = factor.shape[0]
+    below = np.where(factor.indices > np.repeat(np.arange(size), np.diff(factor.indptr)), factor.indices, size)
+    parent = np.minimum.reduceat(below, factor.indptr[:-1])
+    tree = sparse.csr_array((np.ones(size), (parent, np.arange(size))), (size + 1, size + 1))
+    return np.argsort(csgraph.depth_first_order(tree, size, return_predecessors=False)[:0:-1])

@@ -20,6 +20,10 @@ class BlockLdl:
         self.values, self.vector = simd.aligned_zeros(16 * len(pattern.index)), simd.aligned_zeros(size)
         self._inverse_pivots, self._work = simd.aligned_zeros(size), simd.aligned_zeros(32)
 
+    def reset(self) -> None:
+        """Make `values` the diagonal matrix that `vector` holds."""
+        _reset(self.pattern.pointer, self.vector, self.values)
+
     def factorise(self, definite: Array) -> int:
         """Factorise `values` in place and count the negative pivots. `definite` blocks are known to be positive."""
         return _factorise(
@@ -31,6 +35,15 @@ class BlockLdl:
         _substitute(
             self.pattern.pointer, self.pattern.index, self.values, self._inverse_pivots, self.vector, self._work
         )
+
+
+@jit
+def _reset(pointer: Array, diagonal: Array, values: Array) -> None:
+    for j in range(len(pointer) - 1):
+        for k in range(np.uint64(16 * pointer[j]), np.uint64(16 * pointer[j + 1])):
+            values[k] = 0.0
+        for k in range(4):
+            values[np.uint64(16 * pointer[j] + 5 * k)] = diagonal[np.uint64(4 * j + k)]
 
 
 @jit

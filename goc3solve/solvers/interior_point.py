@@ -16,6 +16,7 @@ from goc3solve.solvers.problem import Limits, Problem, Result, Status
 from goc3solve.solvers.standard_form import StandardForm
 
 _WARM_MU = 1e-5
+_JAMMED_STEP, _LOOSENING, _EARLY = 0.1, 30.0, 25
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-2
 _FEASIBLE, _NEARLY_FEASIBLE = 1e-8, 1e-6
 _STATIONARY = 1e-5
@@ -57,10 +58,13 @@ class _Run:
         self.point = _starting_point(form, duals, manner.cold_mu)
         self.residual = form.residual(self.point.x)
         self.shift, self.iterations, self.restorations, self.lingering = 0.0, 0, 0, 0
+        self.jams, self.loosenings = 0, 0 if duals is None else 2
         self.best = np.inf, self.point.x, self.point.y
 
     def iterate(self, limits: Limits) -> Status:
         while self.iterations < self.manner.iterations:
+            if self.jams >= 2 and self.loosenings and self.iterations < _EARLY:
+                self._loosen()
             self._measure(limits)
             if not np.isfinite(self.merit + self.gap + self.dual_error):
                 break
@@ -183,6 +187,13 @@ class _Run:
             self.shift = max(20 * self.shift, 4 * _FIRST_SHIFT)
         point.advance(x, step, primal, dual)
         self.residual = residual
+        self.jams = self.jams + 1 if max(primal, dual) < _JAMMED_STEP else 0
+
+    def _loosen(self) -> None:
+        """A warm start that lay too close to the wrong bounds moves further inside."""
+        mu = min(_LOOSENING * self.gap / self.point.bounds, self.manner.cold_mu)
+        self.point = Iterate(self.form, self.point.x, self.point.y, mu, warm=True)
+        self.residual, self.jams, self.loosenings = self.form.residual(self.point.x), 0, self.loosenings - 1
 
     def _affordable(self, x: Array, violation: float) -> bool:
         allowed = max(self.violation, 10 * self.gap, 10 * self.tolerance)
@@ -205,7 +216,7 @@ class _Run:
 def _starting_point(form: StandardForm, duals: Array | None, cold_mu: float) -> Iterate:
     """A warm start gets a barrier in proportion to how far its rows are from holding."""
     if duals is None:
-        return Iterate(form, np.zeros(len(form.target)), cold_mu, warm=False)
-    unmoved = Iterate(form, duals, 1e-10, warm=True)
+        return Iterate(form, form.start, np.zeros(len(form.target)), cold_mu, warm=False)
+    unmoved = Iterate(form, form.start, duals, 1e-10, warm=True)
     mu = 0.3 * abs(form.residual(unmoved.x)).sum() / unmoved.bounds
-    return Iterate(form, duals, np.clip(mu, _WARM_MU, cold_mu), warm=True)
+    return Iterate(form, form.start, duals, np.clip(mu, _WARM_MU, cold_mu), warm=True)

@@ -39,12 +39,12 @@ class Prediction:
 
 
 class Iterate:
-    def __init__(self, form: StandardForm, duals: Array, mu: float, warm: bool) -> None:
-        """A point near the form's start and the given duals, moved inside until it is roughly central for `mu`."""
+    def __init__(self, form: StandardForm, x: Array, duals: Array, mu: float, warm: bool) -> None:
+        """A point near `x` and `duals`, moved inside until it is roughly central for `mu`."""
         self.form, self.y, core = form, duals.copy(), form.core_count
         self.finite = np.isfinite([form.lower, form.upper]).astype(float)
         self.bounds = max(self.finite.sum(), 1.0)
-        self.x = np.clip(form.start, form.lower, form.upper)
+        self.x = np.clip(x, form.lower, form.upper)
         form.functions.differentiate(self.x[:core], self.y)
         pressure = np.maximum(form.descent(self.x, self.y) * np.array([[-1.0], [1.0]]), 0)
         margin = np.minimum(mu / (pressure + np.sqrt(mu)), _DEEPEST_PUSH * (form.upper - form.lower))

@@ -13,11 +13,12 @@ from goc3solve.compiled import jit
 from goc3solve.solvers.block_ldl import BlockLdl
 from goc3solve.solvers.block_pattern import BlockPattern
 from goc3solve.solvers.problem import UNPLACED
-from goc3solve.solvers.sparse_kernels import scatter_add
+from goc3solve.solvers.sparse_kernels import scatter_add, sort_by_key
 from goc3solve.solvers.standard_form import StandardForm
 
 _PLACED_REGULARISATION = 1e-11
 _FOLDED_REGULARISATION = 1e-8
+_UNUSED_PIVOT = 1.0  # for the places that only pad a block
 _ERROR_GROWTH = 20.0  # per iteration
 
 
@@ -31,15 +32,13 @@ class NewtonSystem:
         self._column_at, self._placed_count = position[:core].astype(np.uint32), len(placed)
         self._pointer, self._index = functions.pointer, functions.index
         self._entry_at = self._column_at[self._index]
+        self._row_order = _rows_by_first_block(self._pointer, self._entry_at, blocks)
         length = np.diff(jacobian.indptr).astype(np.int64)
         pairs = np.empty((2, np.where(self._row_at < 0, length * (length + 1) // 2, length + 1).sum()), np.uint32)
-        _list_row_entries(self._pointer, self._entry_at, self._row_at, pairs)
-        unused = np.flatnonzero(np.bincount(position, minlength=4 * blocks) == 0)
-        hessian = position[np.array([functions.hessian_row, functions.hessian_column])]
-        entries = [pairs, hessian, np.tile(position[:core], (2, 1)), np.tile(unused, (2, 1))]
-        self._ldl = BlockLdl(BlockPattern(blocks, *np.hstack(entries, dtype=np.uint32, casting="unsafe")))
-        slots = np.split(self._ldl.pattern.slots, np.cumsum([e.shape[1] for e in entries[:-1]]))
-        self._row_slots, (self._hessian_slots, self._diagonal_slots, self._unused_slots) = slots[0], slots[1:]
+        _list_row_entries(self._pointer, self._entry_at, self._row_at, self._row_order, pairs)
+        hessian = self._column_at.take([functions.hessian_row, functions.hessian_column])
+        self._ldl = BlockLdl(BlockPattern(blocks, *np.hstack([pairs, hessian])))
+        self._row_slots, self._hessian_slots = np.split(self._ldl.pattern.slots, [pairs.shape[1]])
         self._definite = self._definite_blocks(blocks, position[core:], hessian)
         self._regularisation = np.where(self._row_at < 0, _FOLDED_REGULARISATION, _PLACED_REGULARISATION)
         self._row_weight, self._feared_error = np.zeros(len(self._row_at)), np.inf
@@ -48,15 +47,14 @@ class NewtonSystem:
         """Returns whether the inertia is that of a minimum."""
         form, values, core = self.form, self._ldl.values, self.form.core_count
         self._hessian, self._diagonal, self._single_inverse = hessian, diagonal, 1 / diagonal[core:]
-        values.view(np.uint8).fill(0)  # bytes are cleared faster
-        self._ldl.vector.fill(0.0)  # a failed factorisation leaves NaN in the unused places
-        scatter_add(values, self._unused_slots, np.ones(len(self._unused_slots)))
-        scatter_add(values, self._diagonal_slots, diagonal)
+        self._ldl.vector.fill(_UNUSED_PIVOT)
+        _place(self._column_at, diagonal, self._ldl.vector)
+        self._ldl.reset()
         scatter_add(values, self._hessian_slots, hessian)
         self._row_weight[:] = self._regularisation
         _assemble_rows(
-            self._pointer, form.functions.jacobian.data, self._row_at, self._row_slots, form.single_row,
-            form.single_value, self._single_inverse, self._row_weight, values,
+            self._pointer, form.functions.jacobian.data, self._row_at, self._row_order, self._row_slots,
+            form.single_row, form.single_value, self._single_inverse, self._row_weight, values,
         )  # fmt: skip
         return self._ldl.factorise(self._definite) <= self._placed_count
 
@@ -126,11 +124,24 @@ def _lay_out(place: Array) -> tuple[Array, int]:
     return position, int(padded.sum()) // 4
 
 
+def _rows_by_first_block(pointer: Array, entry_at: Array, blocks: int) -> Array:
+    """In this order, assembly passes over the factor's memory once, and not once per family of rows."""
+    order = np.empty(len(pointer) - 1, np.uint32)
+    sort_by_key(np.append(entry_at >> 2, np.uint32(0))[pointer[:-1]], np.zeros(blocks + 3, np.uint32), order)
+    return order
+
+
 @jit
-def _list_row_entries(pointer: Array, entry_at: Array, row_at: Array, pairs: Array) -> None:
+def _place(column_at: Array, values: Array, vector: Array) -> None:
+    for i in range(len(column_at)):
+        vector[column_at[i]] = values[i]
+
+
+@jit
+def _list_row_entries(pointer: Array, entry_at: Array, row_at: Array, order: Array, pairs: Array) -> None:
     """The matrix entries of each row, in the order in which `_assemble_rows` fills them."""
     k = 0
-    for r in range(len(row_at)):
+    for r in order:
         if row_at[r] >= 0:
             pairs[0, k] = pairs[1, k] = row_at[r]
             k += 1
@@ -142,14 +153,14 @@ def _list_row_entries(pointer: Array, entry_at: Array, row_at: Array, pairs: Arr
 
 @jit
 def _assemble_rows(
-    pointer: Array, data: Array, row_at: Array, slots: Array, single_row: Array, single_value: Array,
+    pointer: Array, data: Array, row_at: Array, order: Array, slots: Array, single_row: Array, single_value: Array,
     single_inverse: Array, weight: Array, values: Array,
 ) -> None:  # fmt: skip
     """`weight` enters as each row's regularisation, and leaves as the inverse of its diagonal."""
     for s in range(len(single_row)):
         weight[single_row[s]] += single_value[s] ** 2 * single_inverse[s]
     k = 0
-    for r in range(len(row_at)):
+    for r in order:
         if row_at[r] >= 0:
             values[slots[k]] = -weight[r]
             k += 1
@@ -171,8 +182,7 @@ def _fold(
     single_value: Array, single_inverse: Array, column_rhs: Array, vector: Array, row_rhs: Array,
 ) -> None:  # fmt: skip
     single_rhs = column_rhs[len(column_at) :]
-    for i in range(len(column_at)):
-        vector[column_at[i]] = column_rhs[i]
+    _place(column_at, column_rhs, vector)
     for s in range(len(single_row)):
         row_rhs[single_row[s]] -= single_value[s] * single_inverse[s] * single_rhs[s]
     for r in range(len(row_at)):
