@@ -46,6 +46,11 @@ class Operation:
     terms: dict[str, Array]
 
     @property
+    def imbalance(self) -> Array:
+        """The buses' penalties, by period."""
+        return self.terms["sum_bus_t_z_p"] + self.terms["sum_bus_t_z_q"]
+
+    @property
     def surplus(self) -> Array:
         """Value less every cost and penalty in `terms`, by period."""
         return 2 * self.terms["sum_cs_t_z_p"] - sum(self.terms.values())

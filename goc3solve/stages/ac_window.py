@@ -23,6 +23,8 @@ from goc3solve.stages.repair import output_of, with_output, within_network_limit
 from goc3solve.stages.watch import MAX_SOLVES, Readings, Watch
 from goc3solve.stages.windows import Window
 
+_UNBALANCED = 1e-5  # imbalance penalties, as a share of the surplus
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -30,6 +32,7 @@ class Effort:
 
     rounding: int = 0
     gap: float = 1e-8
+    rebalance: bool = False  # whether a start with unbalanced buses gets one such solve in any case
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,9 @@ def solve_window(
     watch = Watch.nothing(case, len(window.duals), window.energy, window.pairs)
     if all(window.duals):
         watch, _ = watch.widened(case, point.readings, window.commitment, window.energy)
-    free = np.broadcast_to((case.shunts.step_lb < case.shunts.step_ub) & (effort.rounding > 0), window.start.step.shape)
+    unbalanced = effort.rebalance and point.operation.imbalance.sum() > _UNBALANCED * abs(point.operation.surplus.sum())
+    movable = (case.shunts.step_lb < case.shunts.step_ub) & (effort.rounding > 0 or unbalanced)
+    free = np.broadcast_to(movable, window.start.step.shape)
     best: tuple[float, Solved] | None = None
     for solves in range(1, MAX_SOLVES + 1):
         solved = _solve_once(context, window, point, watch, Controls(free_shunts=free), effort, screened)

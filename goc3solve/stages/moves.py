@@ -96,7 +96,8 @@ class Moves:
 
     def _redispatch(self) -> None:
         """Once split windows stop paying, linked periods are solved together even if that leaves workers idle."""
-        self._sweep("contingency re-solves", Effort(), self.run.case.periods if self.dispatch.failures else None)
+        longest = self.run.case.periods if self.dispatch.failures else None
+        self._sweep("contingency re-solves", Effort(rebalance=True), longest)
         self.pass_seconds = min(self.pass_seconds, 1.5 * self.run.log.durations("contingency re-solves")[-1])
 
     def _recommit(self) -> None:

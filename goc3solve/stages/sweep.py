@@ -18,6 +18,7 @@ from goc3solve.stages.repair import repair
 from goc3solve.stages.windows import Window, longest_window, make_windows, share_ramps, split
 
 Part = tuple[slice, Solved]
+_PASS_SHARE = 0.25  # of the time left: a longer pass does without its second solves
 
 
 def plan_windows(run: Run, solution: Solution, known: Plan | None, longest: int | None = None) -> list[Window]:
@@ -38,8 +39,8 @@ def solve_windows(run: Run, windows: list[Window], effort: Effort, budget: Deadl
         return _solve_each(run, windows, effort, budget)
     seeding = budget.share(min(4 * len(seeds) / len(windows), 0.6))
     parts = _solve_each(run, seeds, effort, seeding)
-    if 0.7 * seeding.elapsed * (len(windows) / len(seeds) - 1) > budget.left:
-        effort = replace(effort, rounding=0)  # the seeds' shunt steps will have to do
+    if 0.7 * seeding.elapsed * (len(windows) / len(seeds) - 1) > min(budget.left, _PASS_SHARE * run.deadline.left):
+        effort = replace(effort, rounding=0)  # the seeds' shunt steps will do for now
     done = [periods for periods, solved in parts if solved.converged]
     rest = [_seeded(window, parts) for window in windows if window.periods not in done]
     return parts + _solve_each(run, rest, effort, budget)
@@ -66,7 +67,7 @@ def improve(run: Run, plan: Plan, parts: Sequence[Part]) -> Plan:
 
 def sweep(run: Run, plan: Plan, effort: Effort, budget: Deadline, longest: int | None = None) -> Plan:
     """The worst-balanced windows go first, in case time runs out."""
-    imbalance = plan.evaluation.operation.terms["sum_bus_t_z_p"] + plan.evaluation.operation.terms["sum_bus_t_z_q"]
+    imbalance = plan.evaluation.operation.imbalance
     windows = sorted(plan_windows(run, plan.solution, plan, longest), key=lambda w: -imbalance[w.periods].sum())
     return improve(run, plan, solve_windows(run, windows, effort, budget))
 
