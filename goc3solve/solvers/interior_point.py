@@ -16,7 +16,7 @@ from goc3solve.solvers.problem import Limits, Problem, Result, Status
 from goc3solve.solvers.standard_form import StandardForm
 
 _WARM_MU = 1e-5
-_JAMMED_STEP, _LOOSENING, _EARLY = 0.1, 30.0, 25
+_JAMMED_STEP, _JAMMED_STEPS = 0.1, 8  # a few short steps are usual after a warm start, and cheaper than loosening
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e-2
 _FEASIBLE, _NEARLY_FEASIBLE = 1e-8, 1e-6
 _STATIONARY = 1e-5
@@ -58,12 +58,12 @@ class _Run:
         self.point = _starting_point(form, duals, manner.cold_mu)
         self.residual = form.residual(self.point.x)
         self.shift, self.iterations, self.restorations, self.lingering = 0.0, 0, 0, 0
-        self.jams, self.loosenings = 0, 0 if duals is None else 2
+        self.warm, self.jams = duals is not None, 0
         self.best = np.inf, self.point.x, self.point.y
 
     def iterate(self, limits: Limits) -> Status:
         while self.iterations < self.manner.iterations:
-            if self.jams >= 2 and self.loosenings and self.iterations < _EARLY:
+            if self.warm and self.jams >= _JAMMED_STEPS and self.iterations < 3 * _JAMMED_STEPS:
                 self._loosen()
             self._measure(limits)
             if not np.isfinite(self.merit + self.gap + self.dual_error):
@@ -144,11 +144,8 @@ class _Run:
         owed += 0 if self.form.convex else float(abs(point.y) @ abs(self.residual))
         target = max(centring * mu, 0.1 * self.tolerance / point.bounds, min(2 * mu, 0.1 * owed / point.bounds))
         curvature = self.form.residual(point.moved(predictor.dx, primal)) - (1 - primal) * self.residual
-        return (
-            point.pull(target, predictor, min(1, 2 * np.sqrt(primal * dual))),
-            -self.residual - curvature / primal,
-            target,
-        )
+        trust = min(1, (10 if self.warm else 2) * np.sqrt(primal * dual))  # in the predictor's second-order term
+        return point.pull(target, predictor, trust), -self.residual - curvature / primal, target
 
     def _correct(self, pull: Array, row_rhs: Array, mu: float) -> tuple[Step, Array]:
         """The corrector, re-centred up to twice while its steps are short; and the multipliers it ends up aiming at."""
@@ -191,9 +188,9 @@ class _Run:
 
     def _loosen(self) -> None:
         """A warm start that lay too close to the wrong bounds moves further inside."""
-        mu = min(_LOOSENING * self.gap / self.point.bounds, self.manner.cold_mu)
+        mu = min(10 * self.gap / self.point.bounds, self.manner.cold_mu)
         self.point = Iterate(self.form, self.point.x, self.point.y, mu, warm=True)
-        self.residual, self.jams, self.loosenings = self.form.residual(self.point.x), 0, self.loosenings - 1
+        self.residual, self.warm = self.form.residual(self.point.x), False
 
     def _affordable(self, x: Array, violation: float) -> bool:
         allowed = max(self.violation, 10 * self.gap, 10 * self.tolerance)

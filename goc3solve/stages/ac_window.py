@@ -33,6 +33,7 @@ class Effort:
     rounding: int = 0
     gap: float = 1e-8
     rebalance: bool = False  # whether a start with unbalanced buses gets one such solve in any case
+    ample_seconds: float = np.inf  # past these, limits that a solve has broken wait for the next sweep
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ def solve_window(
     context: Context, window: Window, effort: Effort, screened: ScreenedOutages | None = None
 ) -> Solved | None:
     """Solve, add the limits that turn out to matter, round shunts, and solve again from where that left off."""
-    case, spare = context.case, context.left / 2  # half of a task's time is others' to use
+    case = context.case
+    spare = max(context.left / 2, context.left - effort.ample_seconds)  # half of a task's time is others' to use
     point = measure(case, window, window.start)
     watch = Watch.nothing(case, len(window.duals), window.energy, window.pairs)
     if all(window.duals):

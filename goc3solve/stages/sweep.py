@@ -34,6 +34,8 @@ def plan_windows(run: Run, solution: Solution, known: Plan | None, longest: int 
 def solve_windows(run: Run, windows: list[Window], effort: Effort, budget: Deadline) -> list[Part]:
     """Longest first. Without duals, a first round is solved cold and the rest start from its nearest period."""
     windows = sorted(windows, key=lambda window: window.periods.start - window.periods.stop)
+    even_share = _PASS_SHARE * run.deadline.left * run.pool.size / max(len(windows), 1)
+    effort = replace(effort, ample_seconds=max(even_share / 2, 2.0))
     seeds = run.pool.seeds([window for window in windows if not all(window.duals)])
     if not seeds:
         return _solve_each(run, windows, effort, budget)
