@@ -1,6 +1,6 @@
 """Contingency penalties on chosen pairs, and three ways to express a pair's flow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -39,10 +39,12 @@ def add_outage_penalties(
     rating = np.maximum(case.branches.emergency_rating[pairs.branch], 1e-6)
     price = model.hours[:, 0] * case.overload_price
     cost, most = price[period] * average_weight, reach + q_reach + rating
-    apparent = model.variables(rating, np.inf, place, cost=cost, start=np.hypot(start, q_start), reach=most)
+    loading = np.hypot(start, q_start)
+    apparent = model.variables(rating, np.inf, place, cost=cost, start=loading, reach=most)
     model.constant -= cost @ rating
     model.cones("pair limit", (flow, reactive, apparent), apparent, 1.0, keys)
-    _add_worst_case(model, pairs.select(contending), apparent[contending], rating[contending], np.sum(most))
+    started = replace(pairs, excess=loading - rating).select(contending)
+    _add_worst_case(model, started, apparent[contending], rating[contending], np.sum(most))
     return model.rows(
         "pair flow", constant, constant, (flow, 1.0), place=model.place(tier, np.arange(len(pairs)), period), keys=keys
     )
@@ -51,27 +53,25 @@ def add_outage_penalties(
 def _add_worst_case(model: Builder, pairs: OutagePairs, apparent: Array, rating: Array, reach: float) -> None:
     """These rows join branches all over the grid, so they go in the border."""
     place, price = model.place(Tier.WORST, 0)[:, 0], model.hours[:, 0] * model.case.overload_price
-    worst = model.variables(
-        0.0, np.inf, place, where=np.isin(np.arange(model.count), pairs.period), cost=price, reach=reach
-    )
+    present, start = np.isin(np.arange(model.count), pairs.period), _outage_totals(pairs, model.count)[1]
+    worst = model.variables(0.0, np.inf, place, where=present, cost=price, start=start, reach=reach)
     outages, outage_of = np.unique((pairs.period << 32) + pairs.contingency, return_inverse=True)
-    keys = Keys(outages >> 32, outages & 0xFFFFFFFF)
-    totals = model.rows(
-        "worst",
-        -np.inf,
-        np.bincount(outage_of, rating),
-        (worst[keys.period], -1.0),
-        place=place[keys.period],
-        keys=keys,
-    )
+    keys, ratings = Keys(outages >> 32, outages & 0xFFFFFFFF), np.bincount(outage_of, rating)
+    totals = model.rows("worst", -np.inf, ratings, (worst[keys.period], -1.0), place=place[keys.period], keys=keys)
     model.add(totals[outage_of], apparent)
+
+
+def _outage_totals(pairs: OutagePairs, periods: int) -> tuple[Array, Array]:
+    """By pair, the summed overload of its contingency; and by period, the largest of those."""
+    outage_of = np.unique((pairs.period << 32) + pairs.contingency, return_inverse=True)[1]
+    total, worst = np.bincount(outage_of, np.maximum(pairs.excess, 0))[outage_of], np.zeros(periods)
+    np.maximum.at(worst, pairs.period, total)
+    return total, worst
 
 
 def _near_worst(pairs: OutagePairs) -> Array:
     """The pairs of those contingencies that could well become their period's worst."""
-    outage_of = np.unique((pairs.period << 32) + pairs.contingency, return_inverse=True)[1]
-    total, worst = np.bincount(outage_of, np.maximum(pairs.excess, 0))[outage_of], np.zeros(pairs.period.max() + 1)
-    np.maximum.at(worst, pairs.period, total)
+    total, worst = _outage_totals(pairs, pairs.period.max() + 1)
     return total >= 0.4 * worst[pairs.period] - 0.2
 
 

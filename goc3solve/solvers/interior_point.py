@@ -76,12 +76,7 @@ class _Run:
             if time.monotonic() > limits.until:
                 return Status.TIME_LIMIT
             self.iterations += 1
-            if (
-                (optimal or self.restorations)
-                and self.violation < 1e-3
-                and self.restorations < 4
-                and not self.form.convex
-            ):
+            if (optimal or self.restorations) and self._restorable():
                 self._restore_feasibility()
                 self.restorations += 1
             else:
@@ -106,6 +101,10 @@ class _Run:
             return bool(abs(self.residual).max(initial=0) < _NEARLY_FEASIBLE)
         cheap = _VIOLATION_PRICE * self.violation < max(10 * self.tolerance, 1e-11 * len(self.residual))
         return bool(cheap and abs(self.residual).max(initial=0) < _FEASIBLE)
+
+    def _restorable(self) -> bool:
+        """By the largest residual, since their sum grows with the grid."""
+        return bool(not self.form.convex and self.restorations < 4 and abs(self.residual).max(initial=0) < 1e-3)
 
     def _acceptable(self) -> bool:
         """The gap closed some time ago, and only what the regularisation leaves behind remains."""
