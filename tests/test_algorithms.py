@@ -15,6 +15,8 @@ from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.stages.alternate import penalties
 from goc3solve.stages.first import blank_solution
+from goc3solve.stages.network_cuts import cut_from_duals
+from goc3solve.stages.relax import Start, relax_on_cone
 from goc3solve.stages.screen import screen_period
 from goc3solve.stages.windows import make_windows
 
@@ -214,6 +216,15 @@ def test_an_infeasible_start_is_repaired_in_place(solved, tmp_path):
 
 def test_a_bound_that_is_stopped_early_is_still_true(solved):
     assert goc3solve.bound(THREE_BUSES, timeout=0.2).bound > goc3solve.evaluate(THREE_BUSES, solved).z
+
+
+def test_a_network_cut_gives_no_credit_for_steps_below_zero():
+    builder = market()
+    builder.shunt("heater", "a", gs=0.5)
+    worker, metered = context(built(builder)), np.zeros((1, 0), bool)
+    duals = relax_on_cone(worker, Start(metered), 0, None, price_transitions=False).answer.duals[0]
+    assert abs(duals["p balance"][1][0]) == pytest.approx(1000, rel=1e-4)
+    assert cut_from_duals(worker, 0, duals, metered).level == pytest.approx(0, abs=1e-2)
 
 
 def test_a_share_of_a_deadline_is_capped():

@@ -15,6 +15,7 @@ from goc3solve.formulation.outages import ExactOutages, add_outages_exactly
 from goc3solve.runtime.task import Context
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.solvers.certificate import lagrangian_bound
+from goc3solve.solvers.presolve import presolve
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_conic
 from goc3solve.stages.ac_window import measure
@@ -76,9 +77,11 @@ def _period_cuts(
     """The level is the exact minimum of the network's own Lagrangian, so any duals give a valid cut."""
     model = Builder(case, slice(t, t + 1))
     _add_network(model, None, metered, pairs, np.zeros((4, *metered.shape)))
-    problem = model.problem([duals])
-    assert problem.start_duals is not None
-    cut = NetworkCut(t, lagrangian_bound(problem, problem.start_duals), duals)
+    # Presolve made bounds of some rows in the solve, so they have no duals and must be bounds here too.
+    presolved = presolve(model.problem([duals]))
+    assert presolved is not None and presolved.problem.start_duals is not None
+    problem, prices = presolved.problem, presolved.problem.start_duals
+    cut = NetworkCut(t, lagrangian_bound(problem, prices), duals)
     dearest = max(abs(duals[name][1]).max() for name in ("p balance", "q balance"))
     binding = any(
         abs(duals[name][1]).max(initial=0) > 1e-5 * dearest
@@ -89,7 +92,7 @@ def _period_cuts(
     if binding or scale <= 1:
         return cut, None
     scaled = {name: (keys, scale * duals[name][1]) for name, (keys, _) in duals.items() if name.endswith("balance")}
-    return cut, NetworkCut(t, lagrangian_bound(problem, scale * problem.start_duals), scaled)
+    return cut, NetworkCut(t, lagrangian_bound(problem, scale * prices), scaled)
 
 
 def _add_network(
