@@ -2,11 +2,13 @@
 
 import contextlib
 import os
+import signal
 import sys
 from typing import NoReturn
 
 
 def main() -> NoReturn:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # until the command takes it over; Python would print a traceback
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the cores belong to the workers
     from goc3solve.cli.main import run
 

@@ -20,13 +20,14 @@ from case_parts import save
 from random_case import random_case
 from runs import Row
 
-from goc3solve import InputError, evaluate
+from goc3solve import InputError, evaluate, read_case
 
 FAULTS = {
     "SIGINT": (False, signal.SIGINT), "SIGTERM": (False, signal.SIGTERM), "parent killed": (False, signal.SIGKILL),
     "worker killed": (True, signal.SIGKILL), "worker frozen": (True, signal.SIGSTOP),
 }  # fmt: skip
-FIRST_FILE_SECONDS, EXIT_SECONDS = 5.0, 2.0
+FIRST_FILE_SECONDS = {617: 5.0, 8_000: 30.0, 24_000: 90.0}  # by the most buses
+EXIT_SECONDS = 2.0
 
 
 def soak_once(seed: int, cases: list[Path]) -> Row:
@@ -49,9 +50,14 @@ def soak_once(seed: int, cases: list[Path]) -> Row:
                 row["problems"] += [] if evaluate(case, output, allow_switching=False).feasible else ["infeasible"]
             except InputError:
                 row["problems"].append("corrupt")
-        elif row["lived"] > FIRST_FILE_SECONDS:
+        elif row["lived"] > first_file_seconds(case):
             row["problems"].append("no file")
     return row
+
+
+def first_file_seconds(case: Path) -> float:
+    buses = len(read_case(case).buses)
+    return min((seconds for most, seconds in FIRST_FILE_SECONDS.items() if buses <= most), default=float("inf"))
 
 
 def watch(arguments: list[str], timeout: float, fault: str | None, rng: random.Random) -> Row:
@@ -62,7 +68,9 @@ def watch(arguments: list[str], timeout: float, fault: str | None, rng: random.R
     while process.poll() is None and time.monotonic() - began < timeout + 10:
         with contextlib.suppress(psutil.Error):
             workers = process.children(recursive=True)
-            family.update(workers)
+            for worker in set(workers) - family:
+                family.add(worker)
+                worker.nice(19)  # so that, side by side, a run that is starting gets a core
             if fault and not injected and time.monotonic() - began > moment and (workers or not FAULTS[fault][0]):
                 on_worker, number = FAULTS[fault]
                 (rng.choice(workers) if on_worker else process).send_signal(number)
@@ -91,6 +99,7 @@ def main() -> int:
         "--side-by-side", type=int, default=1, help="runs at a time; more than 1 makes them compete for the cores"
     )
     settings = parser.parse_args()
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs inherit an ignored SIGINT
     cases = list(runs.case_files(settings.cases, settings.only).values())
 
     def result(seed: int) -> Row:

@@ -56,6 +56,18 @@ def test_a_deadline_inside_the_parser_says_so_too():
     assert (done.returncode, done.stderr) == (1, "error: the timeout is too short to read the input\n")
 
 
+def test_a_signal_that_lands_in_a_destructor_still_stops_the_command():
+    program = (
+        "import signal, time; from goc3solve.cli.guard import Stopped, stop_on_signals\n"
+        "class Doomed:\n def __del__(self): signal.raise_signal(signal.SIGTERM)\n"
+        "stop_on_signals()\n"
+        "try: Doomed(); time.sleep(30)\n"
+        "except Stopped as stop: print(stop)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60, check=False)
+    assert (done.stdout, done.stderr) == ("interrupted\n", "")
+
+
 @pytest.mark.parametrize("name", ["crash", "memory"])
 def test_a_lost_worker_costs_nothing(name, solved, tmp_path):
     done = run_cli(THREE_BUSES, "--timeout", 120, cwd=tmp_path, env=fault(name, tmp_path))

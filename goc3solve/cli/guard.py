@@ -4,9 +4,10 @@ import contextlib
 import faulthandler
 import signal
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
-from types import FrameType
+from functools import partial
 
 from goc3solve.runtime.deadline import Stopped, exit_margin
 
@@ -15,13 +16,23 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
 
 def stop_on_signals() -> None:
     """The first signal unwinds the command; later ones must not cut its clean-up short."""
-
-    def stop(number: int, _frame: FrameType | None) -> None:
-        ignore_signals()
-        raise Stopped("time limit" if number == signal.SIGALRM else "interrupted")
-
     for number in _SIGNALS:
-        signal.signal(number, stop)
+        signal.signal(number, partial(_stop, "time limit" if number == signal.SIGALRM else "interrupted"))
+    sys.unraisablehook = _stop_again
+
+
+def _stop(reason: str, *_: object) -> None:
+    ignore_signals()
+    raise Stopped(reason)
+
+
+def _stop_again(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops what is raised in a destructor or in a callback from C, and a signal can land there."""
+    if isinstance(lost.exc_value, Stopped):
+        signal.signal(signal.SIGALRM, partial(_stop, str(lost.exc_value)))
+        signal.setitimer(signal.ITIMER_REAL, 0.05)
+    else:
+        sys.__unraisablehook__(lost)
 
 
 def ignore_signals() -> None:
