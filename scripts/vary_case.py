@@ -16,7 +16,8 @@ from goc3solve.data.files import read_json
 from goc3solve.data.read_case import parse_case
 from goc3solve.stages.switch_ranking import stays_connected
 
-_OPENED, _WEAK = 8, 6
+_OPENED, _WEAK = 8, 100
+_WEAK_IMPEDANCE = 0.2  # of its neighbour's reactance, so that it draws most of the flow
 
 
 def shake(document: Item, seed: int, overload_price: float | None = None) -> Item:
@@ -50,8 +51,9 @@ def spoil(document: Item, solution: Path) -> Item:
             continue
         closed[k] = True
         if weak < _WEAK:
-            lossy = {"r": lines[k]["x"], "b": 0.0, "mva_ub_nom": 0.01, "mva_ub_em": 0.01}
-            lines.append(lines[k] | lossy | {"uid": f"weak_{weak}"})
+            x = _WEAK_IMPEDANCE * lines[k]["x"]
+            tiny = {"uid": f"weak_{weak}", "r": x, "x": x, "b": 0.0, "mva_ub_nom": 0.01, "mva_ub_em": 0.01}
+            lines.append(lines[k] | tiny)
             weak += 1
     return document
 

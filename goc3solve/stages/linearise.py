@@ -37,20 +37,19 @@ class Tangent:
         return self.penalty - (self.price_p * (other.p - self.p) + self.price_q * (other.q - self.q)).sum(axis=1)
 
 
+def network_penalties(case: Case, plan: Plan) -> Array:
+    """By period: for imbalance, overloads and contingencies."""
+    base = [plan.evaluation.operation.terms[key] for key in _NETWORK_TERMS]
+    return np.sum([*base, *plan.evaluation.screening.penalties(case, case.horizon)], axis=0)
+
+
 def tangent(case: Case, plan: Plan, prices: Prices) -> Tangent:
-    evaluation, devices = plan.evaluation, case.devices
-    penalty = np.sum(
-        [
-            *(evaluation.operation.terms[key] for key in _NETWORK_TERMS),
-            *evaluation.screening.penalties(case, case.horizon),
-        ],
-        axis=0,
-    )
+    devices = case.devices
     return Tangent(
-        penalty,
+        network_penalties(case, plan),
         prices.p[:, devices.bus],
         prices.q[:, devices.bus],
-        devices.sign * evaluation.power,
+        devices.sign * plan.evaluation.power,
         devices.sign * plan.solution.q,
     )
 

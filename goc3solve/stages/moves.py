@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.run import Run
 from goc3solve.stages.ac_window import Effort
+from goc3solve.stages.linearise import network_penalties
 from goc3solve.stages.recommit import Coverage, Recommitter
 from goc3solve.stages.reserves import allocate_reserves
 from goc3solve.stages.sweep import sweep
 from goc3solve.stages.switch import Switcher
 
 _QUICK = 15  # passes that fit in the time left
+_CONGESTED = 0.01  # network penalties, as a share of z
 
 
 def _least_gain(z: float) -> float:
@@ -42,8 +44,9 @@ class Moves:
         self.moves = [self.dispatch, self.commitment]
         if (run.case.shunts.step_lb < run.case.shunts.step_ub).any():
             self.moves.append(Move(lambda: self._sweep("shunt rounding", Effort(rounding=3)), patience=1, rate=0.0))
+        self.switching = Move(self._switch, patience=2)
         if run.options.allow_switching:
-            self.moves.append(Move(self._switch, patience=2))
+            self.moves.append(self.switching)
 
     def make_opening_moves(self) -> None:
         """An AC solution, a round of commitment where passes are quick, and a pass for the contingencies."""
@@ -51,6 +54,8 @@ class Moves:
         self.pass_seconds = self.run.log.durations("first dispatch")[-1]
         for move in self.moves:
             move.z_when_tried = self.run.plan.z
+        if self.run.options.allow_switching and self._congested():  # other moves would only fit themselves to it
+            self._make(self.switching)
         if self.run.deadline.left > _QUICK * self.pass_seconds:
             self._make(self.commitment)
         if self._fits(self.dispatch):
@@ -71,6 +76,9 @@ class Moves:
                 return "time limit" if awake else "no move pays"
             self._make(max(possible, key=lambda move: move.rate + self._stale(move) / (1000 * self.pass_seconds)))
         return "gap reached"
+
+    def _congested(self) -> bool:
+        return bool(network_penalties(self.run.case, self.run.plan).sum() > _CONGESTED * abs(self.run.plan.z))
 
     def _stale(self, move: Move) -> float:
         """How much the other moves have gained since this one was tried, which may have given it new work."""

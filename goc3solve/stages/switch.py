@@ -13,7 +13,7 @@ from goc3solve.stages.windows import Window
 
 
 class Switcher:
-    """Remembers which switches have lost in which period, until a round in which none wins."""
+    """Remembers which switches have lost in which period."""
 
     def __init__(self, run: Run) -> None:
         self.run = run

@@ -13,7 +13,9 @@ from goc3solve.stages.switch_ranking import rank_switches, stays_connected
 from goc3solve.stages.windows import Window
 
 _FAILURES = 12  # single switches that may fail in a row
-_LARGEST_GROUP = 16
+_LARGEST_GROUP = 48
+_KEPT_PROMISE = 0.4  # of its expected gain: a group that gains less is followed by a smaller one
+_PLAIN_GAIN = 1000.0  # in least gains: switches that promise this much are first tried all together
 
 
 @dataclass(frozen=True)
@@ -33,35 +35,44 @@ class _Topology:
 
 
 def search_period(context: Context, window: Window, hints: list[Array], rejected: Array, least_gain: float) -> Search:
-    """Try other periods' topologies, and then the best-ranked switches: in larger groups while those keep winning."""
+    """Try other periods' topologies, and then the best-ranked switches: in larger groups while those keep their word."""
     case, rejected = context.case, rejected.copy()
     best = first = _assessed(case, window)
     for hint in hints:
         if stays_connected(case, hint):
             best = _better(context, best, hint, least_gain) or best
-    group, failures = 1, 0
+    group, failures = 0, 0
     while context.left > 0 and failures < _FAILURES:
-        ranked, gain = rank_switches(
-            case, measure(case, best.window, best.window.start), best.window.duals[0], rejected
-        )
-        closed, chosen = best.closed.copy(), []
-        for branch in ranked[gain > least_gain]:
-            closed[branch] ^= True
-            if closed[branch] or stays_connected(case, closed):
-                chosen.append(branch)
-            else:
-                closed[branch], rejected[branch] = True, True
-            if len(chosen) == group:
-                break
-        if not chosen:
+        point = measure(case, best.window, best.window.start)
+        ranked = rank_switches(case, point, best.window.duals[0], case.hours[window.periods.start], rejected)
+        plain, slight = (int((ranked.expected > gain).sum()) for gain in (_PLAIN_GAIN * least_gain, least_gain))
+        group = max(min(group or plain, plain or slight, _LARGEST_GROUP), 1)
+        closed, splitting = _switched(case, best.closed, ranked.branch[ranked.hoped > least_gain], group)
+        chosen, rejected[splitting] = np.flatnonzero(closed != best.closed), True
+        if not len(chosen):
             break
         better = _better(context, best, closed, least_gain)
         if better is None and len(chosen) == 1:
             rejected[chosen], failures = True, failures + 1
-        best, group, failures = (
-            (better, min(2 * group, _LARGEST_GROUP), 0) if better else (best, max(len(chosen) // 4, 1), failures)
-        )
+        promised = ranked.expected[np.isin(ranked.branch, chosen)].sum()
+        trusted = better is not None and better.value - best.value > _KEPT_PROMISE * promised
+        group = 2 * group if trusted else max(len(chosen) // 4, 1)
+        best, failures = (better, 0) if better else (best, failures)
+    rejected &= best.value - first.value < _PLAIN_GAIN * least_gain  # after a large change they may win
     return Search(None if best is first else Solved(best.window.start, best.window.duals, True), rejected)
+
+
+def _switched(case: Case, before: Array, ranked: Array, count: int) -> tuple[Array, list[int]]:
+    """The topology with the first `count` switches that keep the grid connected, and the branches passed over."""
+    closed, splitting = before.copy(), []
+    for branch in ranked:
+        closed[branch] ^= True
+        if not closed[branch] and not stays_connected(case, closed):
+            closed[branch] = True
+            splitting.append(branch)
+        if (closed != before).sum() == count:
+            break
+    return closed, splitting
 
 
 def _better(context: Context, best: _Topology, closed: Array, least_gain: float) -> _Topology | None:
