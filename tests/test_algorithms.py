@@ -189,7 +189,7 @@ def test_a_device_with_no_schedule_is_named_with_its_clash(verb, tmp_path):
 
 def test_a_start_is_never_made_worse(solved, tmp_path):
     z = goc3solve.evaluate(THREE_BUSES, solved).z
-    result, log = solve(THREE_BUSES, tmp_path, start=solved, algorithm="basic")
+    result, log = solve(THREE_BUSES, tmp_path, start=solved, algorithm="tailored")
     assert stages(log, "save")[0]["z"] == pytest.approx(z, rel=1e-12) and result.z >= z - 1e-6
 
 

@@ -1,9 +1,17 @@
 """Two lossless buses, whose answers can be worked out by hand. Served load earns 9,000 $/pu/h."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
-from helpers import built, market
+from helpers import built, context, market
 
 import goc3solve
+from goc3solve.formulation.timing import Commitment
+from goc3solve.stages.ac_window import Effort, measure, solve_window
+from goc3solve.stages.first import blank_solution
+from goc3solve.stages.switch_ranking import rank_switches
+from goc3solve.stages.windows import make_windows
 
 
 def congested(**weak):
@@ -56,3 +64,18 @@ def test_no_opening_lets_a_listed_contingency_split_the_grid():
 def test_a_switch_must_earn_its_cost_over_the_whole_run_of_periods(cost, weak):
     result, status = solve(congested(disconnection_cost=cost))
     assert status["weak"] == weak and result.z == pytest.approx(max(7200, 18000 - cost), abs=5)
+
+
+def test_a_closing_is_charged_for_its_own_overload():
+    builder = market(buses="ab", load_at="b", s_vio_cost=1e5)
+    builder.line("only", "a", "b", mva_ub_nom=0.6)
+    for uid, rating in (("tiny", 0.01), ("ample", 1.0)):
+        builder.line(uid, "a", "b", mva_ub_nom=rating)["initial_status"]["on_status"] = 0
+    case = built(builder)
+    start = replace(blank_solution(case), on=np.ones((1, 2), bool))
+    window = make_windows(case, start, Commitment.of(case, start.on), [case.horizon], None)[0]
+    solved = solve_window(context(case), window, Effort())
+    ranked = rank_switches(case, measure(case, window, solved.solution), solved.duals[0], 1.0, np.zeros(3, bool))
+    assert case.branches.uid[ranked.branch].tolist() == ["ample", "tiny"]
+    # Either would take 0.3 pu off the full line, which is worth 9,000 a unit.
+    assert ranked.expected == pytest.approx([2700, 2700 - 0.29e5], rel=0.01)
