@@ -56,6 +56,14 @@ def test_basic_closes_the_disagreement_as_rho_grows(tmp_path):
     assert result.z > 0 and disagreement[-1] < 1e-2 and disagreement[0] > 10
 
 
+def test_basic_frees_real_power_when_time_ends_before_the_blocks_agree(tmp_path, monkeypatch):
+    monkeypatch.setattr("goc3solve.algorithms.basic.iterations_that_fit", lambda *_: 0)
+    result, log = solve(THREE_BUSES, tmp_path, algorithm="basic")
+    assert stages(log, "commitment")[-1]["disagreement"] > 10 and len(stages(log, "final AC solves")) == 2
+    fixed, freed = (entry["z"] for entry in stages(log, "save")[-2:])
+    assert fixed < -1e7 and freed == result.z > 0.1 * fixed
+
+
 def test_anytime_beats_tailored_and_proves_its_gap(tmp_path):
     result, log = solve(VALLEY, tmp_path, gap=5e-4)
     assert result.reason == "gap reached" and 0 <= result.gap <= 5e-4 and log[-1]["gap"] == result.gap

@@ -1,5 +1,7 @@
 """The paper's Algorithm 1, followed by one AC solve per period at the devices' power."""
 
+from goc3solve.runtime.best import Plan
+from goc3solve.runtime.options import RAMP_INTERVALS
 from goc3solve.runtime.run import Run
 from goc3solve.stages.ac_window import Effort
 from goc3solve.stages.alternate import LAST_RHO, Blocks, alternate_on_ac, iterations_that_fit
@@ -20,5 +22,11 @@ def basic(run: Run) -> str:
         blocks = alternate_on_ac(run, blocks, rho, run.deadline)
         growth = _SLOW if 1e-4 < blocks.disagreement < _PROGRESS * before else _FAST
     base = blocks.solution(run, run.plan.solution)
-    final_solves(run, base, interval_windows(run, base, "zero"), Effort(), run.deadline)
+    plan = final_solves(run, base, interval_windows(run, base, "zero"), Effort(), run.deadline)
+    if rho < LAST_RHO and plan is not None and _unbalanced(plan):  # the time ran out before the blocks agreed
+        final_solves(run, base, interval_windows(run, base, RAMP_INTERVALS[0]), Effort(), run.deadline)
     return "finished" if rho == LAST_RHO else "time limit"
+
+
+def _unbalanced(plan: Plan) -> bool:
+    return plan.evaluation.summary["sum_bus_t_z_p"] > 0.01 * abs(plan.z)
