@@ -62,7 +62,8 @@ def first_file_seconds(case: Path) -> float:
 
 def watch(arguments: list[str], timeout: float, fault: str | None, rng: random.Random) -> Row:
     """The fault's moment is skewed towards the start, since many runs end long before their timeout."""
-    began, moment, family = time.monotonic(), timeout * rng.random() ** 2 if fault else float("inf"), set()
+    began, moment = time.monotonic(), timeout * rng.random() ** 2 if fault else float("inf")
+    family: set[psutil.Process] = set()
     process = psutil.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     limit, stopped_at, injected = timeout, None, False
     while process.poll() is None and time.monotonic() - began < timeout + 10:

@@ -14,6 +14,9 @@ from helpers import ROOT, THREE_BUSES, VALLEY, all_ended, command, read_log, run
 
 import goc3solve
 from goc3solve.runtime import resources
+from goc3solve.runtime.deadline import Deadline
+from goc3solve.runtime.local_pool import LocalPool
+from goc3solve.solvers.choices import Backends
 
 
 def fault(name, tmp_path):
@@ -56,16 +59,48 @@ def test_a_deadline_inside_the_parser_says_so_too():
     assert (done.returncode, done.stderr) == (1, "error: the timeout is too short to read the input\n")
 
 
-def test_a_signal_that_lands_in_a_destructor_still_stops_the_command():
-    program = (
-        "import signal, time; from goc3solve.cli.guard import Stopped, stop_on_signals\n"
-        "class Doomed:\n def __del__(self): signal.raise_signal(signal.SIGTERM)\n"
-        "stop_on_signals()\n"
-        "try: Doomed(); time.sleep(30)\n"
-        "except Stopped as stop: print(stop)"
-    )
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=60, check=False)
-    assert (done.stdout, done.stderr) == ("interrupted\n", "")
+GUARDED = """
+import contextlib, signal, time
+from goc3solve.cli.guard import Stopped, set_alarm, stopped_by_signals
+def interrupt(*_): signal.raise_signal(signal.SIGTERM)
+class Fragile: __del__ = interrupt
+class Named: __set_name__ = interrupt
+class ExtensionFileLoader:
+    def exec_module(): interrupt(); time.sleep(0.3); print("loaded")
+def clean_up():
+    try: interrupt()
+    finally: time.sleep(0.3); print("cleaned")
+def swallow():
+    with contextlib.suppress(BaseException): interrupt()
+try:
+    with stopped_by_signals(): {}; set_alarm(time.monotonic(), 100); time.sleep(30)
+except Stopped as stop: print(stop)
+"""
+
+
+@pytest.mark.parametrize(
+    ("statement", "printed"),
+    [
+        ("Fragile()", ""),
+        ("swallow()", ""),
+        ("type('Owner', (), {'field': Named()})", ""),
+        ("ExtensionFileLoader.exec_module()", "loaded\n"),
+        ("clean_up()", "cleaned\n"),
+    ],
+)
+def test_a_signal_stops_the_command_cleanly_wherever_it_lands(statement, printed):
+    program = [sys.executable, "-c", GUARDED.format(statement)]
+    done = subprocess.run(program, capture_output=True, text=True, timeout=60, check=False)
+    assert (done.stdout, done.stderr) == (printed + "interrupted\n", "")
+
+
+def test_no_wait_for_a_killed_worker_outlasts_the_timeout(monkeypatch):
+    waits, now = [], time.monotonic()
+    monkeypatch.setattr(subprocess.Popen, "wait", lambda _, timeout=None: waits.append(timeout))
+    pool = LocalPool(goc3solve.read_case(THREE_BUSES), Backends(), 2, None, Deadline(now - 11, now - 1))
+    pool.start()
+    pool.close()
+    assert waits == [0, 0]
 
 
 @pytest.mark.parametrize("name", ["crash", "memory"])

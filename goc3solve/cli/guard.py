@@ -6,42 +6,68 @@ import signal
 import subprocess
 import sys
 import time
+import traceback
 from collections.abc import Iterator
 from functools import partial
+from types import FrameType
 
 from goc3solve.runtime.deadline import Stopped, exit_margin
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
+_REPEAT_SECONDS = 0.05
 
 
-def stop_on_signals() -> None:
-    """The first signal unwinds the command; later ones must not cut its clean-up short."""
+@contextlib.contextmanager
+def stopped_by_signals() -> Iterator[None]:
+    """A signal raises `Stopped` within the block, until `ignore_signals` says that the command is ending anyway."""
     for number in _SIGNALS:
         signal.signal(number, partial(_stop, "time limit" if number == signal.SIGALRM else "interrupted"))
-    sys.unraisablehook = _stop_again
+    sys.unraisablehook = _hide_lost_stop
+    try:
+        yield
+    except Exception as error:
+        if stop := _stop_behind(error):  # Python itself wraps one that lands in the making of a class
+            raise stop from None
+        raise
+    finally:
+        ignore_signals()
 
 
-def _stop(reason: str, *_: object) -> None:
-    ignore_signals()
-    raise Stopped(reason)
+def _stop(reason: str, signal_number: int, frame: FrameType | None) -> None:
+    """Destructors, callbacks from C and some libraries swallow what is raised in them, so the stop is repeated."""
+    for number in _SIGNALS:
+        signal.signal(number, partial(_stop_if_safe, reason))
+    signal.setitimer(signal.ITIMER_REAL, _REPEAT_SECONDS, _REPEAT_SECONDS)
+    _stop_if_safe(reason, signal_number, frame)
 
 
-def _stop_again(lost: "sys.UnraisableHookArgs") -> None:
-    """Python drops what is raised in a destructor or in a callback from C, and a signal can land there."""
-    if isinstance(lost.exc_value, Stopped):
-        signal.signal(signal.SIGALRM, partial(_stop, str(lost.exc_value)))
-        signal.setitimer(signal.ITIMER_REAL, 0.05)
-    else:
+def _stop_if_safe(reason: str, _: int, frame: FrameType | None) -> None:
+    """A clean-up must not be cut short, and an extension module can crash if its start-up is."""
+    callers = (caller.f_code.co_qualname for caller, _ in traceback.walk_stack(frame))
+    if not _stop_behind(sys.exception()) and not any(name.startswith("ExtensionFileLoader.") for name in callers):
+        raise Stopped(reason)
+
+
+def _stop_behind(error: BaseException | None) -> Stopped | None:
+    return error if error is None or isinstance(error, Stopped) else _stop_behind(error.__context__)
+
+
+def _hide_lost_stop(lost: "sys.UnraisableHookArgs") -> None:
+    if not isinstance(lost.exc_value, Stopped):
         sys.__unraisablehook__(lost)
 
 
 def ignore_signals() -> None:
     for number in _SIGNALS:
         signal.signal(number, lambda *_: None)
+    signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def set_alarm(began: float, timeout: float) -> None:
-    signal.setitimer(signal.ITIMER_REAL, min(max(began + timeout - exit_margin(timeout) - time.monotonic(), 1e-3), 1e9))
+    stopping = signal.getitimer(signal.ITIMER_REAL)[1] > 0
+    if not stopping:
+        seconds = began + timeout - exit_margin(timeout) - time.monotonic()
+        signal.setitimer(signal.ITIMER_REAL, min(max(seconds, 1e-3), 1e9))
 
 
 @contextlib.contextmanager

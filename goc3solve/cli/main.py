@@ -160,9 +160,9 @@ def run(arguments: list[str]) -> int:
     logging.basicConfig(format="warning: %(message)s")
     for stream in filter(None, (sys.stdout, sys.stderr)):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    guard.stop_on_signals()
     try:
-        return int(commands.main(arguments, prog_name="goc3solve", standalone_mode=False))
+        with guard.stopped_by_signals():
+            return int(commands.main(arguments, prog_name="goc3solve", standalone_mode=False))
     except click.ClickException as error:
         error.show()
         return 2
@@ -178,7 +178,6 @@ def run(arguments: list[str]) -> int:
 
 
 def _fail(status: int, *messages: str) -> int:
-    guard.ignore_signals()
     for message in messages:
         click.echo(f"error: {message}", err=True)
     return status

@@ -10,12 +10,13 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from multiprocessing.connection import Pipe
 from pathlib import Path
 from typing import IO, Any
 
 from goc3solve.data.case import Case
-from goc3solve.runtime.deadline import Deadline
+from goc3solve.runtime.deadline import Deadline, exit_margin
 from goc3solve.runtime.log import TimingLog
 from goc3solve.runtime.pool import Pool
 from goc3solve.runtime.task import Call, Reply
@@ -90,9 +91,11 @@ class LocalPool(Pool):
             self._end(worker)
 
     def _end(self, worker: _Worker) -> None:
+        """On a busy machine a killed worker may not be scheduled for a while. It ends without our waiting late."""
         worker.process.kill()
+        latest = self.deadline.end + exit_margin(self.deadline.end - self.deadline.start) / 3
         with contextlib.suppress(subprocess.TimeoutExpired):
-            worker.process.wait(1.0)
+            worker.process.wait(min(max(latest - time.monotonic(), 0.0), 0.5))
         self._workers.remove(worker)
 
     def close(self) -> None:

@@ -35,7 +35,7 @@ class _Topology:
 
 
 def search_period(context: Context, window: Window, hints: list[Array], rejected: Array, least_gain: float) -> Search:
-    """Try other periods' topologies, and then the best-ranked switches: in larger groups while those keep their word."""
+    """Try other periods' topologies, then the best-ranked switches: in larger groups while those keep their word."""
     case, rejected = context.case, rejected.copy()
     best = first = _assessed(case, window)
     for hint in hints:
