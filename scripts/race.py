@@ -37,6 +37,7 @@ from goc3solve.solvers.problem import Limits, Problem, Result, Status
 from goc3solve.stages.first import blank_solution
 
 # MUMPS's pivot orders: 0 AMD, 6 QAMD, 7 automatic. Its scalings: 0 none, 77 automatic.
+# The most reliable set is first, since its time limits the others.
 IPOPT_OPTIONS: list[Row] = [
     {
         "mu_strategy": strategy,
@@ -44,8 +45,8 @@ IPOPT_OPTIONS: list[Row] = [
         "mumps_scaling": scaling,
         "mumps_permuting_scaling": 7 * bool(scaling),
     }
-    for order, scaling in ((6, 0), (0, 0), (7, 77))
-    for strategy in ("adaptive", "monotone")
+    for order, scaling in ((7, 77), (6, 0), (0, 0))
+    for strategy in ("monotone", "adaptive")
 ]
 CLARABEL_OPTIONS: list[Row] = [
     {"direct_solve_method": "qdldl"},
