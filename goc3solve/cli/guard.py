@@ -11,16 +11,15 @@ from collections.abc import Iterator
 from functools import partial
 from types import FrameType
 
-from goc3solve.runtime.deadline import Stopped, exit_margin
+from goc3solve.runtime.deadline import STOP_SIGNALS, Stopped, exit_margin
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
 _REPEAT_SECONDS = 0.05
 
 
 @contextlib.contextmanager
 def stopped_by_signals() -> Iterator[None]:
     """A signal raises `Stopped` within the block, until `ignore_signals` says that the command is ending anyway."""
-    for number in _SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, partial(_stop, "time limit" if number == signal.SIGALRM else "interrupted"))
     sys.unraisablehook = _hide_lost_stop
     try:
@@ -35,7 +34,7 @@ def stopped_by_signals() -> Iterator[None]:
 
 def _stop(reason: str, signal_number: int, frame: FrameType | None) -> None:
     """Destructors, callbacks from C and some libraries swallow what is raised in them, so the stop is repeated."""
-    for number in _SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, partial(_stop_if_safe, reason))
     signal.setitimer(signal.ITIMER_REAL, _REPEAT_SECONDS, _REPEAT_SECONDS)
     _stop_if_safe(reason, signal_number, frame)
@@ -58,7 +57,7 @@ def _hide_lost_stop(lost: "sys.UnraisableHookArgs") -> None:
 
 
 def ignore_signals() -> None:
-    for number in _SIGNALS:
+    for number in STOP_SIGNALS:
         signal.signal(number, lambda *_: None)
     signal.setitimer(signal.ITIMER_REAL, 0)
 

@@ -11,6 +11,7 @@ from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.data.solution_file import write_solution
 from goc3solve.formulation.builder import Duals
+from goc3solve.runtime.deadline import STOP_SIGNALS
 from goc3solve.runtime.log import TimingLog
 from goc3solve.scoring.evaluate import Evaluation
 
@@ -85,10 +86,7 @@ def uninterrupted() -> Iterator[None]:
     """Hold back the signals that stop a run, so that the file and our record of it always agree."""
     caught: list[int] = []
     try:
-        held = {
-            n: signal.signal(n, lambda number, _: caught.append(number))
-            for n in (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
-        }
+        held = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in STOP_SIGNALS}
     except ValueError:  # signals reach only the main thread
         held = {}
     try:

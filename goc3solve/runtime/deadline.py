@@ -2,11 +2,13 @@
 
 import contextlib
 import os
+import signal
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 DIVISION_SECONDS = {1: 600.0, 2: 7200.0, 3: 14400.0}
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
 
 
 class Stopped(BaseException):
