@@ -18,6 +18,7 @@ _DEEPEST_PUSH = 0.3  # as a share of a column's range
 _REGULARISATION = 1e-8
 _SPARED = 3e-3  # of the bounds: so many may not limit a step
 _MOST_LENGTHENING, _SHORT_OF_BOUND = 3.0, 0.9
+_DAMPING, _MOST_DAMPING = 0.3, 1e3  # of what would have kept a value within its bound; and in barrier curvatures
 _CURVED_PUSH = 0.01  # of the usual one
 _IN_USE = 1e-3  # of a penalty: one whose price the duals meet so nearly is being paid
 _CHEAP = 1.0  # typical prices: a dearer limit will be met, and starting with it broken leads to poor local optima
@@ -47,8 +48,7 @@ class Iterate:
     def __init__(self, form: StandardForm, x: Floats, duals: Floats, mu: float, warm: bool) -> None:
         """A point near `x` and `duals`, moved inside until it is roughly central for `mu`."""
         self.form, self.y, core = form, duals.copy(), form.core_count
-        self.finite = np.isfinite([form.lower, form.upper]).astype(float)
-        self.bounds = max(self.finite.sum(), 1.0)
+        self.finite, self.bounds = form.finite, form.bounds
         self.x = np.clip(x, form.lower, form.upper)
         form.functions.differentiate(self.x[:core], self.y)
         pressure = np.maximum(form.descent(self.x, self.y) * np.array([[-1.0], [1.0]]), 0)
@@ -69,6 +69,7 @@ class Iterate:
         self.z = self.finite * np.clip(pressure, mu / self.distance, _OFF_CENTRE * mu / self.distance)
         self.y[form.cone_rows] = self.z[1, form.cone_slacks]  # a cone has no curvature until its dual is positive
         self._inverse, self.diagonal = np.empty_like(self.z), np.empty_like(self.x)
+        self._damping = np.zeros_like(self.x)
 
     def measure(self) -> None:
         """Differentiate here. `descent` is minus the Lagrangian's gradient, and `diagonal` the barrier's Hessian."""
@@ -77,7 +78,7 @@ class Iterate:
         self.descent = form.descent(self.x, self.y)
         _invert(self.finite.ravel(), self.distance.ravel(), self._inverse.ravel())
         self.gap = float(np.vdot(self.distance, self.z))
-        self.dual_error = _measure(self._inverse, self.z, self.descent, form.quadratic, self.diagonal)
+        self.dual_error = _measure(self._inverse, self.z, self.descent, form.quadratic, self._damping, self.diagonal)
 
     def predict(self, dx: Floats) -> tuple[Prediction, float]:
         """Also what the dual residual costs along the step."""
@@ -127,6 +128,13 @@ class Iterate:
         found = _dual_blockers(self.z.ravel(), step.dz.ravel(), at, shares) if step.dual < 1 else 0
         dz, dual = _stopping_short(step.dz, step.dual, at[:found], shares[:found], spared, 1.0)
         return Step(dx, step.dy, dz, primal, dual)
+
+    def damp(self, step: Step) -> None:
+        """Values that the step takes far past their bounds are held back in the next few.
+
+        Near a bus with the wrong curvature they otherwise go on doing so, and the whole grid waits for them.
+        """
+        _damp(self._inverse, step.dx, self.diagonal, self._damping)
 
     def moved(self, dx: Floats, length: float) -> Floats:
         x = length * dx
@@ -186,13 +194,22 @@ def _invert(finite: Floats, distance: Floats, inverse: Floats) -> None:
 
 
 @jit
-def _measure(inverse: Floats, z: Floats, descent: Floats, quadratic: Floats, diagonal: Floats) -> float:
+def _measure(
+    inverse: Floats, z: Floats, descent: Floats, quadratic: Floats, damping: Floats, diagonal: Floats
+) -> float:
     """Fill `diagonal`, and return the largest dual residual."""
     error = 0.0
     for i in range(len(descent)):
-        diagonal[i] = z[0, i] * inverse[0, i] + z[1, i] * inverse[1, i] + quadratic[i] + _REGULARISATION
+        diagonal[i] = z[0, i] * inverse[0, i] + z[1, i] * inverse[1, i] + quadratic[i] + damping[i] + _REGULARISATION
         error = larger(error, abs(descent[i] + z[0, i] - z[1, i]))
     return error
+
+
+@jit
+def _damp(inverse: Floats, dx: Floats, diagonal: Floats, damping: Floats) -> None:
+    for i in range(len(dx)):
+        beyond = larger(-dx[i] * inverse[0, i], dx[i] * inverse[1, i]) - 1
+        damping[i] = _DAMPING * larger(damping[i], (diagonal[i] - damping[i]) * min(beyond, _MOST_DAMPING))
 
 
 @jit

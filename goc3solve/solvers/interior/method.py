@@ -11,8 +11,10 @@ import numpy as np
 
 from goc3solve.arrays import Floats
 from goc3solve.solvers.interior.iterate import Iterate, Step
+from goc3solve.solvers.interior.nearby import resolve
 from goc3solve.solvers.interior.newton import NewtonSystem
-from goc3solve.solvers.interior.standard_form import StandardForm
+from goc3solve.solvers.interior.restoration import VIOLATION_PRICE, restored, rows_hold
+from goc3solve.solvers.interior.standard_form import StandardForm, scale_of
 from goc3solve.solvers.problem import Limits, Problem, Result, Status
 
 _WARM_MU, _MU_PER_VIOLATION = 1e-5, 0.5  # the least, and what a unit of violation per bound adds
@@ -21,16 +23,17 @@ _TOO_LATE = 24  # iterations, after which it is no longer the start that jams
 _FIRST_SHIFT, _LARGEST_SHIFT = 4e-4, 1e-2  # on the diagonal of voltages, angles and taps, which damps their steps
 _END_GAME = 1e-4  # the relative gap below which every step keeps the rows as they are
 _OPENING = 5  # iterations that are no end game, however small a warm start's gap
-_FEASIBLE, _NEARLY_FEASIBLE = 1e-8, 1e-6
-_STATIONARY = 1e-5
-_LEAST_OBJECTIVE = 0.1  # for relative gaps, where costs and values cancel
-_RESTORATIONS, _RESTORABLE = 4, 1e-3  # in a row; and the largest residual that so few Newton steps remove
+_NEARLY_FEASIBLE, _STATIONARY = 1e-6, 1e-5
+_RESTORABLE = 1e-3  # the largest residual that a few Newton steps remove
+_NEARBY = 2e-5  # violation per bound: a warm start with more has changed too much for full steps
+_CENTRING_AFTER_FULL_STEP = 0.2  # at most, though the worst of many bounds makes the predictor look poor
 _RECENTRINGS, _LONG_ENOUGH = 2, 0.5  # each costs a solve, which a step of that length does not repay
 _HOPED_GROWTH, _LEAST_GROWTH = 0.25, 0.03  # of the step lengths, by a re-centring
 _HALVINGS, _DISTRUSTED = 10, 3  # of a step; after so many, the next is damped
 _DAMPED_CENTRING = 0.3  # a damped step cannot follow a barrier that falls fast
 _SHIFT_GROWTH, _SHIFT_DECAY, _NO_SHIFT = 20.0, 4.0, 1e-6
-_VIOLATION_PRICE = 100.0  # what a unit of violation is taken to cost, in typical prices
+
+_Ending = tuple[Status, Floats, Floats, int]  # with x, the duals and the iterations
 
 
 @dataclass(frozen=True)
@@ -50,28 +53,50 @@ _CAUTIOUS = _Manner(
 
 
 def solve(problem: Problem, limits: Limits) -> Result:
-    """A run that stalls is repeated cautiously from a cold start. Without convergence, the best iterate is returned."""
-    form = StandardForm(problem)
-    system = NewtonSystem(form)
+    system = NewtonSystem(StandardForm(problem))
     duals = None if problem.start_duals is None else problem.start_duals / problem.unit
     with np.errstate(all="ignore"):  # a diverging run is recognised by its merit
-        runs = [_Run(form, system, _BOLD, duals)]
-        status = runs[0].iterate(limits)
-        if status is Status.STALLED:
-            runs.append(_Run(form, system, _CAUTIOUS, None))
-            status = runs[1].iterate(limits)
+        status, x, y, iterations = (
+            _follow_path(system, None, limits) if duals is None else _resume(system, duals, limits)
+        )
+    x = np.clip(x[system.form.original], problem.lower, problem.upper)
+    return Result(status, x, y * problem.unit, problem.objective(x), iterations=iterations)
+
+
+def _resume(system: NewtonSystem, duals: Floats, limits: Limits) -> _Ending:
+    """Full steps if little has changed. Else the barrier is in proportion to how far the rows are from holding."""
+    form, spent = system.form, 0
+    unmoved = Iterate(form, form.start, duals, 1e-10, warm=True)
+    violation = abs(form.residual(unmoved.x)).sum() / form.bounds
+    if violation < _NEARBY and not form.convex:
+        outcome = resolve(system, unmoved, limits)
+        if outcome.x is not None:
+            return Status.OPTIMAL, outcome.x, outcome.y, outcome.iterations
+        spent = outcome.iterations
+    mu = np.clip(_MU_PER_VIOLATION * violation, _WARM_MU, _BOLD.cold_mu)
+    status, x, y, iterations = _follow_path(system, Iterate(form, form.start, duals, mu, warm=True), limits)
+    return status, x, y, spent + iterations
+
+
+def _follow_path(system: NewtonSystem, warm: Iterate | None, limits: Limits) -> _Ending:
+    """A run that stalls is repeated cautiously from a cold start. Without convergence, the best iterate is returned."""
+    runs = [_Run(system, _BOLD, warm)]
+    status = runs[0].iterate(limits)
+    if status is Status.STALLED:
+        runs.append(_Run(system, _CAUTIOUS, None))
+        status = runs[1].iterate(limits)
     _, x, y = runs[-1].best if status is Status.OPTIMAL else min((run.best for run in runs), key=lambda best: best[0])
-    x = np.clip(x[form.original], problem.lower, problem.upper)
-    return Result(status, x, y * problem.unit, problem.objective(x), iterations=sum(run.iterations for run in runs))
+    return status, x, y, sum(run.iterations for run in runs)
 
 
 class _Run:
-    def __init__(self, form: StandardForm, system: NewtonSystem, manner: _Manner, duals: Floats | None) -> None:
+    def __init__(self, system: NewtonSystem, manner: _Manner, warm: Iterate | None) -> None:
+        form = system.form
         self.form, self.system, self.manner = form, system, manner
-        self.point = _starting_point(form, duals, manner.cold_mu)
+        self.point = warm or Iterate(form, form.start, np.zeros(len(form.target)), manner.cold_mu, warm=False)
         self.residual = form.residual(self.point.x)
-        self.shift, self.iterations, self.restorations, self.lingering = 0.0, 0, 0, 0
-        self.warm, self.jams = duals is not None, 0
+        self.shift, self.last_step, self.iterations, self.lingering = 0.0, 0.0, 0, 0
+        self.warm, self.jams = warm is not None, 0
         self.best = np.inf, self.point.x, self.point.y
 
     def iterate(self, limits: Limits) -> Status:
@@ -81,23 +106,17 @@ class _Run:
             self._measure(limits)
             if not np.isfinite(self.merit + self.gap + self.dual_error):
                 break
-            optimal = self.gap <= self.tolerance and self.dual_error < max(_STATIONARY, 100 * limits.relative_gap)
             self.lingering += self.gap <= self.tolerance
-            if ((optimal or self.restorations) and self._feasible()) or self._acceptable():
-                self.best = self.merit, self.point.x, self.point.y
+            if (x := self._final_point(limits)) is not None:
+                self.best = self.merit, x, self.point.y
                 return Status.OPTIMAL
             if time.monotonic() > limits.until:
                 return Status.TIME_LIMIT
             self.iterations += 1
-            if (optimal or self.restorations) and self._restorable():
-                self._restore_feasibility()
-                self.restorations += 1
-            else:
-                self.restorations = 0
-                self.shift = self.shift / _SHIFT_DECAY if self.shift > _NO_SHIFT else 0.0
-                self._factorise(self.point.hessian, min(self.shift, _LARGEST_SHIFT))
-                pull, row_rhs, mu = self._aim()
-                self._search(*self._correct(pull, row_rhs, mu), row_rhs)
+            self.shift = self.shift / _SHIFT_DECAY if self.shift > _NO_SHIFT else 0.0
+            self._factorise(min(self.shift, _LARGEST_SHIFT))
+            pull, row_rhs, mu = self._aim()
+            self._search(*self._correct(pull, row_rhs, mu), row_rhs)
         return Status.STALLED
 
     def _measure(self, limits: Limits) -> None:
@@ -105,8 +124,8 @@ class _Run:
         point.measure()
         self.gap, self.dual_error, self.objective = point.gap, point.dual_error, form.objective(point.x)
         self.violation = abs(self.residual).sum()
-        self.tolerance = limits.relative_gap * max(abs(self.objective), _LEAST_OBJECTIVE)
-        self.merit = self.objective + _VIOLATION_PRICE * self.violation
+        self.tolerance = limits.relative_gap * scale_of(self.objective)
+        self.merit = self.objective + VIOLATION_PRICE * self.violation
         if self.merit < self.best[0]:
             self.best = self.merit, point.x, point.y
 
@@ -116,18 +135,21 @@ class _Run:
 
     @property
     def _lengthening(self) -> bool:
-        early = self.iterations < _OPENING or self.gap > _END_GAME * max(abs(self.objective), _LEAST_OBJECTIVE)
+        early = self.iterations < _OPENING or self.gap > _END_GAME * scale_of(self.objective)
         return early and self.manner.lengthens
 
-    def _feasible(self) -> bool:
-        if self.form.convex:  # only its duals and rough values are used, never its exact point
-            return bool(self._worst_residual < _NEARLY_FEASIBLE)
-        cheap = _VIOLATION_PRICE * self.violation < max(10 * self.tolerance, 1e-11 * len(self.residual))
-        return bool(cheap and self._worst_residual < _FEASIBLE)
-
-    def _restorable(self) -> bool:
-        """By the largest residual, since their sum grows with the grid."""
-        return bool(not self.form.convex and self.restorations < _RESTORATIONS and self._worst_residual < _RESTORABLE)
+    def _final_point(self, limits: Limits) -> Floats | None:
+        point, convex = self.point, self.form.convex
+        if self.gap <= self.tolerance and self.dual_error < max(_STATIONARY, 100 * limits.relative_gap):
+            # Of a convex problem only the duals and rough values are used, never the exact point.
+            if self._worst_residual < _NEARLY_FEASIBLE if convex else rows_hold(self.residual, self.tolerance):
+                return point.x
+            if not convex and self._worst_residual < _RESTORABLE:
+                self.iterations += 1
+                if (x := restored(self.system, point.x, point.distance, point.z, self.tolerance)) is not None:
+                    return x
+                point.measure()
+        return point.x if self._acceptable() else None
 
     def _acceptable(self) -> bool:
         """The gap closed some time ago, and only what the regularisation leaves behind remains."""
@@ -135,12 +157,9 @@ class _Run:
         patience, residual = (5, 100 * _NEARLY_FEASIBLE) if self.form.convex else (12, _NEARLY_FEASIBLE)
         return bool(self.lingering > patience and stationary and self._worst_residual < residual)
 
-    def _factorise(self, hessian: Floats, shift: float) -> None:
-        diagonal = self.point.diagonal
-        if shift:
-            diagonal = diagonal.copy()
-            diagonal += shift * self.form.curved
-        self.system.factorise(hessian, diagonal)
+    def _factorise(self, shift: float) -> None:
+        point = self.point
+        self.system.factorise(point.hessian, point.diagonal + shift * self.form.curved if shift else point.diagonal)
 
     def _aim(self) -> tuple[Floats, Floats, float]:
         """From the predictor: the multipliers to aim at, the rows' right-hand side, and the next mu."""
@@ -148,6 +167,7 @@ class _Run:
         predictor, owed = point.predict(self.system.solve(point.descent, -self.residual)[0])
         primal, dual = predictor.primal, predictor.dual
         centring = min(predictor.gap / max(self.gap, 1e-300), 1) ** 3
+        centring = min(centring, _CENTRING_AFTER_FULL_STEP + 1 - self.last_step)
         centring = max(centring, _DAMPED_CENTRING if self.shift > _FIRST_SHIFT else self.manner.least_centring)
         # The gap must not close faster than the residuals, or the iterate sticks to its bounds.
         owed += 0 if self.form.convex else float(abs(point.y) @ abs(self.residual))
@@ -178,6 +198,7 @@ class _Run:
 
     def _search(self, step: Step, pull: Floats, row_rhs: Floats) -> None:
         """Take the step. If the rows bend too far, try a second-order correction and then shorter steps."""
+        self.point.damp(step)
         if self._lengthening:
             step = self.point.lengthened(step, self.form.curved)
         point, (primal, dual) = self.point, self._lengths(step)
@@ -196,7 +217,7 @@ class _Run:
         if trial >= _DISTRUSTED:
             self.shift = max(_SHIFT_GROWTH * self.shift, _FIRST_SHIFT)
         point.advance(x, step, primal, dual)
-        self.residual = residual
+        self.residual, self.last_step = residual, min(primal, dual)
         self.jams = self.jams + 1 if max(primal, dual) < _JAMMED_STEP else 0
 
     def _loosen(self) -> None:
@@ -212,21 +233,3 @@ class _Run:
     def _lengths(self, step: Step) -> tuple[float, float]:
         primal, dual = (min(self.manner.boundary_share * length, 1.0) for length in (step.primal, step.dual))
         return min(primal, self.manner.step_ratio * dual), min(dual, self.manner.step_ratio * primal)
-
-    def _restore_feasibility(self) -> None:
-        """A least-change Newton step on the rows alone. Optimality steps keep drifting along flat directions."""
-        point = self.point
-        self._factorise(0 * point.hessian, 1.0)
-        step = point.complete(*self.system.solve_refined(0 * point.descent, -self.residual, 1e-12), point.z)
-        length = min(1.0, 0.99 * step.primal)
-        point.advance(point.moved(step.dx, length), step, length, 0.0)
-        self.residual = self.form.residual(point.x)
-
-
-def _starting_point(form: StandardForm, duals: Floats | None, cold_mu: float) -> Iterate:
-    """A warm start gets a barrier in proportion to how far its rows are from holding."""
-    if duals is None:
-        return Iterate(form, form.start, np.zeros(len(form.target)), cold_mu, warm=False)
-    unmoved = Iterate(form, form.start, duals, 1e-10, warm=True)
-    mu = _MU_PER_VIOLATION * abs(form.residual(unmoved.x)).sum() / unmoved.bounds
-    return Iterate(form, form.start, duals, np.clip(mu, _WARM_MU, cold_mu), warm=True)

@@ -10,6 +10,8 @@ from goc3solve.compiled import jit
 from goc3solve.solvers.functions import Functions
 from goc3solve.solvers.problem import Problem
 
+_LEAST_OBJECTIVE = 0.1  # where costs and values cancel
+
 
 class StandardForm:
     """Columns are ordered core, slacks, other singles. Costs are in units of `problem.unit`."""
@@ -34,6 +36,8 @@ class StandardForm:
 
         self.lower = arrange(problem.lower, problem.row_lower[ranged])
         self.upper = arrange(problem.upper, problem.row_upper[ranged])
+        self.finite = np.isfinite([self.lower, self.upper]).astype(float)
+        self.bounds = max(self.finite.sum(), 1.0)
         self.cost, self.quadratic = arrange(problem.cost) / problem.unit, arrange(problem.quadratic) / problem.unit
         self.center, self.start = arrange(problem.center), arrange(problem.start)
         self.constant, self.has_squares = problem.constant / problem.unit, bool(problem.quadratic.any())
@@ -69,6 +73,11 @@ class StandardForm:
             functions.pointer, functions.index, functions.jacobian.data, self.single_row, self.single_value, y, descent
         )
         return descent
+
+
+def scale_of(objective: float) -> float:
+    """What a relative gap is a share of."""
+    return max(abs(objective), _LEAST_OBJECTIVE)
 
 
 @jit
