@@ -1,7 +1,7 @@
 """A case as frozen arrays. Time series have the period as their first axis and the component as their last."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -195,18 +195,24 @@ class Zones(Components):
     requirement: Floats  # (periods, 2, zones): up and down
 
     def members(self, device_bus: Ints) -> tuple[Ints, Ints]:
-        """(zone, device) for each membership. `member_bus` is sorted."""
-        first, last = (np.searchsorted(self.member_bus, device_bus, side) for side in ("left", "right"))
-        count = last - first
-        device = np.repeat(np.arange(len(device_bus)), count)
-        offset = np.arange(len(device)) - np.repeat(np.cumsum(count) - count, count)
-        return self.member_zone[first[device] + offset], device
+        """(zone, device) for each membership."""
+        return _memberships(self, device_bus.astype(np.int64).tobytes())[:2]
 
     def mentions(self, device_bus: Ints) -> Ints:
         """By membership, how often its bus lists its zone. The official evaluator counts its power so many times."""
-        zone, device = self.members(device_bus)
-        _, pair, count = np.unique(device * len(self) + zone, return_inverse=True, return_counts=True)
-        return count[pair]
+        return _memberships(self, device_bus.astype(np.int64).tobytes())[2]
+
+
+@lru_cache(maxsize=4)
+def _memberships(zones: Zones, device_bus: bytes) -> tuple[Ints, Ints, Ints]:
+    """Every model asks many times. `member_bus` is sorted."""
+    bus = np.frombuffer(device_bus, np.int64)
+    first, last = (np.searchsorted(zones.member_bus, bus, side) for side in ("left", "right"))
+    count = last - first
+    device = np.repeat(np.arange(len(bus)), count)
+    zone = zones.member_zone[first[device] + np.arange(len(device)) - np.repeat(np.cumsum(count) - count, count)]
+    _, pair, mentions = np.unique(device * len(zones) + zone, return_inverse=True, return_counts=True)
+    return zone, device, mentions[pair]
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
+from goc3solve.dispatch.free_reserves import reserve_cover, with_free_reserves
 from goc3solve.dispatch.repair import output_of, with_output, within_network_limits
 from goc3solve.dispatch.shunts import step_gains, undecided
 from goc3solve.dispatch.watch import Readings, Round, Watch, solve_watching
@@ -19,6 +20,7 @@ from goc3solve.formulation.devices import add_committed_devices
 from goc3solve.formulation.dispatch import Output, injections
 from goc3solve.formulation.outages import ScreenedOutages, add_outages_by_flows, add_outages_by_injections
 from goc3solve.formulation.rows import Duals
+from goc3solve.formulation.zones import needed_reserves
 from goc3solve.runtime.task import Context
 from goc3solve.scoring.contingencies import Loading, lost_components
 from goc3solve.scoring.dc_network import dc_network, topologies
@@ -100,9 +102,11 @@ def solve_window(
             replace(solved, solution=whole.solution), surplus, not free.any(),
             replace(point, solution=replace(point.solution, step=steps)), freed, roundings,
         )  # fmt: skip
-        return Round(found, point.readings, unfinished=bool(free.any() or freed.any()))
+        readings = replace(point.readings, cover=reserve_cover(case, window, point.solution))
+        return Round(found, readings, unfinished=bool(free.any() or freed.any()))
 
-    watch, _ = Watch.nothing(case, window).widened(case, first.readings, window)
+    cover = reserve_cover(case, window, with_free_reserves(case, window, first.solution))
+    watch, _ = Watch.nothing(case, window).widened(case, replace(first.readings, cover=cover), window)
     spare = max(context.left / 2, context.left - effort.ample_seconds)  # half of a task's time is others' to use
     return _best(solve_watching(context, watch, window, attempt, spare))
 
@@ -157,7 +161,9 @@ def _solve_once(
     case, commitment, warm = context.case, window.commitment, all(window.duals)
     model = Builder(case, window.periods)
     start = output_of(commitment, point.solution) if warm else None
-    output = add_committed_devices(model, commitment, start, watch.ramps, window.energy.select(watch.energy))
+    output = add_committed_devices(
+        model, commitment, start, watch.ramps, window.energy.select(watch.energy), watch.zones
+    )
     if screened is not None:
         watch = replace(watch, branches=watch.branches | np.isin(np.arange(len(case.branches)), screened.pairs.branch))
     network = add_watched_network(model, output, point, watch, controls)
@@ -169,4 +175,5 @@ def _solve_once(
     if result.x is None or result.duals is None:
         return None
     solution = with_output(network.settings(case, result.x, point.solution), commitment, output.values(result.x))
+    solution = with_free_reserves(case, window, solution, needed_reserves(model, watch.zones))
     return Solved(solution, model.duals_by_period(result.duals), result.status is Status.OPTIMAL, -result.objective)

@@ -28,27 +28,30 @@ class Readings:
     flows: Floats  # (end, period, branch)
     power: Floats  # (period, device)
     pairs: OutagePairs  # with their excess at this point; later readings may add more at the end
+    cover: Floats | None = None  # (period, zone): reserves over their requirements
 
 
 @dataclass(frozen=True)
 class Watch:
-    """Masks of the limits in the model: by (period, branch), by (period, device), by energy limit and by pair."""
+    """Masks of the limits in the model."""
 
-    branches: Bools
-    ramps: Bools
+    branches: Bools  # (period, branch)
+    ramps: Bools  # (period, device)
     energy: Bools
     pairs: Bools
+    zones: Bools  # (period, zone), with the active ones first
 
     @classmethod
     def nothing(cls, case: Case, window: Window) -> Self:
         count = len(window.duals)
         shapes = (count, len(case.branches)), (count, len(case.devices)), len(window.energy.key), len(window.pairs)
-        return cls(*(np.zeros(shape, bool) for shape in shapes))
+        zones = count, len(case.active_zones) + len(case.reactive_zones)
+        return cls(*(np.zeros(shape, bool) for shape in (*shapes, zones)))
 
     @classmethod
     def of_branches(cls, branches: Bools) -> Self:
         none = np.zeros(0, bool)
-        return cls(branches, none, none, none)
+        return cls(branches, none, none, none, none)
 
     def widened(self, case: Case, at: Readings, window: Window | None) -> tuple[Self, bool]:
         """Add what is nearly broken at a point, and say whether anything outside the model was really broken.
@@ -58,7 +61,11 @@ class Watch:
         watch, overloaded = self._with_branches(case, at.flows)
         watch, insecure = watch._with_pairs(case, at.pairs)
         watch, unlinked = watch._with_links(window, at.power) if window else (watch, False)
-        return watch, overloaded or insecure or unlinked
+        watch, short = (watch, False) if at.cover is None else watch._with_zones(at.cover)
+        return watch, overloaded or insecure or unlinked or short
+
+    def _with_zones(self, cover: Floats) -> tuple[Self, bool]:
+        return replace(self, zones=self.zones | (NEARLY * cover < 1)), bool((cover[~self.zones] < 1).any())
 
     def _with_branches(self, case: Case, flows: Floats) -> tuple[Self, bool]:
         apparent, rating = np.hypot(flows[::2], flows[1::2]).max(axis=0), case.branches.rating

@@ -8,17 +8,22 @@ from goc3solve.formulation.ordering import elimination_order
 from goc3solve.formulation.schedule import add_schedule, add_scheduled_ramps
 from goc3solve.formulation.status import Status, add_fixed_status, add_relaxed_status
 from goc3solve.formulation.timing import Commitment
-from goc3solve.formulation.zones import add_zones
+from goc3solve.formulation.zones import add_zones, needed_reserves
 
 
 def add_committed_devices(
-    model: Builder, commitment: Commitment, start: Output | None, ramps: Bools, energy: EnergyLimits
+    model: Builder,
+    commitment: Commitment,
+    start: Output | None,
+    ramps: Bools,
+    energy: EnergyLimits,
+    zones: Bools | None = None,
 ) -> Output:
-    """Statuses are given. `ramps` marks the ramp limits to include."""
+    """Statuses are given. `ramps` marks the ramp limits to include, and `zones` the reserve zones if not all."""
     status = add_fixed_status(model, commitment)
-    output = add_dispatch(model, status, start)
+    output = add_dispatch(model, status, start, True if zones is None else needed_reserves(model, zones))
     add_energy_costs(model, status, output.power)
-    add_zones(model, status, output, start.power if start else None, elimination_order(model.case))
+    add_zones(model, status, output, start.power if start else None, elimination_order(model.case), zones)
     add_fixed_ramps(model, commitment, output.power, ramps)
     add_energy_limits(model, energy, output.power)
     return output

@@ -75,7 +75,8 @@ def operate(case: Case, periods: slice, solution: Solution, power: Floats) -> Op
     branches, lines, flows = case.branches, case.branches.line_count, branch_flows(case, solution)
     injection, gap_p, gap_q = _balance(case, solution, power, flows)
     overload = np.maximum(flows.apparent - branches.rating, 0)
-    requirement, shortfall = _zonal_reserves(case, periods, solution, power)
+    requirement, held = zonal_reserves(case, periods, solution, power)
+    shortfall = {name: np.maximum(need - held[name], 0) for name, need in requirement.items()}
     prices = (*case.active_zones.shortfall_price, *case.reactive_zones.shortfall_price)
     spent = (case.devices.reserve_price[periods] * solution.reserves).sum(axis=2)
     rates = {
@@ -135,10 +136,10 @@ def _balance(case: Case, solution: Solution, power: Floats, flows: Flows) -> tup
     return injection, real - injection, reactive
 
 
-def _zonal_reserves(
+def zonal_reserves(
     case: Case, periods: slice, solution: Solution, power: Floats
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """Each product's requirement and shortfall, by (period, zone). The cascade's requirements are cumulative."""
+    """Each product's requirement and supply, by (period, zone). The cascade's requirements are cumulative."""
     active, reactive, devices = case.active_zones, case.reactive_zones, case.devices
 
     def supply(zones: Zones, products: slice) -> Floats:
@@ -169,4 +170,4 @@ def _zonal_reserves(
         rrd_on + rrd_off,
         *supply(reactive, REACTIVE_RESERVES),
     )
-    return requirement, {name: np.maximum(need - have, 0) for (name, need), have in zip(requirement.items(), held)}
+    return requirement, dict(zip(requirement, held))

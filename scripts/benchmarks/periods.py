@@ -60,17 +60,30 @@ def _timed(case: Case, window: Window) -> tuple[float, Solved]:
     return time.perf_counter() - began, solved
 
 
+def _settled(case: Case, solution: Solution, t: int) -> tuple[Solution, Duals]:
+    """As a run leaves a period: solved for the outage pairs that its own flows load."""
+    duals: Duals = {}
+    for _ in range(2):
+        _, solved = _timed(case, _window(case, solution, t, duals))
+        solution, duals = repair(case, solution.patched([(slice(t, t + 1), solved.solution)])), solved.duals[0]
+    return solution, duals
+
+
+def _one_unit_less(case: Case, solution: Solution, t: int) -> Solution:
+    running, on = np.flatnonzero(case.devices.is_producer & (solution.p_on[t] > 0)), solution.on.copy()
+    on[t:, running[np.argsort(solution.p_on[t, running])[len(running) // 2]]] = False
+    return repair(case, replace(solution, on=on))
+
+
 def _warm(path: Path, solution_file: Path) -> Row:
-    """In each raced period, with all its limits: from flat voltages, and then after a unit of median size stops."""
+    """Each raced period after a unit of median size stops: from flat voltages, and from the solve before it stopped."""
     case, seconds = goc3solve.read_case(path), []
     solution, flat = goc3solve.read_solution(case, solution_file), blank_solution(case)
     for t in race.periods_raced(case):
-        cold_seconds, solved = _timed(case, _window(case, replace(solution, vm=flat.vm, va=flat.va), t, {}))
-        base = repair(case, solution.patched([(slice(t, t + 1), solved.solution)]))
-        running, on = np.flatnonzero(case.devices.is_producer & (base.p_on[t] > 0)), base.on.copy()
-        on[t:, running[np.argsort(base.p_on[t, running])[len(running) // 2]]] = False
-        warm_seconds, _ = _timed(case, _window(case, repair(case, replace(base, on=on)), t, solved.duals[0]))
-        seconds.append((cold_seconds, warm_seconds))
+        before, duals = _settled(case, solution, t)
+        window = _window(case, _one_unit_less(case, before, t), t, duals)
+        cold = replace(window, start=replace(window.start, vm=flat.vm[:1], va=flat.va[:1]), duals=({},))
+        seconds.append([statistics.median(_timed(case, w)[0] for _ in range(_REPEATS)) for w in (cold, window)])
     return dict(zip(("cold", "warm"), map(statistics.median, zip(*seconds))))
 
 

@@ -51,7 +51,8 @@ class Iterate:
         self.finite, self.bounds = form.finite, form.bounds
         self.x = np.clip(x, form.lower, form.upper)
         form.functions.differentiate(self.x[:core], self.y)
-        pressure = np.maximum(form.descent(self.x, self.y) * np.array([[-1.0], [1.0]]), 0)
+        self.descent = form.descent(self.x, self.y)
+        pressure = np.maximum(self.descent * np.array([[-1.0], [1.0]]), 0)
         margin = np.minimum(mu / (pressure + np.sqrt(mu)), _DEEPEST_PUSH * (form.upper - form.lower))
         if warm:  # rows are steep in the curved columns, so moving those would undo the start
             margin = np.where(form.curved, np.minimum(margin, np.sqrt(mu) * _CURVED_PUSH), margin)

@@ -25,7 +25,7 @@ _END_GAME = 1e-4  # the relative gap below which every step keeps the rows as th
 _OPENING = 5  # iterations that are no end game, however small a warm start's gap
 _NEARLY_FEASIBLE, _STATIONARY = 1e-6, 1e-5
 _RESTORABLE = 1e-3  # the largest residual that a few Newton steps remove
-_NEARBY = 2e-5  # violation per bound: a warm start with more has changed too much for full steps
+_NEARBY = 4e-5  # primal and dual residuals per bound: a warm start with more has changed too much for full steps
 _CENTRING_AFTER_FULL_STEP = 0.2  # at most, though the worst of many bounds makes the predictor look poor
 _RECENTRINGS, _LONG_ENOUGH = 2, 0.5  # each costs a solve, which a step of that length does not repay
 _HOPED_GROWTH, _LEAST_GROWTH = 0.25, 0.03  # of the step lengths, by a re-centring
@@ -68,7 +68,8 @@ def _resume(system: NewtonSystem, duals: Floats, limits: Limits) -> _Ending:
     form, spent = system.form, 0
     unmoved = Iterate(form, form.start, duals, 1e-10, warm=True)
     violation = abs(form.residual(unmoved.x)).sum() / form.bounds
-    if violation < _NEARBY and not form.convex:
+    unbalanced = abs(unmoved.descent + unmoved.z[0] - unmoved.z[1]).sum() / form.bounds
+    if violation + unbalanced < _NEARBY and not form.convex:
         outcome = resolve(system, unmoved, limits)
         if outcome.x is not None:
             return Status.OPTIMAL, outcome.x, outcome.y, outcome.iterations

@@ -22,11 +22,11 @@ from goc3solve.solvers.problem import Limits
 
 _MU, _LEAST_MU = 1e-5, 1e-10  # for a bound in doubt, and for the others
 _DOUBTFUL_PRICE, _DOUBTFUL_DISTANCE = 1e-3, 0.1  # a bound with a smaller multiplier and distance is in doubt
-_CURVED_SCALE = 1e-3  # voltages move so much less than powers
+_CURVED_SCALE = 1e-2  # voltages move so much less than powers
 _CENTRING, _OF_OWED, _OF_TOLERANCE = 0.1, 0.1, 0.2  # a product aims at these shares, whichever is largest
-_FLAT_DAMPING, _CURVED_DAMPING = 1.0, 1e-4
+_FLAT_DAMPING, _CURVED_DAMPING = 1.0, 1e-3
 _SPARED = 0.01  # of the bounds: so many may not limit a step
-_KEPT_IF_PASSED, _KEPT = 0.5, 0.01  # of a distance or a multiplier, at least
+_KEPT_IF_PASSED, _KEPT = 0.3, 0.01  # of a distance or a multiplier, at least
 _STATIONARY = 1e-3
 _MOST_STEPS, _SHORTEST_STEP = 16, 0.2
 _PATIENCE, _GROWTH, _NOISE = 3, 2.0, 10.0  # steps in which the error may grow so much, above so many tolerances

@@ -9,7 +9,7 @@ from goc3solve.solvers.interior.newton import NewtonSystem
 VIOLATION_PRICE = 100.0  # what a unit of violation is taken to cost, in typical prices
 _FEASIBLE = 1e-8
 _MOST_STEPS = 6
-_RELATIVE_WEIGHT, _LEAST_WEIGHT = 1e-6, 1e-4  # on a move over the room for it, and on any move, against 1 on a voltage
+_RELATIVE_WEIGHT, _CURVED_WEIGHT, _LEAST_WEIGHT = 1e-6, 1e-2, 1e-4  # on a move over its room, of a voltage, and on any
 _NEARER = 0.1  # a value that has passed its bound is next aimed so much nearer to it, and is held more firmly
 _CONVERGING = 0.1  # while the residual falls by this factor, the factorisation is kept
 
@@ -34,9 +34,9 @@ def restored(system: NewtonSystem, x: Floats, distance: Floats, z: Floats, toler
             if step:
                 form.functions.differentiate(x[: form.core_count], 0 * residual)
             _weigh(form.finite.ravel(), distance.ravel(), z.ravel(), weight.ravel())
-            system.factorise(flat, weight[0] + weight[1] + form.curved + _LEAST_WEIGHT)
+            system.factorise(flat, weight[0] + weight[1] + _CURVED_WEIGHT * form.curved + _LEAST_WEIGHT)
         _pull_inside(form.lower, form.upper, x, distance, weight, rhs)
-        x, before = x + system.solve_refined(rhs, -residual, 1e-12)[0], abs(residual).max(initial=0)
+        x, before = x + system.solve(rhs, -residual)[0], abs(residual).max(initial=0)
         passed, residual = _update_distances(form.lower, form.upper, x, distance), form.residual(x)
         if not passed and rows_hold(residual, tolerance):
             return x
