@@ -22,6 +22,7 @@ _JAMMED_STEP, _JAMMED_STEPS = 0.1, 3  # so many short steps in a row loosen a wa
 _TOO_LATE = 24  # iterations, after which it is no longer the start that jams
 _FIRST_SHIFT, _LARGEST_SHIFT = 4e-4, 1e-2  # on the diagonal of voltages, angles and taps, which damps their steps
 _END_GAME = 1e-4  # the relative gap below which every step keeps the rows as they are
+_CLOSING, _NEAREST = 1e3, 0.999  # near the end, a step leaves so many relative gaps of the way to a bound
 _OPENING = 5  # iterations that are no end game, however small a warm start's gap
 _NEARLY_FEASIBLE, _STATIONARY = 1e-6, 1e-5
 _RESTORABLE = 1e-3  # the largest residual that a few Newton steps remove
@@ -29,7 +30,7 @@ _NEARBY = 4e-5  # primal and dual residuals per bound: a warm start with more ha
 _CENTRING_AFTER_FULL_STEP = 0.2  # at most, though the worst of many bounds makes the predictor look poor
 _RECENTRINGS, _LONG_ENOUGH = 2, 0.5  # each costs a solve, which a step of that length does not repay
 _HOPED_GROWTH, _LEAST_GROWTH = 0.25, 0.03  # of the step lengths, by a re-centring
-_HALVINGS, _DISTRUSTED = 10, 3  # of a step; after so many, the next is damped
+_HALVINGS, _PLAIN, _DISTRUSTED = 10, 2, 3  # of a step; after so many it loses its corrections, and the next is damped
 _DAMPED_CENTRING = 0.3  # a damped step cannot follow a barrier that falls fast
 _SHIFT_GROWTH, _SHIFT_DECAY, _NO_SHIFT = 20.0, 4.0, 1e-6
 
@@ -215,6 +216,9 @@ class _Run:
                     step, (primal, dual) = corrected, self._lengths(corrected)
                     continue
             primal, dual = primal / 2, min(dual, primal)
+            if trial == _PLAIN:  # what was added for a long step can keep a short one from lowering the violation
+                step = self._step(pull, -self.residual)
+                primal, dual = np.minimum((primal, dual), self._lengths(step))
         if trial >= _DISTRUSTED:
             self.shift = max(_SHIFT_GROWTH * self.shift, _FIRST_SHIFT)
         point.advance(x, step, primal, dual)
@@ -232,5 +236,8 @@ class _Run:
         return violation <= allowed or violation <= 10 * (self.objective - self.form.objective(x))
 
     def _lengths(self, step: Step) -> tuple[float, float]:
-        primal, dual = (min(self.manner.boundary_share * length, 1.0) for length in (step.primal, step.dual))
+        share = self.manner.boundary_share
+        if self.manner.lengthens:
+            share = min(max(share, 1 - _CLOSING * self.gap / scale_of(self.objective)), _NEAREST)
+        primal, dual = (min(share * length, 1.0) for length in (step.primal, step.dual))
         return min(primal, self.manner.step_ratio * dual), min(dual, self.manner.step_ratio * primal)

@@ -101,12 +101,24 @@ def _elementwise(builder: Any, a: _Operand, b: _Operand) -> list[Any]:
     return [builder.fmul(a.column(0), b.column(0))]
 
 
+def _sum(builder: Any, a: _Operand, b: _Operand) -> list[Any]:
+    return [builder.fadd(a.column(0), b.column(0))]
+
+
+def _outer(width: int) -> Callable[[Any, _Operand, _Operand], list[Any]]:
+    """A vector times each of `width` numbers."""
+    return lambda builder, a, b: [builder.fmul(a.column(0), b.repeated(k), flags=_FUSE) for k in range(width)]
+
+
 block_times_block = _operation(_product(4))
 subtract_block_times_transpose = _operation(_product(4, transposed=True), subtract=True)
 block_times_vector = _operation(_product(1))
 subtract_block_times_vector = _operation(_product(1), subtract=True)
 transpose_times_vector = _operation(_transpose_times_vector)
 scaled_columns = _operation(_scaled_columns)
+vector_plus_vector = _operation(_sum)
+vector_times_number = _operation(_outer(1))
+subtract_outer_product = _operation(_outer(4), subtract=True)
 vector_times_vector = _operation(_elementwise)
 subtract_vector_times_vector = _operation(_elementwise, subtract=True)
 
