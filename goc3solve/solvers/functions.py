@@ -5,14 +5,15 @@ from scipy import sparse
 
 from goc3solve.arrays import Floats, Ints, sum_by
 from goc3solve.solvers.problem import Curves
-from goc3solve.solvers.sparse_kernels import merge_entries, scatter_add
+from goc3solve.solvers.sparse_kernels import add_product, merge_entries, scatter_add
 
 
 class Functions:
     """`jacobian` is CSR and is updated in place. The Hessian's entries come in curve order and may repeat."""
 
     def __init__(self, matrix: sparse.coo_array, curves: tuple[Curves, ...], pinned: Floats) -> None:
-        self.curves, self.size, self.linear = curves, matrix.shape[1], matrix.tocsr()
+        self.curves, (self._row_count, self.size) = curves, matrix.shape
+        self._linear = *(index.astype(np.uint32) for index in matrix.coords), matrix.data
         entries = [matrix.coords, *(self._jacobian_entries(c) for c in curves)]
         self.pointer, self.index, slots = merge_entries(matrix.shape, *map(np.concatenate, zip(*entries)))
         linear_slots, *self._slots = np.split(slots, np.cumsum([len(row) for row, _ in entries[:-1]]))
@@ -20,6 +21,7 @@ class Functions:
         self.jacobian = sparse.csr_array(
             (self._constant_part.copy(), self.index.view(np.int32), self.pointer.view(np.int32)), matrix.shape
         )
+        self.entry_row = np.repeat(np.arange(self._row_count, dtype=np.uint32), np.diff(self.jacobian.indptr))
         self._rows = [c.rows.astype(np.uint32).ravel() for c in curves]
         self._extended = np.concatenate([np.zeros(self.size), pinned])
         pairs = [self._hessian_entries(c) for c in curves]
@@ -30,7 +32,8 @@ class Functions:
         )
 
     def rows(self, x: Floats) -> Floats:
-        values, self._extended[: self.size] = self.linear @ x, x
+        values, self._extended[: self.size] = np.zeros(self._row_count), x
+        add_product(*self._linear, self._extended, values)
         for curves, rows in zip(self.curves, self._rows):
             scatter_add(values, rows, curves.values(self._extended.take(curves.columns)).ravel())
         return values

@@ -16,6 +16,13 @@ def scatter_add(target: Floats, slots: Ints, values: Floats) -> None:
             target[slots[k]] += values[k]
 
 
+@jit
+def add_product(row: Ints, column: Ints, value: Floats, x: Floats, target: Floats) -> None:
+    """target += matrix @ x. Most rows are so short that a loop over each would be slower."""
+    for k in range(len(row)):
+        target[row[k]] += value[k] * x[column[k]]
+
+
 def merge_entries(shape: tuple[int, int], row: Ints, column: Ints) -> tuple[Ints, Ints, Ints]:
     """The CSR pointer and unsorted index of entries that may repeat, and each one's slot. Row -1 goes NOWHERE."""
     start, order = np.zeros(shape[0] + 3, np.uint32), np.empty(len(row), np.uint32)

@@ -13,15 +13,13 @@ from goc3solve.solvers.interior.block_pattern import BlockPattern
 _LOST_PIVOT = 1e-15  # relative to the diagonal that cancellation reduced to it
 _SMALLEST_PIVOT = 1e-14
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e14
-_SAVED, _COLUMN, _RATIO, _MASKS = 16, 32, 36, 40  # places in the work array, after a block; a mask for each set of four
 
 
 class BlockLdl:
     def __init__(self, pattern: BlockPattern) -> None:
         self.pattern, size = pattern, 4 * (len(pattern.pointer) - 1)
         self.values, self.vector = simd.aligned_zeros(16 * len(pattern.index)), simd.aligned_zeros(size)
-        self._inverse_pivots, self._work = simd.aligned_zeros(size), simd.aligned_zeros(_MASKS + 64)
-        self._work[_MASKS:] = (np.arange(16)[:, None] >> np.arange(4) & 1).ravel()
+        self._inverse_pivots, self._work = simd.aligned_zeros(size), simd.aligned_zeros(32)
         self.shifts = np.zeros(size // 4)
 
     def reset(self) -> None:
@@ -69,8 +67,14 @@ def _factorise(
             simd.block_times_block(values, 16 * p, values, 16 * p, values, 16 * head)
         for p in range(head + 1, end):
             simd.scaled_columns(work, 0, values, 16 * p, inverse, 4 * j)
-            for q in range(p, end):
-                simd.subtract_block_times_transpose(values, 16 * targets[np.uint64(update)], values, 16 * q, work, 0)
+            for q in range(p, end - 1, 2):
+                first, second = targets[np.uint64(update)], targets[np.uint64(update + 1)]
+                simd.subtract_two_products(values, 16 * first, 16 * second, 16 * q, work)
+                update += 2
+            if (end - p) & 1:
+                simd.subtract_block_times_transpose(
+                    values, 16 * targets[np.uint64(update)], values, 16 * end - 16, work, 0
+                )
                 update += 1
 
 
@@ -80,7 +84,7 @@ def _reduce_mending(
 ) -> float:
     """The shift doubles until it suffices, and then once more, since one that barely does leaves a pivot near 0."""
     for k in range(16):
-        work[_SAVED + k] = values[np.uint64(at + k)]
+        work[16 + k] = values[np.uint64(at + k)]
     shift, sufficed = 0.0, True
     while True:
         suffices = _reduce_indefinite(values, at, inverse, first, work) <= most
@@ -88,7 +92,7 @@ def _reduce_mending(
             return shift
         shift, sufficed = max(2 * shift, _FIRST_SHIFT), suffices
         for k in range(16):
-            values[np.uint64(at + k)] = work[_SAVED + k]
+            values[np.uint64(at + k)] = work[16 + k]
         for k in range(4):
             values[np.uint64(at + 5 * k)] += shift * is_column[first + k]
 
@@ -115,7 +119,7 @@ def _reduce_definite(values: Floats, at: int, inverse: Floats, first: int) -> No
 
 @inner
 def _reduce_indefinite(values: Floats, at: int, inverse: Floats, first: int, a: Floats) -> int:
-    """Complete pivoting. Where no diagonal entry is large enough, adding one direction to another makes one."""
+    """Complete pivoting. Where no diagonal entry is large enough, a Jacobi rotation makes one."""
     m, left, negatives = values[at : at + 16], 15, 0
     for j in range(4):
         for i in range(j, 4):
@@ -123,32 +127,43 @@ def _reduce_indefinite(values: Floats, at: int, inverse: Floats, first: int, a: 
     for k in range(16):
         m[k] = 1.0 if k % 5 == 0 else 0.0
     for _ in range(4):
-        p, s = _pivot_place(a, _MASKS + 4 * left)
-        pivot = a[np.uint64(5 * p)]
-        if s != p:
-            pivot += a[np.uint64(5 * s)] + 2 * a[np.uint64(4 * p + s)]
-            simd.vector_plus_vector(a, 4 * p, a, 4 * p, a, 4 * s)
-            simd.vector_plus_vector(m, 4 * p, m, 4 * p, m, 4 * s)
-        pivot = pivot if abs(pivot) > _SMALLEST_PIVOT else -_SMALLEST_PIVOT
-        inverse[np.uint64(first + p)], negatives, left = 1 / pivot, negatives + (pivot < 0), left & ~(1 << p)
-        simd.vector_times_vector(a, _COLUMN, a, 4 * p, a, _MASKS + 4 * left)
-        simd.vector_times_number(a, _RATIO, a, _COLUMN, inverse, first + p)
-        simd.subtract_outer_product(a, 0, a, _COLUMN, a, _RATIO)
-        simd.subtract_outer_product(m, 0, m, 4 * p, a, _RATIO)
+        p, r, s, diagonal, off = 0, 0, 0, -1.0, 0.0
+        for j in range(4):
+            if left >> j & 1:
+                if not abs(a[5 * j]) <= diagonal:
+                    p, diagonal = j, abs(a[5 * j])
+                for i in range(j + 1, 4):
+                    if left >> i & 1 and abs(a[4 * j + i]) > off:
+                        r, s, off = j, i, abs(a[4 * j + i])
+        if diagonal < 0.1 * off:
+            _rotate(a, m, r, s)
+            p = r if abs(a[5 * r]) > abs(a[5 * s]) else s
+        pivot = a[5 * p] if abs(a[5 * p]) > _SMALLEST_PIVOT else -_SMALLEST_PIVOT
+        negatives += pivot < 0
+        inverse[first + p] = reciprocal = 1 / pivot
+        left ^= 1 << p
+        for j in range(4):
+            if left >> j & 1:
+                ratio = a[4 * p + j] * reciprocal
+                for i in range(4):
+                    a[np.uint64(4 * j + i)] -= ratio * a[np.uint64(4 * p + i)]
+                    m[np.uint64(4 * j + i)] -= ratio * m[np.uint64(4 * p + i)]
     return negatives
 
 
 @inner
-def _pivot_place(a: Floats, mask_at: int) -> tuple[int, int]:
-    """Of the largest diagonal entry that the mask leaves, or of an entry that is ten times larger."""
-    left, p, r, s, diagonal, off = a[mask_at : mask_at + 4], 0, 0, 0, -1.0, 0.0
-    for j in range(4):
-        size = abs(a[5 * j]) if left[j] else -1.0
-        p, diagonal = (p, diagonal) if size <= diagonal else (j, size)
-        for i in range(j + 1, 4):
-            size = abs(a[4 * j + i]) * left[i] * left[j]
-            r, s, off = (j, i, size) if size > off else (r, s, off)
-    return (r, s) if diagonal < 0.1 * off else (p, p)
+def _rotate(a: Floats, m: Floats, r: int, s: int) -> None:
+    tau = (a[5 * s] - a[5 * r]) / (2 * a[4 * r + s])
+    tangent = (1.0 if tau >= 0 else -1.0) / (abs(tau) + np.sqrt(1 + tau * tau))
+    cos = 1 / np.sqrt(1 + tangent * tangent)
+    sin = tangent * cos
+    for i in range(4):
+        u, v = 4 * r + i, 4 * s + i
+        a[u], a[v] = cos * a[u] - sin * a[v], sin * a[u] + cos * a[v]
+        m[u], m[v] = cos * m[u] - sin * m[v], sin * m[u] + cos * m[v]
+    for i in range(4):
+        u, v = 4 * i + r, 4 * i + s
+        a[u], a[v] = cos * a[u] - sin * a[v], sin * a[u] + cos * a[v]
 
 
 @jit

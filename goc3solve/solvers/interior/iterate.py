@@ -18,11 +18,10 @@ _DEEPEST_PUSH = 0.3  # as a share of a column's range
 _REGULARISATION = 1e-8
 _SPARED = 3e-3  # of the bounds: so many may not limit a step
 _MOST_LENGTHENING, _SHORT_OF_BOUND = 3.0, 0.9
-_DAMPING, _MOST_DAMPING = 0.3, 1e3  # of what would have kept a value within its bound; and in barrier curvatures
+_FAR_PAST, _MOST_DAMPING, _FADING = 1.5, 1e3, 0.4  # in distances to a bound; in barrier curvatures; per iteration
 _CURVED_PUSH = 0.01  # of the usual one
 _IN_USE = 1e-3  # of a penalty: one whose price the duals meet so nearly is being paid
 _CHEAP = 1.0  # typical prices: a dearer limit will be met, and starting with it broken leads to poor local optima
-_TOWARDS = (-1.0, 1.0)  # the direction of the lower and of the upper bound
 
 
 @dataclass(frozen=True)
@@ -70,15 +69,14 @@ class Iterate:
         self.z = self.finite * np.clip(pressure, mu / self.distance, _OFF_CENTRE * mu / self.distance)
         self.y[form.cone_rows] = self.z[1, form.cone_slacks]  # a cone has no curvature until its dual is positive
         self._inverse, self.diagonal = np.empty_like(self.z), np.empty_like(self.x)
-        self._damping = np.zeros_like(self.x)
+        self._damping, self._blockers = np.zeros_like(self.x), (np.empty(self.z.size, np.int64), np.empty(self.z.size))
 
     def measure(self) -> None:
         """Differentiate here. `descent` is minus the Lagrangian's gradient, and `diagonal` the barrier's Hessian."""
         form = self.form
         self.hessian = form.functions.differentiate(self.x[: form.core_count], self.y)
         self.descent = form.descent(self.x, self.y)
-        _invert(self.finite.ravel(), self.distance.ravel(), self._inverse.ravel())
-        self.gap = float(np.vdot(self.distance, self.z))
+        self.gap = _invert(self.finite.ravel(), self.distance.ravel(), self.z.ravel(), self._inverse.ravel())
         self.dual_error = _measure(self._inverse, self.z, self.descent, form.quadratic, self._damping, self.diagonal)
 
     def predict(self, dx: Floats) -> tuple[Prediction, float]:
@@ -91,13 +89,12 @@ class Iterate:
     def pull(self, mu: float, predictor: Prediction, weight: float) -> Floats:
         """The multipliers that a step aims at: mu, less the predictor's second-order term, over the distance."""
         pull = np.empty_like(self.z)
-        for side, sign in enumerate(_TOWARDS):
-            _corrected_pull(self._inverse[side], self.z[side], predictor.dx, sign, mu, weight, pull[side])
+        _corrected_pull(self._inverse, self.z, predictor.dx, mu, weight, pull)
         return pull
 
     def column_rhs(self, pull: Floats) -> Floats:
-        rhs = self.descent + pull[0]
-        rhs -= pull[1]
+        rhs = np.empty_like(self.x)
+        _add_pulls(self.descent, pull, rhs)
         return rhs
 
     def recentred(self, pull: Floats, step: Step, primal: float, dual: float, mu: float) -> Floats:
@@ -110,32 +107,30 @@ class Iterate:
 
     def complete(self, dx: Floats, dy: Floats, pull: Floats) -> Step:
         dz = np.empty_like(self.z)
-        lower, upper = (
-            _bound_steps(self._inverse[side], self.z[side], pull[side], dx, sign, dz[side])
-            for side, sign in enumerate(_TOWARDS)
-        )
-        return Step(dx, dy, dz, 1 / max(lower[0], upper[0], 1e-3), 1 / max(lower[1], upper[1], 1e-3))
+        return Step(dx, dy, dz, *_bound_steps(self._inverse, self.z, pull, dx, dz))
 
     def lengthened(self, step: Step, curved: Floats) -> Step:
-        """A longer step, in which the few values that would pass their bounds stop short on their own.
+        """The step, changed in place to a longer one in which the few values that would pass their bounds stop short on their own.
 
         Otherwise the worst of all bounds sets the length, and steps get shorter as a grid gets larger.
         """
-        spared, count = max(int(_SPARED * self.bounds), 1), len(step.dx)
-        at, shares = np.empty(2 * count, np.int64), np.empty(2 * count)
-        found = _primal_blockers(self._inverse, step.dx, at, shares) if step.primal < 1 else 0
-        firm = shares[:found][curved[at[:found]] > 0].max(initial=1.0)  # their rows are too steep for that
-        dx, primal = _stopping_short(step.dx, step.primal, at[:found], shares[:found], spared, firm)
-        found = _dual_blockers(self.z.ravel(), step.dz.ravel(), at, shares) if step.dual < 1 else 0
-        dz, dual = _stopping_short(step.dz, step.dual, at[:found], shares[:found], spared, 1.0)
-        return Step(dx, step.dy, dz, primal, dual)
+        spared, (at, shares) = max(int(_SPARED * self.bounds), 1), self._blockers
+        primal, dual = step.primal, step.dual
+        if primal < 1:
+            found, firm = _primal_blockers(self._inverse, step.dx, curved, at, shares)
+            primal = _stop_short(step.dx, primal, at[:found], shares[:found], spared, firm)
+        if dual < 1:
+            found = _dual_blockers(self.z.ravel(), step.dz.ravel(), at, shares)
+            dual = _stop_short(step.dz.ravel(), dual, at[:found], shares[:found], spared, 1.0)
+        return Step(step.dx, step.dy, step.dz, primal, dual)
 
     def damp(self, step: Step) -> None:
         """Values that the step takes far past their bounds are held back in the next few.
 
         Near a bus with the wrong curvature they otherwise go on doing so, and the whole grid waits for them.
         """
-        _damp(self._inverse, step.dx, self.diagonal, self._damping)
+        if step.primal * _FAR_PAST < 1:
+            _damp(self._inverse, step.dx, self.diagonal, self._damping)
 
     def moved(self, dx: Floats, length: float) -> Floats:
         x = length * dx
@@ -148,27 +143,30 @@ class Iterate:
         _advance_bounds(self.finite, self.distance, self.z, step.dx, step.dz, primal, dual)
 
 
-def _stopping_short(
-    change: Floats, length: float, at: Ints, shares: Floats, spared: int, firm: float
-) -> tuple[Floats, float]:
+def _stop_short(change: Floats, length: float, at: Ints, shares: Floats, spared: int, firm: float) -> float:
     """`shares` are what a full step uses up of the room of the values `at`, where that is more than all of it."""
-    if not len(at):
-        return change, length
     blocking = np.partition(shares, -spared)[-spared] if len(at) >= spared else 1.0
     longer = min(1 / max(blocking, firm), _MOST_LENGTHENING * length)
-    passing, shortened = shares * longer > 1 + 1e-9, change.copy()
-    shortened.ravel()[at[passing]] *= _SHORT_OF_BOUND / (shares[passing] * longer)
-    return shortened, longer
+    _shorten(change, at, shares, longer)
+    return longer
 
 
 @jit
-def _primal_blockers(inverse: Floats, dx: Floats, at: Ints, shares: Floats) -> int:
-    count = 0
+def _shorten(change: Floats, at: Ints, shares: Floats, length: float) -> None:
+    for k in range(len(at)):
+        if shares[k] * length > 1 + 1e-9:
+            change[at[k]] *= _SHORT_OF_BOUND / (shares[k] * length)
+
+
+@jit
+def _primal_blockers(inverse: Floats, dx: Floats, curved: Floats, at: Ints, shares: Floats) -> tuple[int, float]:
+    """Also the largest share of a curved column, whose rows are too steep for it to stop on its own."""
+    count, firm = 0, 1.0
     for i in range(len(dx)):
         share = larger(-dx[i] * inverse[0, i], dx[i] * inverse[1, i])
         if share > 1:
-            at[count], shares[count], count = i, share, count + 1
-    return count
+            at[count], shares[count], count, firm = i, share, count + 1, max(firm, share * curved[i])
+    return count, firm
 
 
 @jit
@@ -189,9 +187,13 @@ def _absorb(row: Ints, value: Floats, lower: Floats, upper: Floats, residual: Fl
 
 
 @jit
-def _invert(finite: Floats, distance: Floats, inverse: Floats) -> None:
+def _invert(finite: Floats, distance: Floats, z: Floats, inverse: Floats) -> float:
+    """Returns the gap."""
+    gap = 0.0
     for i in range(len(inverse)):
         inverse[i] = finite[i] / distance[i]
+        gap += distance[i] * z[i]
+    return gap
 
 
 @jit
@@ -201,6 +203,7 @@ def _measure(
     """Fill `diagonal`, and return the largest dual residual."""
     error = 0.0
     for i in range(len(descent)):
+        damping[i] *= _FADING
         diagonal[i] = z[0, i] * inverse[0, i] + z[1, i] * inverse[1, i] + quadratic[i] + damping[i] + _REGULARISATION
         error = larger(error, abs(descent[i] + z[0, i] - z[1, i]))
     return error
@@ -209,8 +212,8 @@ def _measure(
 @jit
 def _damp(inverse: Floats, dx: Floats, diagonal: Floats, damping: Floats) -> None:
     for i in range(len(dx)):
-        beyond = larger(-dx[i] * inverse[0, i], dx[i] * inverse[1, i]) - 1
-        damping[i] = _DAMPING * larger(damping[i], (diagonal[i] - damping[i]) * min(beyond, _MOST_DAMPING))
+        beyond = larger(-dx[i] * inverse[0, i], dx[i] * inverse[1, i]) - _FAR_PAST
+        damping[i] = larger(damping[i], (diagonal[i] - damping[i]) * min(beyond, _MOST_DAMPING) / _FADING)
 
 
 @jit
@@ -231,12 +234,17 @@ def _shares(inverse: Floats, distance: Floats, z: Floats, descent: Floats, dx: F
 
 
 @jit
-def _corrected_pull(
-    inverse: Floats, z: Floats, dx: Floats, sign: float, mu: float, weight: float, pull: Floats
-) -> None:
-    for i in range(len(dx)):
-        share = sign * dx[i] * inverse[i]
-        pull[i] = mu * inverse[i] + weight * share * (share - 1) * z[i]
+def _corrected_pull(inverse: Floats, z: Floats, dx: Floats, mu: float, weight: float, pull: Floats) -> None:
+    for side in range(2):
+        for i in range(len(dx)):
+            share = (2 * side - 1) * dx[i] * inverse[side, i]
+            pull[side, i] = mu * inverse[side, i] + weight * share * (share - 1) * z[side, i]
+
+
+@jit
+def _add_pulls(descent: Floats, pull: Floats, rhs: Floats) -> None:
+    for i in range(len(rhs)):
+        rhs[i] = descent[i] + pull[0, i] - pull[1, i]
 
 
 @jit
@@ -260,14 +268,15 @@ def _pull_outliers(
 
 
 @jit
-def _bound_steps(inverse: Floats, z: Floats, pull: Floats, dx: Floats, sign: float, dz: Floats) -> tuple[float, float]:
-    """Fill `dz`, and return the largest shares of a distance and of a multiplier that a full step uses up."""
-    primal = dual = 0.0
-    for i in range(len(dx)):
-        share = sign * dx[i] * inverse[i]
-        dz[i] = change = pull[i] + z[i] * (share - 1)
-        primal, dual = larger(primal, share), larger(dual, -change / (z[i] + 1e-300))
-    return primal, dual
+def _bound_steps(inverse: Floats, z: Floats, pull: Floats, dx: Floats, dz: Floats) -> tuple[float, float]:
+    """Fill `dz`, and return the longest steps that keep the distances, and the multipliers, positive."""
+    primal = dual = 1e-3
+    for side in range(2):
+        for i in range(len(dx)):
+            share = (2 * side - 1) * dx[i] * inverse[side, i]
+            dz[side, i] = change = pull[side, i] + z[side, i] * (share - 1)
+            primal, dual = larger(primal, share), larger(dual, -change / (z[side, i] + 1e-300))
+    return 1 / primal, 1 / dual
 
 
 @jit

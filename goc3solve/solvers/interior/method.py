@@ -21,7 +21,7 @@ _WARM_MU, _MU_PER_VIOLATION = 1e-5, 0.5  # the least, and what a unit of violati
 _JAMMED_STEP, _JAMMED_STEPS = 0.1, 3  # so many short steps in a row loosen a warm start
 _TOO_LATE = 24  # iterations, after which it is no longer the start that jams
 _FIRST_SHIFT, _LARGEST_SHIFT = 4e-4, 1e-2  # on the diagonal of voltages, angles and taps, which damps their steps
-_END_GAME = 1e-4  # the relative gap below which every step keeps the rows as they are
+_END_GAME = 1e-5  # the relative gap below which every step keeps the rows as they are
 _CLOSING, _NEAREST = 1e3, 0.999  # near the end, a step leaves so many relative gaps of the way to a bound
 _OPENING = 5  # iterations that are no end game, however small a warm start's gap
 _NEARLY_FEASIBLE, _STATIONARY = 1e-6, 1e-5
@@ -125,39 +125,37 @@ class _Run:
         form, point = self.form, self.point
         point.measure()
         self.gap, self.dual_error, self.objective = point.gap, point.dual_error, form.objective(point.x)
-        self.violation = abs(self.residual).sum()
+        sizes, self.relative_gap = abs(self.residual), self.gap / scale_of(self.objective)
+        self.violation, self.worst_residual = sizes.sum(), sizes.max(initial=0)
+        self.owed = 0.0 if form.convex else abs(point.y) @ sizes
         self.tolerance = limits.relative_gap * scale_of(self.objective)
         self.merit = self.objective + VIOLATION_PRICE * self.violation
         if self.merit < self.best[0]:
             self.best = self.merit, point.x, point.y
 
     @property
-    def _worst_residual(self) -> float:
-        return float(abs(self.residual).max(initial=0))
-
-    @property
     def _lengthening(self) -> bool:
-        early = self.iterations < _OPENING or self.gap > _END_GAME * scale_of(self.objective)
-        return early and self.manner.lengthens
+        return self.manner.lengthens and (self.iterations < _OPENING or self.relative_gap > _END_GAME)
 
     def _final_point(self, limits: Limits) -> Floats | None:
         point, convex = self.point, self.form.convex
         if self.gap <= self.tolerance and self.dual_error < max(_STATIONARY, 100 * limits.relative_gap):
             # Of a convex problem only the duals and rough values are used, never the exact point.
-            if self._worst_residual < _NEARLY_FEASIBLE if convex else rows_hold(self.residual, self.tolerance):
+            if self.worst_residual < _NEARLY_FEASIBLE if convex else rows_hold(self.residual, self.tolerance):
                 return point.x
-            if not convex and self._worst_residual < _RESTORABLE:
-                self.iterations += 1
-                if (x := restored(self.system, point.x, point.distance, point.z, self.tolerance)) is not None:
+            if not convex and self.worst_residual < _RESTORABLE:
+                stale = not (self.iterations and self.worst_residual < _NEARLY_FEASIBLE)
+                if (x := restored(self.system, point.x, point.distance, point.z, self.tolerance, stale)) is not None:
                     return x
                 point.measure()
         return point.x if self._acceptable() else None
 
     def _acceptable(self) -> bool:
         """The gap closed some time ago, and only what the regularisation leaves behind remains."""
-        stationary = self.dual_error < _STATIONARY * max(100.0, abs(self.point.y).max(initial=0))
         patience, residual = (5, 100 * _NEARLY_FEASIBLE) if self.form.convex else (12, _NEARLY_FEASIBLE)
-        return bool(self.lingering > patience and stationary and self._worst_residual < residual)
+        if self.lingering <= patience or not self.worst_residual < residual:
+            return False
+        return bool(self.dual_error < _STATIONARY * max(100.0, abs(self.point.y).max(initial=0)))
 
     def _factorise(self, shift: float) -> None:
         point = self.point
@@ -172,8 +170,9 @@ class _Run:
         centring = min(centring, _CENTRING_AFTER_FULL_STEP + 1 - self.last_step)
         centring = max(centring, _DAMPED_CENTRING if self.shift > _FIRST_SHIFT else self.manner.least_centring)
         # The gap must not close faster than the residuals, or the iterate sticks to its bounds.
-        owed += 0 if self.form.convex else float(abs(point.y) @ abs(self.residual))
-        target = max(centring * mu, 0.1 * self.tolerance / point.bounds, min(2 * mu, 0.1 * owed / point.bounds))
+        target = max(
+            centring * mu, 0.1 * self.tolerance / point.bounds, min(2 * mu, 0.1 * (owed + self.owed) / point.bounds)
+        )
         if self.gap <= self.tolerance and target > mu / 2:  # the barrier stays, so the predictor would only mislead
             return point.pull(target, predictor, 0.0), -self.residual, target
         curvature = self.form.residual(point.moved(predictor.dx, primal)) - (1 - primal) * self.residual
@@ -182,7 +181,7 @@ class _Run:
 
     def _correct(self, pull: Floats, row_rhs: Floats, mu: float) -> tuple[Step, Floats]:
         """The corrector, re-centred up to twice while its steps are short; and the multipliers it ends up aiming at."""
-        point, accuracy = self.point, max(1e-10, 1e-3 * min(self._worst_residual, 1e-3))
+        point, accuracy = self.point, max(1e-10, 1e-3 * min(self.worst_residual, 1e-3))
         step = point.complete(*self.system.solve_refined(point.column_rhs(pull), row_rhs, accuracy), pull)
         for _ in range(_RECENTRINGS):
             primal, dual = self._lengths(step)
@@ -238,6 +237,6 @@ class _Run:
     def _lengths(self, step: Step) -> tuple[float, float]:
         share = self.manner.boundary_share
         if self.manner.lengthens:
-            share = min(max(share, 1 - _CLOSING * self.gap / scale_of(self.objective)), _NEAREST)
-        primal, dual = (min(share * length, 1.0) for length in (step.primal, step.dual))
+            share = min(max(share, 1 - _CLOSING * self.relative_gap), _NEAREST)
+        primal, dual = min(share * step.primal, 1.0), min(share * step.dual, 1.0)
         return min(primal, self.manner.step_ratio * dual), min(dual, self.manner.step_ratio * primal)

@@ -44,6 +44,9 @@ class NewtonSystem:
         self._row_slots, self._hessian_slots = np.split(self._ldl.pattern.slots, [pairs.shape[1]])
         self._definite = self._definite_blocks(blocks, position[core:], hessian)
         self._regularisation = np.where(self._row_at < 0, _FOLDED_REGULARISATION, _PLACED_REGULARISATION)
+        self._placed = np.array([placed, position[core:]], np.uint32)
+        self._folded = np.flatnonzero(self._row_at[functions.entry_row] < 0).astype(np.uint32)
+        self._folded_at = np.array([functions.entry_row[self._folded], self._entry_at[self._folded]])
         self._row_weight, self._feared_error = np.zeros(len(self._row_at)), np.inf
 
     def factorise(self, hessian: Floats, diagonal: Floats) -> None:
@@ -59,6 +62,7 @@ class NewtonSystem:
             self._pointer, form.functions.jacobian.data, self._row_at, self._row_order, self._row_slots,
             form.single_row, form.single_value, self._single_inverse, self._row_weight, values,
         )  # fmt: skip
+        self._folded_values = form.functions.jacobian.data.take(self._folded)
         self._ldl.factorise(self._definite, self._is_column, self._most_negatives)
         if self._ldl.shifts.any():
             self._diagonal = diagonal.copy()
@@ -67,7 +71,7 @@ class NewtonSystem:
     def solve(self, column_rhs: Floats, row_rhs: Floats) -> tuple[Floats, Floats]:
         form, dx, dy = self.form, np.empty(len(column_rhs)), row_rhs.copy()
         layout = (
-            self._pointer, self._entry_at, form.functions.jacobian.data, self._column_at, self._row_at,
+            self._folded_at, self._folded_values, self._column_at, self._placed,
             self._row_weight, form.single_row, form.single_value, self._single_inverse, column_rhs,
             self._ldl.vector, dy,
         )  # fmt: skip
@@ -186,39 +190,35 @@ def _assemble_rows(
 
 @jit
 def _fold(
-    pointer: Ints, entry_at: Ints, data: Floats, column_at: Ints, row_at: Ints, weight: Floats, single_row: Ints,
+    folded: Ints, data: Floats, column_at: Ints, placed: Ints, weight: Floats, single_row: Ints,
     single_value: Floats, single_inverse: Floats, column_rhs: Floats, vector: Floats, row_rhs: Floats,
 ) -> None:  # fmt: skip
+    """`folded` holds the row and the position of each entry of a folded row, and `placed` those of each other row."""
     single_rhs = column_rhs[len(column_at) :]
     _place(column_at, column_rhs, vector)
     for s in range(len(single_row)):
         row_rhs[single_row[s]] -= single_value[s] * single_inverse[s] * single_rhs[s]
-    for r in range(len(row_at)):
-        if row_at[r] >= 0:
-            vector[row_at[r]] = row_rhs[r]
-        else:
-            scaled = weight[r] * row_rhs[r]
-            for p in range(pointer[r], pointer[r + 1]):
-                vector[entry_at[p]] += data[p] * scaled
+    for k in range(placed.shape[1]):
+        vector[placed[1, k]] = row_rhs[placed[0, k]]
+    for k in range(len(data)):
+        vector[folded[1, k]] += data[k] * weight[folded[0, k]] * row_rhs[folded[0, k]]
 
 
 @jit
 def _unfold(
-    pointer: Ints, entry_at: Ints, data: Floats, column_at: Ints, row_at: Ints, weight: Floats, single_row: Ints,
+    folded: Ints, data: Floats, column_at: Ints, placed: Ints, weight: Floats, single_row: Ints,
     single_value: Floats, single_inverse: Floats, column_rhs: Floats, vector: Floats, dy: Floats, dx: Floats,
 ) -> None:  # fmt: skip
     """`dy` enters as the folded right-hand side of the rows."""
     single_rhs, single_dx = column_rhs[len(column_at) :], dx[len(column_at) :]
     for i in range(len(column_at)):
         dx[i] = vector[column_at[i]]
-    for r in range(len(row_at)):
-        if row_at[r] >= 0:
-            dy[r] = vector[row_at[r]]
-        else:
-            total = -dy[r]
-            for p in range(pointer[r], pointer[r + 1]):
-                total += data[p] * vector[entry_at[p]]
-            dy[r] = weight[r] * total
+    for k in range(len(data)):
+        dy[folded[0, k]] -= data[k] * vector[folded[1, k]]
+    for r in range(len(dy)):
+        dy[r] *= -weight[r]
+    for k in range(placed.shape[1]):
+        dy[placed[0, k]] = vector[placed[1, k]]
     for s in range(len(single_row)):
         single_dx[s] = (single_rhs[s] - single_value[s] * dy[single_row[s]]) * single_inverse[s]
 

@@ -21,13 +21,16 @@ def rows_hold(residual: Floats, tolerance: float) -> bool:
     return bool(cheap and size.max(initial=0) < _FEASIBLE)
 
 
-def restored(system: NewtonSystem, x: Floats, distance: Floats, z: Floats, tolerance: float) -> Floats | None:
+def restored(
+    system: NewtonSystem, x: Floats, distance: Floats, z: Floats, tolerance: float, stale: bool = True
+) -> Floats | None:
     """The nearest point within the bounds at which the rows hold, if a few Newton steps find it.
 
     The form must have been differentiated at `x`, which may lie outside its bounds. `distance` says how far inside.
+    Unless it is `stale`, the system's last factorisation is tried first.
     """
-    form, distance, stale = system.form, distance.copy(), True
-    residual, weight, rhs = form.residual(x), np.empty_like(distance), np.empty_like(x)
+    form, distance = system.form, distance.copy()
+    residual, weight, rhs = form.residual(x), np.zeros_like(distance), np.empty_like(x)
     flat = np.zeros(len(form.functions.hessian_row))
     for step in range(_MOST_STEPS):
         if stale:

@@ -101,26 +101,33 @@ def _elementwise(builder: Any, a: _Operand, b: _Operand) -> list[Any]:
     return [builder.fmul(a.column(0), b.column(0))]
 
 
-def _sum(builder: Any, a: _Operand, b: _Operand) -> list[Any]:
-    return [builder.fadd(a.column(0), b.column(0))]
-
-
-def _outer(width: int) -> Callable[[Any, _Operand, _Operand], list[Any]]:
-    """A vector times each of `width` numbers."""
-    return lambda builder, a, b: [builder.fmul(a.column(0), b.repeated(k), flags=_FUSE) for k in range(width)]
-
-
 block_times_block = _operation(_product(4))
 subtract_block_times_transpose = _operation(_product(4, transposed=True), subtract=True)
 block_times_vector = _operation(_product(1))
 subtract_block_times_vector = _operation(_product(1), subtract=True)
 transpose_times_vector = _operation(_transpose_times_vector)
 scaled_columns = _operation(_scaled_columns)
-vector_plus_vector = _operation(_sum)
-vector_times_number = _operation(_outer(1))
-subtract_outer_product = _operation(_outer(4), subtract=True)
 vector_times_vector = _operation(_elementwise)
 subtract_vector_times_vector = _operation(_elementwise, subtract=True)
+
+
+@intrinsic
+def subtract_two_products(_context: Any, blocks: Any, first: Any, second: Any, a_at: Any, b: Any) -> Any:
+    """From the blocks at `first` and `second`, subtract the two at `a_at` times B's transpose, which is read once."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        *targets, a = (_Operand(context, builder, signature.args[0], values[0], values[k]) for k in (1, 2, 3))
+        b, columns = _Operand(context, builder, signature.args[4], values[4], _INDEX(0)), list(map(a.column, range(8)))
+        for j in range(4):
+            totals = [target.column(j) for target in targets]
+            for k in range(4):
+                entry = b.repeated(4 * k + j)
+                terms = (builder.fmul(column, entry, flags=_FUSE) for column in columns[k::4])
+                totals = [builder.fsub(total, term, flags=_FUSE) for total, term in zip(totals, terms)]
+            for target, total in zip(targets, totals):
+                target.store(j, total)
+
+    return types.void(blocks, types.int64, types.int64, types.int64, b), generate
 
 
 @intrinsic

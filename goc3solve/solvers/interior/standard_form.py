@@ -9,6 +9,7 @@ from goc3solve.arrays import Floats, Ints, positions
 from goc3solve.compiled import jit
 from goc3solve.solvers.functions import Functions
 from goc3solve.solvers.problem import Problem
+from goc3solve.solvers.sparse_kernels import add_product
 
 _LEAST_OBJECTIVE = 0.1  # where costs and values cancel
 
@@ -23,16 +24,19 @@ class StandardForm:
         single[:size] = np.bincount(column, minlength=size) == 1
         for curves in problem.curves:
             single[curves.columns] = False
-        core, own = np.flatnonzero(~single[:size]), single[column]
+        core, own, shared = (np.flatnonzero(mask) for mask in (~single[:size], single[column], ~single[column]))
         ranged = np.flatnonzero(problem.row_upper - problem.row_lower > 1e-12)
         self.core_count, self.convex = len(core), all(curves.convex for curves in problem.curves)
         self.single_row = np.concatenate([ranged, row[own]]).astype(np.uint32)
         self.single_value = np.concatenate([np.full(len(ranged), -1.0), problem.matrix.data[own]])
         self.target = problem.row_lower.copy()
         self.target[ranged] = 0.0
+        source = np.concatenate([core, 0 * ranged, column[own]])
 
         def arrange(values: Floats, slack: Floats | float = 0.0) -> Floats:
-            return np.concatenate([values[core], np.broadcast_to(slack, len(ranged)), values[column[own]]])
+            arranged = values.take(source)
+            arranged[len(core) : len(core) + len(ranged)] = slack
+            return arranged
 
         self.lower = arrange(problem.lower, problem.row_lower[ranged])
         self.upper = arrange(problem.upper, problem.row_upper[ranged])
@@ -43,10 +47,10 @@ class StandardForm:
         self.constant, self.has_squares = problem.constant / problem.unit, bool(problem.quadratic.any())
         self.column_place, self.row_place = problem.column_place[core], problem.row_place
         at = positions(np.concatenate([core, size + np.arange(len(problem.pinned))]), len(single))
-        matrix = sparse.coo_array((problem.matrix.data[~own], (row[~own], at[column[~own]])), (rows, len(core)))
+        matrix = sparse.coo_array((problem.matrix.data[shared], (row[shared], at[column[shared]])), (rows, len(core)))
         moved = tuple(replace(curves, columns=at[curves.columns]) for curves in problem.curves)
         self.functions = Functions(matrix, moved, problem.pinned)
-        at[column[own]] = len(core) + len(ranged) + np.arange(own.sum())
+        at[column[own]] = len(core) + len(ranged) + np.arange(len(own))
         self.original = at[:size]
         bent = np.zeros(rows + 1, bool)
         for curves in problem.curves:
@@ -68,10 +72,9 @@ class StandardForm:
     def descent(self, x: Floats, y: Floats) -> Floats:
         """Minus the gradient of the Lagrangian without the bounds, at the last differentiated point."""
         descent = -self.cost - self.quadratic * (x - self.center) if self.has_squares else -self.cost
-        functions = self.functions
-        _subtract_prices(
-            functions.pointer, functions.index, functions.jacobian.data, self.single_row, self.single_value, y, descent
-        )
+        functions, prices = self.functions, -y
+        add_product(functions.index, functions.entry_row, functions.jacobian.data, prices, descent)
+        _add_single_prices(self.single_row, self.single_value, prices, descent[self.core_count :])
         return descent
 
 
@@ -89,13 +92,6 @@ def _add_singles(row: Ints, value: Floats, x: Floats, target: Floats, residual: 
 
 
 @jit
-def _subtract_prices(
-    pointer: Ints, index: Ints, data: Floats, single_row: Ints, single_value: Floats, y: Floats, descent: Floats
-) -> None:
-    for r in range(len(y)):
-        price = y[r]
-        for p in range(pointer[r], pointer[r + 1]):
-            descent[index[p]] -= data[p] * price
-    singles = descent[len(descent) - len(single_row) :]
-    for s in range(len(single_row)):
-        singles[s] -= single_value[s] * y[single_row[s]]
+def _add_single_prices(row: Ints, value: Floats, prices: Floats, descent: Floats) -> None:
+    for s in range(len(row)):
+        descent[s] += value[s] * prices[row[s]]
