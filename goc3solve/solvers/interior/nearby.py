@@ -24,7 +24,7 @@ _MU, _LEAST_MU = 1e-5, 1e-10  # for a bound in doubt, and for the others
 _DOUBTFUL_PRICE, _DOUBTFUL_DISTANCE = 1e-3, 0.1  # a bound with a smaller multiplier and distance is in doubt
 _CURVED_SCALE = 1e-2  # voltages move so much less than powers
 _CENTRING, _OF_OWED, _OF_TOLERANCE = 0.1, 0.1, 0.2  # a product aims at these shares, whichever is largest
-_FLAT_DAMPING, _CURVED_DAMPING = 1.0, 1e-3
+_LEAST_DAMPING, _CURVED_DAMPING = 1e-4, 1e-3
 _SPARED = 0.01  # of the bounds: so many may not limit a step
 _KEPT_IF_PASSED, _KEPT = 0.3, 0.01  # of a distance or a multiplier, at least
 _STATIONARY = 1e-3
@@ -45,7 +45,9 @@ def resolve(system: NewtonSystem, start: Iterate, limits: Limits) -> Outcome:
     while len(errors) < _MOST_STEPS and time.monotonic() < limits.until:
         tolerance = point.measure(limits)
         if max(point.gap, point.owed, decrease) < tolerance and point.dual_error < _STATIONARY:
-            return Outcome(point.restored(tolerance), point.y, len(errors) + 1)
+            if (x := point.restored(tolerance)) is not None:
+                return Outcome(x, point.y, len(errors))
+            point.measure(limits)
         errors.append(point.gap + point.owed)
         if not errors[-1] < _GROWTH * max(errors[-_PATIENCE - 1 :][0], _NOISE * tolerance):
             break
@@ -75,7 +77,7 @@ class _Point:
         self.residual, tolerance = form.residual(self.x), limits.relative_gap * scale_of(form.objective(self.x))
         self.owed = abs(self.y) @ abs(self.residual) + self._slipped
         self._least = max(_OF_TOLERANCE * tolerance, min(_OF_OWED * self.owed, self.gap)) / form.bounds
-        flat = _FLAT_DAMPING * np.sqrt((self.gap + self.owed) / form.bounds)  # keeps what costs nothing from wandering
+        flat = max(np.sqrt((self.gap + self.owed) / form.bounds), _LEAST_DAMPING)  # or ties would wander
         self.dual_error = _linearise(
             form.finite, self.distance, self.z, self.slip, self._least, form.descent(self.x, self.y), self._damping,
             flat, self._diagonal, self._rhs, self._dual_residual,
