@@ -17,6 +17,7 @@ Found = TypeVar("Found")
 NEARLY = 0.9  # of a limit: from here on it is carried, since the next solve may reach it
 _MOST_SOLVES = 10  # of one model, each with more limits
 _BROKEN = 1e-6
+_PLENTY = 2.0  # times its requirements: a zone with so much in free reserves is left out
 _NEAR_PAIR = 0.03  # of the emergency rating
 _PAIRS, _BUSES_PER_PAIR = 200, 8  # per period and addition: a fixed number, and more on a larger grid
 
@@ -65,7 +66,7 @@ class Watch:
         return watch, overloaded or insecure or unlinked or short
 
     def _with_zones(self, cover: Floats) -> tuple[Self, bool]:
-        return replace(self, zones=self.zones | (NEARLY * cover < 1)), bool((cover[~self.zones] < 1).any())
+        return replace(self, zones=self.zones | (cover < _PLENTY)), bool((cover[~self.zones] < 1).any())
 
     def _with_branches(self, case: Case, flows: Floats) -> tuple[Self, bool]:
         apparent, rating = np.hypot(flows[::2], flows[1::2]).max(axis=0), case.branches.rating

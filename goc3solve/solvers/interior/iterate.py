@@ -110,7 +110,7 @@ class Iterate:
         return Step(dx, dy, dz, *_bound_steps(self._inverse, self.z, pull, dx, dz))
 
     def lengthened(self, step: Step, curved: Floats) -> Step:
-        """The step, changed in place to a longer one in which the few values that would pass their bounds stop short on their own.
+        """The step, changed in place so that the few values that would pass their bounds stop short on their own.
 
         Otherwise the worst of all bounds sets the length, and steps get shorter as a grid gets larger.
         """
