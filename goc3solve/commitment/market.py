@@ -74,10 +74,6 @@ class Market:
         return self.key - (self.period << _PERIOD_BIT)
 
     @cached_property
-    def entry_columns(self) -> Ints:
-        return np.repeat(np.arange(len(self.cost), dtype=np.int32), np.diff(self.matrix.indptr))
-
-    @cached_property
     def extra_columns(self) -> sparse.csc_array:
         return self.matrix[:, self.outputs :]
 

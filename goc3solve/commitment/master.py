@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from goc3solve.arrays import Floats, sum_by
+from goc3solve.arrays import Floats, Ints, sum_by
 from goc3solve.commitment.market import Family, Market
-from goc3solve.commitment.mixing import Choices, Entries, Owners, Penalties, mix
+from goc3solve.commitment.mixing import Choices, Entries, Owners, Penalties, add_changes, mix
 from goc3solve.commitment.offers import Offers
 from goc3solve.data.case import Case
 
@@ -15,9 +15,25 @@ _FIRST_STEP = 3.0  # a shortfall of all that the devices could supply moves a pr
 _FASTER, _SLOWER = 1.5, 0.6  # a row's step while its price keeps its direction, and when it turns
 _GIVING_STEP = 1.0  # at first, a row with give moves half way to the price that its shortfall has
 _BOOST_RANGE = 0.1, 1e4  # wide enough to climb from a typical price to a penalty in a few rounds
-_EFFORT = 500  # numbers that one mix may read per device and period, which takes about as long as the answers
+_EFFORT = int(
+    __import__("os").environ.get("EF", 500)
+)  # numbers that one mix may read per device and period, which takes about as long as the answers
 _LEAST_CELLS = 20_000  # a smaller case gets the effort of this size, which is still quick
 _TOKEN_PRICE = 1e-7  # of a typical price: reserves that cost nothing are offered even where they are plentiful
+
+
+@dataclass(frozen=True)
+class Supply:
+    """What the market's columns hold, and what that gives each row."""
+
+    x: Floats
+    rows: Floats
+
+    def changed(self, entries: Entries, x: Floats) -> Self:
+        """Few devices change from one mix to the next."""
+        rows = self.rows.copy()
+        add_changes(entries, self.x, x, rows)
+        return replace(self, x=x, rows=rows)
 
 
 @dataclass(frozen=True)
@@ -32,6 +48,7 @@ class Master:
     first_step: Floats  # how far a unit of shortfall moves the price
     boost: Floats  # the present step, in first steps
     drift: Floats  # the last change of the price
+    supply: Supply  # of the last mix
 
     @classmethod
     def opened(cls, case: Case, market: Market, typical_price: float) -> Self:
@@ -42,7 +59,10 @@ class Master:
         supply = sizes @ np.append(_output_ranges(case), 0 * market.extra_lower)
         first_step = _FIRST_STEP * scale / np.where(supply > 0, supply, 1.0)
         first_step[market.give > 0] = _GIVING_STEP / market.give[market.give > 0]
-        master = cls(case, market, 0 * scale, market.extra_lower, scale, first_step, np.ones(len(scale)), 0 * scale)
+        none, boost = 0 * scale, np.ones(len(scale))
+        master = cls(
+            case, market, none, market.extra_lower, scale, first_step, boost, none, Supply(0 * market.cost, none)
+        )
         return master.at(typical * (market.family == Family.BALANCE))
 
     def at(self, prices: Floats) -> Self:
@@ -66,10 +86,11 @@ class Master:
     def remixed(self, offers: Offers, tolerance: float) -> tuple[Self, Floats]:
         """The next master, and the offers' weights in the best mix."""
         market, step = self.market, self.first_step * self.boost
-        shortfall = market.need - market.matrix @ np.append(offers.weight @ offers.outputs, self.extras)
+        entries = Entries(*map(_unsigned, (market.matrix.indptr, market.matrix.indices)), market.matrix.data)
+        supply = self.supply.changed(entries, np.append(offers.weight @ offers.outputs, self.extras))
+        shortfall = market.need - supply.rows
         damping = 1 / (1 + step * market.give)
         rows = Penalties(damping * (self.prices + step * shortfall), damping * step, market.lowest, market.highest)
-        entries = Entries(market.matrix.indices.astype(np.int32, copy=False), market.entry_columns, market.matrix.data)
         owners, choices = self._choices(offers)
         mix(owners, entries, choices, rows, tolerance, _EFFORT * max(self.case.devices.p_ub.size, _LEAST_CELLS))
         weight, _, at_upper = np.split(choices.weight, [len(offers.cost), len(offers.cost) + len(self.extras)])
@@ -77,7 +98,7 @@ class Master:
         drift = self.at(rows.pull).prices - self.prices
         change = np.select([drift * self.drift > 0, drift * self.drift < 0], [_FASTER, _SLOWER], 1.0)
         boost = np.clip(self.boost * change, *_BOOST_RANGE)
-        return replace(self, extras=extras, boost=boost, drift=drift).at(rows.pull), weight
+        return replace(self, extras=extras, boost=boost, drift=drift, supply=supply).at(rows.pull), weight
 
     def mismatch(self, following: "Master") -> float:
         """What the shortfalls and surpluses that moved the prices from here to there are worth."""
@@ -95,15 +116,18 @@ class Master:
         choices = Choices(
             order=order,
             pointer=np.append(outputs.indptr, outputs.nnz + 1 + np.arange(len(extra))),
-            column=np.append(outputs.indices, market.outputs + extra).astype(np.int32),
+            column=np.append(outputs.indices, market.outputs + extra).astype(np.uint32),
             value=np.append(outputs.data, limits),
             cost=np.append(offers.cost + outputs @ output_cost, extra_cost[extra] * limits),
             weight=np.concatenate([offers.weight, 1 - at_upper, at_upper]),
         )
         of_devices = np.arange(0, market.outputs, market.outputs // devices)
         column = np.append(of_devices, np.arange(market.outputs, len(market.cost) + 1))
-        entry = market.matrix.indptr[column].astype(np.int64)
-        return Owners(column, entry, np.searchsorted(owner[order], np.arange(len(column)))), choices
+        return Owners(column, np.searchsorted(owner[order], np.arange(len(column)))), choices
+
+
+def _unsigned(index: Ints) -> Ints:
+    return index.astype(np.int32, copy=False).view(np.uint32)
 
 
 def _output_ranges(case: Case) -> Floats:

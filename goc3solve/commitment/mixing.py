@@ -20,13 +20,14 @@ class Owners(NamedTuple):
     """Devices and extras. Each array marks where an owner's part of something begins."""
 
     column: Ints
-    entry: Ints
     schedule: Ints  # in `Choices.order`
 
 
 class Entries(NamedTuple):
+    """The market's matrix, by columns."""
+
+    pointer: Ints
     row: Ints
-    column: Ints
     value: Floats
 
 
@@ -49,7 +50,10 @@ class Penalties(NamedTuple):
 
 
 class _Work(NamedTuple):
+    first_varying: Ints  # by owner
+    varying: Ints  # the columns in which an owner's schedules differ: the others cannot matter
     by_column: Floats  # for one owner
+    price: Floats  # by row
     change: Floats  # by row
     moved: Ints  # the rows that change
     restless: Ints  # owners
@@ -57,16 +61,48 @@ class _Work(NamedTuple):
 
 def mix(owners: Owners, entries: Entries, choices: Choices, rows: Penalties, tolerance: float, effort: float) -> None:
     """Update the weights and the pulls, until a pass gains less than `tolerance` or `effort` numbers were read."""
-    widest, longest = (int(np.diff(edges).max(initial=0)) for edges in (owners.column, owners.entry))
-    work = _Work(np.zeros(widest), np.zeros(len(rows.pull)), np.zeros(longest, np.int64), np.zeros_like(owners.column))
+    widest, count = int(np.diff(owners.column).max(initial=0)), len(rows.pull)
+    first, varying = np.zeros_like(owners.column), np.empty(len(choices.column), np.uint32)
+    _list_varying(owners, choices, np.zeros(widest), np.zeros(widest, np.int64), first, varying)
+    price, moved = np.clip(rows.pull, rows.lowest, rows.highest), np.zeros(count, np.uint32)
+    work = _Work(first, varying, np.zeros(widest), price, np.zeros(count), moved, np.zeros_like(owners.column))
     _descend(owners, entries, choices, rows, work, float(tolerance), float(effort))
 
 
 def compile_mixing() -> None:
     """A mix of nothing, with the types of a real one."""
-    real, wide, narrow = np.zeros(1), np.zeros(1, np.int64), np.zeros(1, np.int32)
+    real, wide, narrow = np.zeros(1), np.zeros(1, np.int64), np.zeros(1, np.uint32)
     choices = Choices(wide, wide, narrow, real, real, real)
-    mix(Owners(wide, wide, wide), Entries(narrow, narrow, real), choices, Penalties(real, real, real, real), 0.0, 0.0)
+    entries = Entries(narrow, narrow, real)
+    add_changes(entries, real, real, real)
+    mix(Owners(wide, wide), entries, choices, Penalties(real, real, real, real), 0.0, 0.0)
+
+
+@jit
+def add_changes(entries: Entries, old: Floats, new: Floats, rows: Floats) -> None:
+    """rows += matrix @ (new - old)."""
+    for column in range(len(new)):
+        if new[column] != old[column]:
+            for e in range(entries.pointer[column], entries.pointer[column + 1]):
+                rows[entries.row[e]] += entries.value[e] * (new[column] - old[column])
+
+
+@jit
+def _list_varying(owners: Owners, choices: Choices, value: Floats, alike: Ints, first: Ints, varying: Ints) -> None:
+    count = 0
+    for owner in range(len(owners.column) - 1):
+        own, left = choices.order[owners.schedule[owner] : owners.schedule[owner + 1]], owners.column[owner]
+        for k in own[: len(own) * (len(own) > 1)]:
+            for p in range(choices.pointer[k], choices.pointer[k + 1]):
+                at = choices.column[p] - left
+                if not alike[at]:
+                    value[at] = choices.value[p]
+                alike[at] += value[at] == choices.value[p]
+        for at in range((owners.column[owner + 1] - left) * (len(own) > 1)):
+            if 0 < alike[at] < len(own):
+                varying[count], count = left + at, count + 1
+            alike[at] = 0
+        first[owner + 1] = count
 
 
 @jit
@@ -82,7 +118,9 @@ def _descend(
             choice_count = owners.schedule[owner + 1] - owners.schedule[owner]
             if choice_count > 1:
                 lost, split = _improve(owner, owners, entries, choices, rows, work)
-                effort -= (2 + choice_count) * (owners.entry[owner + 1] - owners.entry[owner])
+                effort -= (2 + choice_count) * (
+                    entries.pointer[owners.column[owner + 1]] - entries.pointer[owners.column[owner]]
+                )
                 regret += lost
                 if split:
                     restless[count], count = owner, count + 1
@@ -101,14 +139,17 @@ def _improve(
     """Shift weight from the dearest schedule in use to the cheapest. Returns the mix's regret, and if it is a mix."""
     first, earns = owners.column[owner], work.by_column
     _clear(earns, owners.column[owner + 1] - first)
-    for e in range(owners.entry[owner], owners.entry[owner + 1]):
-        earns[entries.column[e] - first] += entries.value[e] * _price(rows, entries.row[e], 0.0)
+    for column in work.varying[work.first_varying[owner] : work.first_varying[owner + 1]]:
+        total = 0.0
+        for e in range(entries.pointer[column], entries.pointer[column + 1]):
+            total += entries.value[np.uint64(e)] * work.price[entries.row[np.uint64(e)]]
+        earns[np.uint64(column - first)] = total
     best, worst, least, most, mean, used = 0, 0, np.inf, -np.inf, 0.0, 0
     for at in range(owners.schedule[owner], owners.schedule[owner + 1]):
         k = choices.order[at]
         cost = choices.cost[k]
         for p in range(choices.pointer[k], choices.pointer[k + 1]):
-            cost -= choices.value[p] * earns[choices.column[p] - first]
+            cost -= choices.value[np.uint64(p)] * earns[np.uint64(choices.column[np.uint64(p)] - first)]
         if cost < least:
             best, least = k, cost
         if choices.weight[k] > 0:
@@ -124,7 +165,7 @@ def _improve(
     for k in range(count):
         row = work.moved[k]
         rows.pull[row] -= shifted * rows.step[row] * work.change[row]
-        work.change[row] = 0.0
+        work.change[row], work.price[row] = 0.0, _price(rows, row, 0.0)
     return mean - least, True
 
 
@@ -138,12 +179,13 @@ def _list_changes(
         difference[choices.column[p] - first] = choices.value[p]
     for p in range(choices.pointer[away], choices.pointer[away + 1]):
         difference[choices.column[p] - first] -= choices.value[p]
-    for e in range(owners.entry[owner], owners.entry[owner + 1]):
-        change, row = entries.value[e] * difference[entries.column[e] - first], entries.row[e]
-        if change != 0:
+    for column in work.varying[work.first_varying[owner] : work.first_varying[owner + 1]]:
+        amount = difference[np.uint64(column - first)]
+        for e in range(entries.pointer[column], entries.pointer[column + (amount != 0)]):
+            row = entries.row[np.uint64(e)]
             if work.change[row] == 0:
                 work.moved[count], count = row, count + 1
-            total = work.change[row] + change
+            total = work.change[row] + amount * entries.value[np.uint64(e)]
             work.change[row] = total if total != 0 else 1e-300  # it is listed already
     return count
 
@@ -156,7 +198,7 @@ def _line_search(rows: Penalties, work: _Work, count: int, gain: float, longest:
         left = gain
         for k in range(count):
             row = work.moved[k]
-            left += work.change[row] * (_price(rows, row, shifted * work.change[row]) - _price(rows, row, 0.0))
+            left += work.change[row] * (_price(rows, row, shifted * work.change[row]) - work.price[row])
         if abs(left) < 0.1 * gain or (attempt == 0 and left >= 0):
             return shifted
         if left > 0:

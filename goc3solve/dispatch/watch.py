@@ -20,6 +20,7 @@ _BROKEN = 1e-6
 _PLENTY = 2.0  # times its requirements: a zone with so much in free reserves is left out
 _NEAR_PAIR = 0.03  # of the emergency rating
 _PAIRS, _BUSES_PER_PAIR = 200, 8  # per period and addition: a fixed number, and more on a larger grid
+_BUSES_PER_SPARE_PAIR = 40  # so many that are not near cost a solve little, and each may save a second one
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,10 @@ class Watch:
         # Another outage on a branch that is already relieved adds little, and is left for the next sweep.
         cell = pack(pairs.period, pairs.branch)
         broken = (pairs.excess > _BROKEN) & ~np.isin(cell, cell[watched])
-        fresh = np.flatnonzero(~watched & (pairs.excess > -_NEAR_PAIR * case.branches.emergency_rating[pairs.branch]))
-        fresh = fresh[_leading(pairs.period[fresh], pairs.excess[fresh], _PAIRS + len(case.buses) // _BUSES_PER_PAIR)]
+        fresh, buses = np.flatnonzero(~watched), len(case.buses)
+        fresh = fresh[_leading(pairs.period[fresh], pairs.excess[fresh], _PAIRS + buses // _BUSES_PER_PAIR)]
+        near = pairs.excess[fresh] > -_NEAR_PAIR * case.branches.emergency_rating[pairs.branch[fresh]]
+        fresh = fresh[near | (rank_within(pairs.period[fresh]) < buses // _BUSES_PER_SPARE_PAIR)]
         watched[fresh] = branches[pairs.period[fresh], pairs.branch[fresh]] = True
         return replace(self, branches=branches, pairs=watched), bool(broken.any())
 
