@@ -15,9 +15,7 @@ _FIRST_STEP = 3.0  # a shortfall of all that the devices could supply moves a pr
 _FASTER, _SLOWER = 1.5, 0.6  # a row's step while its price keeps its direction, and when it turns
 _GIVING_STEP = 1.0  # at first, a row with give moves half way to the price that its shortfall has
 _BOOST_RANGE = 0.1, 1e4  # wide enough to climb from a typical price to a penalty in a few rounds
-_EFFORT = int(
-    __import__("os").environ.get("EF", 500)
-)  # numbers that one mix may read per device and period, which takes about as long as the answers
+_EFFORT = 500  # numbers that one mix may read per device and period, which takes about as long as the answers
 _LEAST_CELLS = 20_000  # a smaller case gets the effort of this size, which is still quick
 _TOKEN_PRICE = 1e-7  # of a typical price: reserves that cost nothing are offered even where they are plentiful
 

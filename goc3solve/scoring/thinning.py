@@ -7,7 +7,7 @@ import numpy as np
 from goc3solve.arrays import Floats, largest, pack, rank_within, sum_by
 from goc3solve.data.outage_pairs import OutagePairs
 
-_WORST_OUTAGES = 3  # per period, kept whole: they make the worst-case term
+WORST_OUTAGES = 3  # per period, kept whole: they make the worst-case term
 _MOST_LOADED, _STAND_INS = 4, 3  # per branch and period
 _PER_PERIOD = 4000
 
@@ -18,7 +18,7 @@ def thinned(pairs: OutagePairs, excess: Floats) -> OutagePairs:
     `excess` is the summed overload by (period, contingency).
     """
     pairs = pairs.select(largest(pairs.excess, len(pairs)))
-    worst = np.argsort(-excess, axis=1)[:, :_WORST_OUTAGES]
+    worst = np.argsort(-excess, axis=1)[:, :WORST_OUTAGES]
     cell, at = pack(pairs.period, pairs.branch), (pairs.period, pairs.contingency)
     kept = (rank_within(cell) < _MOST_LOADED) | (
         (worst[pairs.period] == pairs.contingency[:, None]).any(axis=1) & (excess[at] > 0)

@@ -21,6 +21,7 @@ from goc3solve.solvers.interior.standard_form import scale_of
 from goc3solve.solvers.problem import Limits
 
 _MU, _LEAST_MU = 1e-5, 1e-10  # for a bound in doubt, and for the others
+_MU_PER_CHANGE = 5.0  # a larger change raises the first, and puts more bounds in doubt
 _DOUBTFUL_PRICE, _DOUBTFUL_DISTANCE = 1e-3, 0.1  # a bound with a smaller multiplier and distance is in doubt
 _CURVED_SCALE = 1e-2  # voltages move so much less than powers
 _CENTRING, _OF_OWED, _OF_TOLERANCE = 0.1, 0.1, 0.2  # a product aims at these shares, whichever is largest
@@ -28,7 +29,7 @@ _LEAST_DAMPING, _CURVED_DAMPING = 1e-4, 1e-3
 _SPARED = 0.01  # of the bounds: so many may not limit a step
 _KEPT_IF_PASSED, _KEPT = 0.3, 0.01  # of a distance or a multiplier, at least
 _STATIONARY = 1e-3
-_MOST_STEPS, _SHORTEST_STEP = 16, 0.2
+_MOST_STEPS, _SHORTEST_STEP = 24, 0.1
 _PATIENCE, _GROWTH, _NOISE = 3, 2.0, 10.0  # steps in which the error may grow so much, above so many tolerances
 _DEAREST_RESTORATION = 2.0  # tolerances
 
@@ -40,8 +41,10 @@ class Outcome:
     iterations: int
 
 
-def resolve(system: NewtonSystem, start: Iterate, limits: Limits) -> Outcome:
-    point, errors, decrease = _Point(system, start), list[float](), np.inf
+def resolve(system: NewtonSystem, start: Iterate, change: float, limits: Limits) -> Outcome:
+    """`change` is the size of the start's residuals, per bound."""
+    point = _Point(system, start, np.sqrt(max(_MU_PER_CHANGE * change / _MU, 1.0)))
+    errors, decrease = list[float](), np.inf
     while len(errors) < _MOST_STEPS and time.monotonic() < limits.until:
         tolerance = point.measure(limits)
         if max(point.gap, point.owed, decrease) < tolerance and point.dual_error < _STATIONARY:
@@ -60,11 +63,11 @@ def resolve(system: NewtonSystem, start: Iterate, limits: Limits) -> Outcome:
 class _Point:
     """Bound arrays are as in `Iterate`."""
 
-    def __init__(self, system: NewtonSystem, start: Iterate) -> None:
+    def __init__(self, system: NewtonSystem, start: Iterate, doubt: float) -> None:
         self.system, self.form = system, system.form
         self.x, self.y = start.x.copy(), start.y.copy()
         self.distance, self.z, self.slip = np.empty((3, *start.z.shape))
-        _loosen(self.form.finite, self.form.curved, start.distance, start.z, self.distance, self.z, self.slip)
+        _loosen(self.form.finite, self.form.curved, doubt, start.distance, start.z, self.distance, self.z, self.slip)
         self.gap, self._slipped = np.vdot(self.distance, self.z), np.vdot(abs(self.slip), self.z)
         self._damping = self.form.quadratic + _CURVED_DAMPING * self.form.curved
         self._diagonal, self._rhs, self._dual_residual = np.empty((3, len(self.x)))
@@ -105,15 +108,22 @@ class _Point:
 
 @jit
 def _loosen(
-    finite: Floats, curved: Floats, old_distance: Floats, old_z: Floats, distance: Floats, z: Floats, slip: Floats
+    finite: Floats,
+    curved: Floats,
+    doubt: float,
+    old_distance: Floats,
+    old_z: Floats,
+    distance: Floats,
+    z: Floats,
+    slip: Floats,
 ) -> None:
     """Give each bound a product that suits its doubt, and keep the scaled difference of distance and multiplier."""
     for side in range(2):
         for i in range(len(curved)):
-            scale = _CURVED_SCALE if curved[i] else 1.0
-            far, dear = old_distance[side, i] / (scale * _DOUBTFUL_DISTANCE), old_z[side, i] / _DOUBTFUL_PRICE
-            mu = larger(scale * _MU / (1 + far * far + dear * dear), _LEAST_MU)
-            product = mu / (scale * _DOUBTFUL_DISTANCE * _DOUBTFUL_PRICE)
+            scale = doubt * (_CURVED_SCALE if curved[i] else 1.0)
+            far, dear = old_distance[side, i] / (scale * _DOUBTFUL_DISTANCE), old_z[side, i] / (doubt * _DOUBTFUL_PRICE)
+            mu = larger(scale * doubt * _MU / (1 + far * far + dear * dear), _LEAST_MU)
+            product = mu / (scale * _DOUBTFUL_DISTANCE * doubt * _DOUBTFUL_PRICE)
             greater = (np.sqrt((far - dear) ** 2 + 4 * product) + abs(far - dear)) / 2
             new = scale * _DOUBTFUL_DISTANCE * (greater if far > dear else product / greater)
             distance[side, i] = new if finite[side, i] else 1.0
