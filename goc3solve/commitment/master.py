@@ -84,7 +84,7 @@ class Master:
     def remixed(self, offers: Offers, tolerance: float) -> tuple[Self, Floats]:
         """The next master, and the offers' weights in the best mix."""
         market, step = self.market, self.first_step * self.boost
-        entries = Entries(*map(_unsigned, (market.matrix.indptr, market.matrix.indices)), market.matrix.data)
+        entries = Entries(_unsigned(market.matrix.indptr), _unsigned(market.matrix.indices), market.matrix.data)
         supply = self.supply.changed(entries, np.append(offers.weight @ offers.outputs, self.extras))
         shortfall = market.need - supply.rows
         damping = 1 / (1 + step * market.give)

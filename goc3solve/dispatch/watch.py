@@ -20,7 +20,8 @@ _BROKEN = 1e-6
 _PLENTY = 2.0  # times its requirements: a zone with so much in free reserves is left out
 _NEAR_PAIR = 0.03  # of the emergency rating
 _PAIRS, _BUSES_PER_PAIR = 200, 8  # per period and addition: a fixed number, and more on a larger grid
-_BUSES_PER_SPARE_PAIR = 40  # so many that are not near cost a solve little, and each may save a second one
+_BUSES_PER_SPARE = 40  # so many branches and pairs that are not near cost a solve little, and may save a second one
+_FAR = 0.7  # of a rating
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,10 @@ class Watch:
     def _with_branches(self, case: Case, flows: Floats) -> tuple[Self, bool]:
         apparent, rating = np.hypot(flows[::2], flows[1::2]).max(axis=0), case.branches.rating
         broken = (apparent > rating + _BROKEN) & ~self.branches
-        return replace(self, branches=self.branches | (apparent > NEARLY * rating)), bool(broken.any())
+        loading, spare = apparent / np.maximum(rating, _BROKEN), len(case.buses) // _BUSES_PER_SPARE
+        fullest = np.sort(loading, axis=1)[:, ::-1][:, spare : spare + 1].max(axis=1, initial=0, keepdims=True)
+        near = loading > np.clip(fullest, _FAR, NEARLY)
+        return replace(self, branches=self.branches | near), bool(broken.any())
 
     def _with_pairs(self, case: Case, pairs: OutagePairs) -> tuple[Self, bool]:
         watched, branches = np.pad(self.pairs, (0, len(pairs) - len(self.pairs))), self.branches.copy()
@@ -82,7 +86,7 @@ class Watch:
         fresh, buses = np.flatnonzero(~watched), len(case.buses)
         fresh = fresh[_leading(pairs.period[fresh], pairs.excess[fresh], _PAIRS + buses // _BUSES_PER_PAIR)]
         near = pairs.excess[fresh] > -_NEAR_PAIR * case.branches.emergency_rating[pairs.branch[fresh]]
-        fresh = fresh[near | (rank_within(pairs.period[fresh]) < buses // _BUSES_PER_SPARE_PAIR)]
+        fresh = fresh[near | (rank_within(pairs.period[fresh]) < buses // _BUSES_PER_SPARE)]
         watched[fresh] = branches[pairs.period[fresh], pairs.branch[fresh]] = True
         return replace(self, branches=branches, pairs=watched), bool(broken.any())
 

@@ -13,7 +13,7 @@ class Functions:
 
     def __init__(self, matrix: sparse.coo_array, curves: tuple[Curves, ...], pinned: Floats) -> None:
         self.curves, (self._row_count, self.size) = curves, matrix.shape
-        self._linear = *(index.astype(np.uint32) for index in matrix.coords), matrix.data
+        self._linear = matrix.row.astype(np.uint32), matrix.col.astype(np.uint32), matrix.data
         entries = [matrix.coords, *(self._jacobian_entries(c) for c in curves)]
         self.pointer, self.index, slots = merge_entries(matrix.shape, *map(np.concatenate, zip(*entries)))
         linear_slots, *self._slots = np.split(slots, np.cumsum([len(row) for row, _ in entries[:-1]]))

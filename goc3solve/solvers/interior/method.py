@@ -127,7 +127,7 @@ class _Run:
         self.gap, self.dual_error, self.objective = point.gap, point.dual_error, form.objective(point.x)
         sizes, self.relative_gap = abs(self.residual), self.gap / scale_of(self.objective)
         self.violation, self.worst_residual = sizes.sum(), sizes.max(initial=0)
-        self.owed = 0.0 if form.convex else abs(point.y) @ sizes
+        self.owed = 0.0 if form.convex else float(abs(point.y) @ sizes)
         self.tolerance = limits.relative_gap * scale_of(self.objective)
         self.merit = self.objective + VIOLATION_PRICE * self.violation
         if self.merit < self.best[0]:

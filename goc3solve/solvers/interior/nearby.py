@@ -98,7 +98,7 @@ class _Point:
         self.gap, self._slipped = _advance(*bounds, length, self.x)
         self.y += length * dy
         self.y[form.cone_rows] = np.maximum(self.y[form.cone_rows], self.z[1, form.cone_slacks])
-        return length, abs(self._dual_residual @ dx)
+        return length, abs(float(self._dual_residual @ dx))
 
     def restored(self, tolerance: float) -> Floats | None:
         x, objective = restored(self.system, self.x, self.distance, self.z, tolerance), self.form.objective
