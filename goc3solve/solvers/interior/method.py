@@ -27,6 +27,7 @@ _OPENING = 5  # iterations that are no end game, however small a warm start's ga
 _NEARLY_FEASIBLE, _STATIONARY = 1e-6, 1e-5
 _RESTORABLE = 1e-3  # the largest residual that a few Newton steps remove
 _NEARBY = 1e-4  # primal and dual residuals per bound: a warm start with more has changed too much for full steps
+_MANY_BOUNDS = 30_000  # with fewer, the ordinary warm start needs no more iterations than those
 _CENTRING_AFTER_FULL_STEP = 0.2  # at most, though the worst of many bounds makes the predictor look poor
 _RECENTRINGS, _LONG_ENOUGH = 2, 0.5  # each costs a solve, which a step of that length does not repay
 _HOPED_GROWTH, _LEAST_GROWTH = 0.25, 0.03  # of the step lengths, by a re-centring
@@ -70,7 +71,7 @@ def _resume(system: NewtonSystem, duals: Floats, limits: Limits) -> _Ending:
     unmoved = Iterate(form, form.start, duals, 1e-10, warm=True)
     violation = abs(form.residual(unmoved.x)).sum() / form.bounds
     unbalanced = abs(unmoved.descent + unmoved.z[0] - unmoved.z[1]).sum() / form.bounds
-    if violation + unbalanced < _NEARBY and not form.convex:
+    if violation + unbalanced < _NEARBY and form.bounds > _MANY_BOUNDS and not form.convex:
         outcome = resolve(system, unmoved, violation + unbalanced, limits)
         if outcome.x is not None:
             return Status.OPTIMAL, outcome.x, outcome.y, outcome.iterations
