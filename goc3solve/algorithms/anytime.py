@@ -9,7 +9,7 @@ from goc3solve.alternation.alternate import Blocks, alternate_on_cone
 from goc3solve.alternation.cone_periods import Relaxed
 from goc3solve.alternation.final_solves import interval_windows
 from goc3solve.bounds.periods import start_periods_aside, summed_bound
-from goc3solve.dispatch.ac_window import WORTH_STEPPING, Effort
+from goc3solve.dispatch.ac_window import USUAL
 from goc3solve.runtime.run import Run
 
 _PIPELINE_COST = 3.0  # an alternation and the final solves, in AC passes, at the least
@@ -67,8 +67,6 @@ def _paper_pipeline(run: Run, recommitter: Recommitter) -> None:
             break
     base = blocks.solution(run.case, before.solution)
     windows = interval_windows(dispatcher(run), base, "lp-with-cuts", before)
-    plan = keep_final_solves(
-        run, base, windows, Effort(rounding=1, step_worth=WORTH_STEPPING), run.deadline.share(_FINAL_SHARE)
-    )
+    plan = keep_final_solves(run, base, windows, USUAL, run.deadline.share(_FINAL_SHARE))
     if plan is not None:
         recommitter.compare(before, plan)

@@ -16,6 +16,7 @@ from goc3solve.data.convert.document import CaseBuilder
 from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch.ac_window import Effort, solve_window
 from goc3solve.dispatch.windows import make_windows
+from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.timing import Commitment, status_bounds
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Observer
@@ -24,6 +25,7 @@ from goc3solve.runtime.run import Run
 from goc3solve.runtime.task import Context
 from goc3solve.scoring.evaluate import evaluate
 from goc3solve.solvers.choices import Backends
+from goc3solve.solvers.interior.method import rehearse
 
 _TIME_TO_COMPILE = 60.0  # seconds: with less, the AC solver alone is compiled, as the first dispatch needs it
 _TIME_TO_LOAD = 4.0  # seconds, for every process to load the compiled code and still leave time for an AC solve
@@ -59,7 +61,7 @@ def prepare_workers(run: Run) -> None:
 
 def _compile(run: Run) -> bool:
     with run.pool.stage("compiling"):
-        tasks = [(part,) for part in (_answers, _ac_solver, _mixing_and_scoring)]
+        tasks = [(part,) for part in (_answers, _ac_solver, _mixing_and_scoring, _rare_steps)]
         return all(run.pool.map(_compile_part, tasks, run.deadline, overshare=len(tasks)))
 
 
@@ -78,6 +80,13 @@ def _ac_solver(context: Context) -> object:
     start = replace(blank_solution(case), on=case.devices.on_ub)
     (window,) = make_windows(case, start, Commitment.of(case, start.on), [case.horizon], None)
     return solve_window(context, window, Effort())
+
+
+def _rare_steps(context: Context) -> None:
+    model = Builder(context.case, context.case.horizon)
+    columns = model.variables(0.0, np.ones(2), cost=1.0)
+    model.add(model.rows(None, np.ones(2), np.inf)[:, None], columns)
+    rehearse(model.problem())
 
 
 def _mixing_and_scoring(context: Context) -> object:

@@ -2,13 +2,13 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from goc3solve.algorithms.compiling import compiled_in_time, prepare_workers
 from goc3solve.algorithms.recommit import Recommitter
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.arrays import Floats
-from goc3solve.dispatch.ac_window import WORTH_STEPPING, Effort
+from goc3solve.dispatch.ac_window import USUAL, Effort
 from goc3solve.dispatch.reserves import allocate_reserves
 from goc3solve.dispatch.settled import Settled
 from goc3solve.dispatch.shunts import step_gains
@@ -144,7 +144,7 @@ class Moves:
         return after
 
     def _dispatch_first(self, start: Plan) -> None:
-        run, effort = self.run, Effort(rounding=1, step_worth=WORTH_STEPPING, gap=_FIRST_GAP)
+        run, effort = self.run, replace(USUAL, gap=_FIRST_GAP)
         windows, was_best = dispatcher(run).windows(start.solution, start, longest=1), start is run.plan
         if self._sweep("first dispatch", start, windows, effort) is not run.plan and not was_best:
             self._dispatch_first(run.plan)  # the best plan needs prices of its own
@@ -152,11 +152,10 @@ class Moves:
     def _redispatch(self) -> None:
         """Once split windows stop paying, linked periods are solved together even if that leaves workers idle."""
         run, before = self.run, self.run.plan
-        every = dispatcher(run).windows(
-            before.solution, before, longest_window(run.case) * (self.dispatch.failures > 0)
-        )
+        longest = longest_window(run.case) if self.dispatch.failures else None
+        every = dispatcher(run).windows(before.solution, before, longest)
         if windows := self.settled.unsettled(before, every):
-            after = self._sweep("contingency re-solves", before, windows, Effort(rounding=1, step_worth=WORTH_STEPPING))
+            after = self._sweep("contingency re-solves", before, windows, USUAL)
             self.settled.note(before, after, windows, _least_gain(after.z))
         if len(windows) == len(every):
             self.pass_seconds = min(self.pass_seconds, _PASS_MARGIN * run.log.durations("contingency re-solves")[-1])

@@ -10,9 +10,9 @@ from goc3solve.commitment.regions import regions
 from goc3solve.commitment.search import Candidate
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.ac_window import WORTH_STEPPING, Effort, solve_window
+from goc3solve.dispatch.ac_window import USUAL, solve_window
 from goc3solve.dispatch.repair import repair
-from goc3solve.dispatch.sweep import Dispatcher, Part, found_parts
+from goc3solve.dispatch.sweep import Dispatcher, Part, found_parts, put_in
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.best import Plan
@@ -20,8 +20,7 @@ from goc3solve.runtime.deadline import Deadline
 from goc3solve.scoring.operation import device_costs
 
 _MOVED = 1e-6  # pu
-_FIRST_PASS = Effort(rounding=1, step_worth=WORTH_STEPPING)
-_SECOND_PASS = Effort(rounding=1, step_worth=WORTH_STEPPING / 300)  # a near loser may lack only a few shunt steps
+_SECOND_PASS = replace(USUAL, step_worth=USUAL.step_worth / 300)  # a near loser may lack only a few shunt steps
 _SAMPLE, _LEAST_ROUNDS = 3, 4  # one window in so many goes first, if the workers need so many rounds for all
 _HOPELESS = 2.0  # predicted gains: a sample that falls short by more will not be made up for
 _MOST_RIVALS = 3  # each costs the main process a scoring
@@ -36,19 +35,23 @@ class _Entrant:
 def try_candidate(
     dispatcher: Dispatcher, market: Market, plan: Plan, candidate: Candidate, budget: Deadline
 ) -> list[Plan]:
-    """Best first. One that was given up is infeasible, and has only its prices to offer."""
+    """Best first. One that was given up holds only its sample, and is there for its prices."""
     changes, pool = int((candidate.on != plan.solution.on).sum()), dispatcher.pool
     with pool.stage("commitment trial", changes=changes, predicted=candidate.gain) as entry:
         entrant = _entrant(dispatcher, plan, candidate)
         spare = min(pool.size // max(len(entrant.windows), 1) - 1, _MOST_RIVALS)
         rivals = [_entrant(dispatcher, plan, rival) for rival in _rivals(dispatcher, plan, candidate, spare)]
         sample = entrant.windows[_SAMPLE // 2 :: _SAMPLE] if len(entrant.windows) >= _LEAST_ROUNDS * pool.size else []
-        parts = dispatcher.solve(sample, _FIRST_PASS, budget)
-        if parts and (loser := _hopeless(dispatcher, market, plan, candidate, entrant.base, parts)):
-            entry |= {"gain": None, "given up": True}
-            return [loser]
-        rest = replace(entrant, windows=[w for w in entrant.windows if w.periods not in [p for p, _ in parts]])
-        trials = _solve_together(dispatcher, plan, [rest, *rivals], parts, budget)
+        with pool.one_round():
+            parts = dispatcher.solve(sample, USUAL, budget)
+            if parts and (loser := _hopeless(dispatcher, market, plan, candidate, entrant.base, parts)):
+                entry |= {"gain": None, "given up": True}
+                return [loser]
+            rest = replace(entrant, windows=[w for w in entrant.windows if w.periods not in [p for p, _ in parts]])
+            found = _solve_together(dispatcher, [rest, *rivals], budget)
+        found[0] += parts
+        scored = (dispatcher.assemble(each.base, plan, own) for each, own in zip([entrant, *rivals], found))
+        trials = sorted(filter(None, scored), key=lambda trial: -trial.z)
         if trials and -candidate.gain < trials[0].z - plan.z <= 0:  # close enough to deserve a second pass
             windows = _differing(dispatcher.windows(trials[0].solution, trials[0]), trials[0].solution, plan.solution)
             trials[0] = dispatcher.sweep(trials[0], windows, _SECOND_PASS, budget)
@@ -80,8 +83,10 @@ def _differing(windows: list[Window], one: Solution, other: Solution, changed: B
 
 def _rivals(dispatcher: Dispatcher, plan: Plan, candidate: Candidate, count: int) -> list[Candidate]:
     """The market tends to go too far. So they take only the devices that run more, or those of half of the regions."""
+    if count <= 0:
+        return []
     present, region, found = Candidate.of(plan), regions(dispatcher.case), list[Candidate]()
-    chosen = np.isin(region, dispatcher.rng.permutation(region.max(initial=0) + 1)[::2]) if count > 0 else region < 0
+    chosen = np.isin(region, dispatcher.rng.permutation(region.max(initial=0) + 1)[::2])
     for taken in (candidate.on.sum(axis=0) >= present.on.sum(axis=0), chosen, ~chosen):
         on = np.where(taken, candidate.on, present.on)
         if len(found) < count and all((on != other.on).any() for other in (present, candidate, *found)):
@@ -89,27 +94,21 @@ def _rivals(dispatcher: Dispatcher, plan: Plan, candidate: Candidate, count: int
     return found
 
 
-def _solve_together(
-    dispatcher: Dispatcher, plan: Plan, entrants: list[_Entrant], done: list[Part], budget: Deadline
-) -> list[Plan]:
-    """`done` are the first entrant's finished parts."""
+def _solve_together(dispatcher: Dispatcher, entrants: list[_Entrant], budget: Deadline) -> list[list[Part]]:
     windows = [window for entrant in entrants for window in entrant.windows]
-    effort = dispatcher.paced(_FIRST_PASS, len(windows))
-    results, trials = iter(dispatcher.pool.map(solve_window, [(window, effort) for window in windows], budget)), []
-    for entrant in entrants:
-        parts = found_parts(entrant.windows, [next(results) for _ in entrant.windows])
-        trials.append(dispatcher.assemble(entrant.base, plan, parts + (done if entrant is entrants[0] else [])))
-    return sorted(filter(None, trials), key=lambda trial: -trial.z)
+    effort = dispatcher.paced(USUAL, len(windows))
+    results = iter(dispatcher.pool.map(solve_window, [(window, effort) for window in windows], budget))
+    return [found_parts(entrant.windows, [next(results) for _ in entrant.windows]) for entrant in entrants]
 
 
 def _hopeless(
     dispatcher: Dispatcher, market: Market, plan: Plan, candidate: Candidate, base: Solution, parts: list[Part]
 ) -> Plan | None:
     """The plan with the sample in it, if that fell too far short of what the market predicted for its periods."""
-    case, duals, sampled = dispatcher.case, list(plan.duals), np.zeros(dispatcher.case.periods, bool)
+    case, sampled = dispatcher.case, np.zeros(dispatcher.case.periods, bool)
     for periods, solved in parts:
-        duals[periods], sampled[periods] = solved.duals, solved.converged
-    patched = plan.solution.patched((periods, solved.solution) for periods, solved in parts)
+        sampled[periods] = solved.converged
+    patched, duals = put_in(plan.solution, plan.duals, parts)
     sample = dispatcher.judge.score(replace(patched, on=base.on), duals)
     if sample is None:
         return None

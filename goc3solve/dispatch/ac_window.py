@@ -30,7 +30,6 @@ from goc3solve.solvers.solve import solve_nonlinear
 
 _WIDEST_ANGLE = 1.0  # radians across a branch: beyond, DC flows say nothing of AC ones
 _ROUGH_GAP = 1e-5  # for a solve that only tells where to round the shunts
-WORTH_STEPPING = 2e-4  # of the surplus, by the shunts' prices. A tenth of that comes true, and repays two more solves
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,10 @@ class Effort:
     gap: float = 1e-8
     hold_steps: bool = False  # whether the start's own steps must stay, even if another period lends it duals
     ample_seconds: float = np.inf  # past these, limits that a solve has broken wait for the next sweep
+
+
+# Steps must promise this share of the surplus. A tenth of that comes true, and repays two more solves.
+USUAL = Effort(rounding=1, step_worth=2e-4)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Effort, Solved, solve_window
 from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.windows import Window, longest_window, make_windows, share_ramps, split
+from goc3solve.formulation.rows import Duals
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
@@ -51,10 +52,11 @@ class Dispatcher:
         if not seeds:
             return self._solve_each(windows, effort, budget)
         seeding = budget.share(min(_COLD_COST * len(seeds) / len(windows), _MOST_FOR_SEEDS))
-        parts = self._solve_each(seeds, effort, seeding)
-        done = [periods for periods, solved in parts if solved.converged]
-        rest = [_seeded(window, parts, effort.hold_steps) for window in windows if window.periods not in done]
-        return parts + self._solve_each(rest, effort, budget)
+        with self.pool.one_round():
+            parts = self._solve_each(seeds, effort, seeding)
+            done = [periods for periods, solved in parts if solved.converged]
+            rest = [_seeded(window, parts, effort.hold_steps) for window in windows if window.periods not in done]
+            return parts + self._solve_each(rest, effort, budget)
 
     def paced(self, effort: Effort, windows: int) -> Effort:
         even_share = _PASS_SHARE * self.deadline.left * self.pool.size / max(windows, 1)
@@ -62,10 +64,7 @@ class Dispatcher:
 
     def assemble(self, base: Solution, known: Plan | None, parts: Sequence[Part]) -> Plan | None:
         """`base` with the parts put in, repaired and scored."""
-        duals = list(known.duals if known else [{}] * self.case.periods)
-        for periods, solved in parts:
-            duals[periods] = solved.duals
-        patched = base.patched((periods, solved.solution) for periods, solved in parts)
+        patched, duals = put_in(base, known.duals if known else [{}] * self.case.periods, parts)
         return self.judge.score(repair(self.case, patched), duals)
 
     def improve(self, plan: Plan, parts: Sequence[Part]) -> Plan:
@@ -86,6 +85,13 @@ class Dispatcher:
 
     def _solve_each(self, windows: list[Window], effort: Effort, budget: Deadline) -> list[Part]:
         return found_parts(windows, self.pool.map(solve_window, [(window, effort) for window in windows], budget))
+
+
+def put_in(base: Solution, known: Sequence[Duals], parts: Sequence[Part]) -> tuple[Solution, list[Duals]]:
+    duals = list(known)
+    for periods, solved in parts:
+        duals[periods] = solved.duals
+    return base.patched((periods, solved.solution) for periods, solved in parts), duals
 
 
 def found_parts(windows: Sequence[Window], results: Sequence[Solved | None]) -> list[Part]:

@@ -42,9 +42,9 @@ class Alone:
 class Pool:
     def __init__(self, size: int, log: TimingLog, deadline: Deadline) -> None:
         self.size, self.log, self.deadline = size, log, deadline
-        self.spent = defaultdict[str, float](
-            float
-        )  # seconds: `busy` in all workers, `waited` for them, and in each map's `longest` task
+        # Seconds: `busy` in all workers, `waited` for them, and in each round's `longest` task.
+        self.spent = defaultdict[str, float](float)
+        self._longest, self._rounds_joined = 0.0, False
         self._aside: dict[int, tuple[list[Any], int]] = {}  # by ticket, where a result goes
         self._replies: queue.SimpleQueue[tuple[int, Reply]] = queue.SimpleQueue()
         self._tickets, self._losses = 0, 0
@@ -109,7 +109,7 @@ class Pool:
     ) -> Iterator[tuple[Label, Reply]]:
         """Keep the workers busy with calls, until there are no more or the budget ends. Overdue ones are abandoned."""
         running: dict[int, tuple[Label, Call, float]] = {}
-        longest = 0.0
+        self._longest *= self._rounds_joined
         last = min(budget.end + _overrun(budget.left), (budget.end + self.deadline.end) / 2, self.deadline.end)
         while True:
             while (
@@ -137,8 +137,8 @@ class Pool:
                 label, call, _ = running.pop(ticket)
                 self._warm.add(call.function)
                 self._receive(reply)
-                self.spent["longest"] += max(reply.seconds - longest, 0)
-                longest = max(longest, reply.seconds)
+                self.spent["longest"] += max(reply.seconds - self._longest, 0)
+                self._longest = max(self._longest, reply.seconds)
                 yield label, reply
 
     def _next_reply(self, seconds: float) -> tuple[int, Reply]:
@@ -160,6 +160,16 @@ class Pool:
         with self.log.stage(name, **fields) as entry:
             yield entry
             entry |= {key: round(self.spent[key] - before[key], 3) for key in ("busy", "waited", "longest")}
+
+    @contextlib.contextmanager
+    def one_round(self) -> Iterator[None]:
+        """For maps that are apart only because workers are few. The log counts just their one longest task."""
+        outer, self._rounds_joined = self._rounds_joined, True
+        self._longest *= outer
+        try:
+            yield
+        finally:
+            self._rounds_joined = outer
 
     def seeds(self, cold: Sequence[Value]) -> list[Value]:
         """One round of tasks, evenly spread, from whose results the others can start; none if they are too few."""

@@ -14,7 +14,7 @@ from goc3solve.commitment.network import Network
 from goc3solve.commitment.proposer import Proposer
 from goc3solve.commitment.search import Candidate
 from goc3solve.commitment.trial import try_candidate
-from goc3solve.dispatch.ac_window import WORTH_STEPPING, Effort, solve_window
+from goc3solve.dispatch.ac_window import USUAL, Effort, solve_window
 from goc3solve.dispatch.settled import Settled
 from goc3solve.runtime.log import Observer
 from goc3solve.runtime.options import Options
@@ -92,4 +92,4 @@ def test_a_warm_solve_steps_a_shunt_only_if_its_price_promises_enough(size, step
         (window,) = dispatcher(run).windows(replace(solution, step=0 * solution.step), None)
     fixed = solve_window(context(case), window, Effort())
     warm = replace(window, start=fixed.solution, duals=fixed.duals)
-    assert solve_window(context(case), warm, Effort(rounding=1, step_worth=WORTH_STEPPING)).solution.step[0, 0] == step
+    assert solve_window(context(case), warm, USUAL).solution.step[0, 0] == step

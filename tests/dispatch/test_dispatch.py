@@ -1,10 +1,12 @@
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from helpers import (
     SEEDS,
     built,
+    context,
     market,
     random_commitment,
     solve_logged,
@@ -16,7 +18,11 @@ import goc3solve
 from goc3solve.commitment.first_solution import blank_solution
 from goc3solve.data.convert.document import DEVICES
 from goc3solve.data.read_case import parse_case
-from goc3solve.dispatch.repair import repair
+from goc3solve.dispatch.ac_window import Effort, measure, solve_window
+from goc3solve.dispatch.prices import Prices
+from goc3solve.dispatch.repair import fitted_reserves, repair
+from goc3solve.dispatch.windows import make_windows
+from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.evaluate import evaluate
 
 
@@ -62,3 +68,44 @@ def noisy_solution(case, on, rng):
 def test_repair_makes_any_perturbed_solution_feasible(seed):
     case, rng = parse_case(random_case(seed)), np.random.default_rng(seed)
     assert evaluate(case, repair(case, noisy_solution(case, random_commitment(case, rng), rng)), False).violations == []
+
+
+@settings(max_examples=15)
+@given(SEEDS)
+def test_leaving_out_plentiful_reserves_costs_nothing(seed):
+    case, rng = parse_case(random_case(seed)), np.random.default_rng(seed)
+    price = case.devices.reserve_price * (rng.random(case.devices.reserve_price.shape) < 0.2)
+    zones = {
+        name: replace(zones, share=zones.share / 50, requirement=zones.requirement / 50)
+        for name, zones in vars(case).items()
+        if name.endswith("_zones")
+    }
+    case = replace(case, devices=replace(case.devices, reserve_price=price), **zones)
+    start = repair(case, noisy_solution(case, random_commitment(case, rng), rng))
+    start = replace(blank_solution(case), on=start.on, p_on=start.p_on, q=start.q, reserves=start.reserves)
+    commitment = Commitment.of(case, start.on)
+    (window,) = make_windows(case, start, commitment, [slice(0, 1)], None)
+    lean = solve_window(context(case), window, Effort())
+    with patch("goc3solve.dispatch.watch._PLENTY", np.inf):
+        full = solve_window(context(case), window, Effort())
+    operations = [measure(case, window, solved.solution).operation for solved in (lean, full)]
+    if all(operation.imbalance[0] < 0.1 for operation in operations):  # else there are many local optima
+        assert operations[0].surplus == pytest.approx(operations[1].surplus, rel=1e-4)
+    for name, short in operations[0].shortfall.items():
+        assert short == pytest.approx(operations[1].shortfall[name], abs=1e-5)
+    found = lean.solution
+    fitted = fitted_reserves(case, window.periods, window.commitment, found.p_on, found.q, found.reserves)
+    assert fitted == pytest.approx(found.reserves, abs=1e-6)
+
+
+@pytest.mark.parametrize(("demand", "modelled"), [(1.0, False), (4.9, True)])
+def test_a_reserve_zone_joins_a_solve_once_it_runs_short(demand, modelled):
+    builder = market(demand=demand)
+    builder.network[DEVICES][0]["p_ramp_res_up_online_ub"] = 5.0
+    builder.zone("zone", builder.network["bus"], 1e5, RAMPING_RESERVE_UP=0.5)
+    case = built(builder)
+    start = repair(case, replace(blank_solution(case), on=case.devices.on_ub))
+    (window,) = make_windows(case, start, Commitment.of(case, start.on), [case.horizon], None)
+    solved = solve_window(context(case), window, Effort())
+    assert evaluate(case, repair(case, solved.solution)).z == pytest.approx(9000 * min(demand, 4.5), rel=1e-6)
+    assert Prices.of(case, solved.duals).active.any() == modelled

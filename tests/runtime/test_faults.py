@@ -1,11 +1,14 @@
 """Deadlines and real faults. Each run must leave a whole, feasible file and no process."""
 
+import contextlib
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import psutil
@@ -171,6 +174,9 @@ def test_a_cold_run_says_that_it_compiles_and_shares_the_cache_with_the_compile_
     assert any("compiling, which takes" in line for line in cold.stderr)
     assert run_cli("compile", env=environment).returncode == 0
     compiled_files = set(cache.rglob("*.nbc"))
+    sources = Path(compiled.__file__).parent.rglob("*.py")
+    kernels = {f"{path.stem}.{name}" for path in sources for name in re.findall(r"@jit\ndef (\w+)", path.read_text())}
+    assert {path.name.split("-")[0] for path in compiled_files} == kernels
     cold.communicate(timeout=280)
     log = read_log(tmp_path / "solution.log.jsonl")
     assert cold.returncode == 0 and stages(log, "warning") == [] and len(stages(log, "compiling")) == 1
@@ -247,3 +253,17 @@ def test_the_cache_of_compiled_code_is_stamped_with_what_it_imports(monkeypatch,
         (package / edited).write_text((package / edited).read_text() + "\n")
         stamps.append(compiled._source_stamp.__wrapped__("goc3solve.solvers.interior.block_ldl"))
     assert stamps[0] == stamps[1] and len(set(stamps)) == 3
+
+
+def test_maps_that_more_workers_would_join_count_one_longest_task():
+    class Immediate(Pool):
+        def _launch(self, ticket, call):
+            self._replies.put((ticket, Reply(seconds=call.arguments[0])))
+
+    budget = Deadline(time.monotonic(), time.monotonic() + 100)
+    pool = Immediate(2, TimingLog(None, budget, Observer()), budget)
+    for joined, longest in ((contextlib.nullcontext(), 7), (pool.one_round(), 4)):
+        with pool.stage("both") as entry, joined:
+            pool.map(print, [(3,), (1,)], budget)
+            pool.map(print, [(2,), (4,)], budget)
+        assert (entry["busy"], entry["longest"]) == (10, longest)

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import SHARED, shared
+from helpers import SHARED, built, market, shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_case import random_case
@@ -12,6 +12,8 @@ from goc3solve.commitment.first_solution import blank_solution
 from goc3solve.data.graph import bridges, incidence, islands
 from goc3solve.data.read_case import parse_case, read_case
 from goc3solve.data.solution_file import read_solution
+from goc3solve.scoring import contingencies, outage_tally
+from goc3solve.scoring.contingencies import Loading, screen
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.scoring.evaluate import evaluate
 from goc3solve.switching.ranking import stays_connected
@@ -82,3 +84,23 @@ def test_bridges_are_the_branches_whose_loss_adds_an_island(edges):
     assert bridges(7, fr, to, closed).tolist() == [
         count(closed & (np.arange(len(fr)) != k)) > count(closed) for k in range(len(fr))
     ]
+
+
+def test_pairs_that_are_only_counted_keep_their_weight_and_the_worst_outage_whole(monkeypatch):
+    builder = market(buses="ab", load_at="b")
+    builder.line("full", "a", "b", x=0.01, mva_ub_nom=0.5, mva_ub_em=0.5)
+    builder.line("relief", "a", "b", x=0.05)
+    for k in range(200):
+        builder.line(f"weak{k}", "a", "b", x=100.0 + k)
+        builder.contingency(f"weak{k}")
+    builder.contingency("relief")
+    case = built(builder)
+    solution = replace(blank_solution(case), on=case.devices.on_ub, p_on=np.ones((1, 2)))
+    loading = Loading.of(case, solution, evaluate(case, solution).operation)
+    exact, sizes = screen(case, loading, thin=False), []
+    monkeypatch.setattr(outage_tally, "_MANY_PAIRS", 40)
+    monkeypatch.setattr(contingencies, "thinned", lambda pairs, _: sizes.append(len(pairs)) or pairs)
+    counted = screen(case, loading)
+    assert (counted.excess == exact.excess).all() and sizes[0] < 70 and len(exact.pairs) == 201
+    assert counted.pairs.weight.sum() == 201 and counted.pairs.weight[counted.pairs.contingency == 200].tolist() == [1]
+    assert counted.pairs.weight @ counted.pairs.excess == pytest.approx(exact.pairs.excess.sum(), rel=1e-3)

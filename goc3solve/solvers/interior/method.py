@@ -65,6 +65,19 @@ def solve(problem: Problem, limits: Limits) -> Result:
     return Result(status, x, y * problem.unit, problem.objective(x), iterations=iterations)
 
 
+def rehearse(problem: Problem) -> None:
+    """Take the steps that a small problem seldom needs, so that they are compiled too."""
+    form = StandardForm(problem)
+    system, point = NewtonSystem(form), Iterate(form, form.start, 0 * form.target, _BOLD.cold_mu, warm=False)
+    point.measure()
+    overshoot = point.complete(np.full_like(point.x, 1e3), point.y, -point.z)
+    point.recentred(point.z, overshoot, 1.0, 1.0, 1.0)
+    point.damp(overshoot)
+    point.lengthened(overshoot, form.curved)
+    restored(system, point.x, point.distance, point.z, 1.0)
+    resolve(system, point, 0.0, Limits())
+
+
 def _resume(system: NewtonSystem, duals: Floats, limits: Limits) -> _Ending:
     """Full steps if little has changed. Else the barrier is in proportion to how far the rows are from holding."""
     form, spent = system.form, 0

@@ -1,0 +1,87 @@
+"""Warm starts, and what keeps the interior-point method's steps long."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import VALLEY
+from race import period_problem
+
+import goc3solve
+from goc3solve.solvers.interior import method, nearby
+from goc3solve.solvers.interior.iterate import Iterate, Step
+from goc3solve.solvers.interior.newton import NewtonSystem
+from goc3solve.solvers.interior.restoration import restored
+from goc3solve.solvers.interior.standard_form import StandardForm
+from goc3solve.solvers.problem import UNPLACED, Limits, Status
+
+
+@pytest.fixture(scope="module")
+def solved():
+    problem = period_problem(goc3solve.read_case(VALLEY), 9, cone=False)
+    result = method.solve(problem, Limits())
+    return replace(problem, start=result.x, start_duals=result.duals)
+
+
+def with_load(problem, extra):
+    bus = np.flatnonzero((problem.row_place != UNPLACED) & (problem.row_lower == problem.row_upper))[0]
+    change = extra * (np.arange(len(problem.row_lower)) == bus)
+    return replace(problem, row_lower=problem.row_lower + change, row_upper=problem.row_upper + change)
+
+
+def start_of(problem, mu=1e-10):
+    form = StandardForm(problem)
+    return NewtonSystem(form), Iterate(form, form.start, problem.start_duals / problem.unit, mu, warm=True)
+
+
+@pytest.mark.parametrize("extra", [0.0, 0.01, -0.02])
+def test_full_steps_reach_the_cold_optimum_of_a_slightly_changed_problem(solved, extra):
+    problem = with_load(solved, extra)
+    cold, (system, start) = method.solve(replace(problem, start_duals=None), Limits()), start_of(problem)
+    outcome, form = nearby.resolve(system, start, 0.0, Limits()), system.form
+    assert form.objective(outcome.x) * problem.unit == pytest.approx(cold.objective, rel=3e-8)
+    assert abs(form.residual(np.clip(outcome.x, form.lower, form.upper))).max() < 1e-8
+    priced = problem.row_place != UNPLACED  # a device's own duals are not unique
+    assert outcome.y[priced] == pytest.approx(cold.duals[priced] / problem.unit, abs=1e-4)
+
+
+def test_a_solve_goes_on_when_full_steps_give_up(solved, monkeypatch):
+    problem = with_load(solved, 3.0)
+    assert nearby.resolve(*start_of(problem), 0.0, Limits()).x is None
+    monkeypatch.setattr(method, "_NEARBY", np.inf)
+    monkeypatch.setattr(method, "_MANY_BOUNDS", 0)
+    warm, cold = (method.solve(p, Limits()) for p in (problem, replace(problem, start_duals=None)))
+    assert warm.status is Status.OPTIMAL and warm.objective == pytest.approx(cold.objective, rel=1e-7)
+
+
+def test_restoration_brings_a_value_back_within_its_bound(solved):
+    system, start = start_of(solved)
+    form, x = system.form, start.x.copy()
+    pressed = np.flatnonzero((start.z[1] > 1e-3) & (form.upper - form.lower > 0.1))[0]
+    x[pressed] += 0.01
+    x = restored(system, x, start.distance, start.z, 1e-6)
+    assert (x <= form.upper + 1e-12).all() and (x >= form.lower - 1e-12).all() and abs(form.residual(x)).max() < 1e-8
+
+
+def test_only_a_value_that_overshoots_is_damped_and_not_for_long(solved):
+    _, point = start_of(solved, 1e-3)
+    point.measure()
+    plain, dx, column = point.diagonal.copy(), 0 * point.x, np.flatnonzero(point.finite[1])[0]
+    dx[column] = 100 * point.distance[1, column]
+    point.damp(Step(dx, 0 * point.y, 0 * point.z, 0.01, 1.0))
+    point.measure()
+    assert np.flatnonzero(point.diagonal != plain).tolist() == [column] and point.diagonal[column] > 50 * plain[column]
+    for _ in range(15):
+        point.measure()
+    assert point.diagonal == pytest.approx(plain, rel=1e-3)
+
+
+@pytest.mark.parametrize(("price", "stays_broken"), [(0.01, True), (100.0, False)])
+def test_a_warm_start_leaves_only_a_cheap_limit_broken(solved, price, stays_broken):
+    form = StandardForm(solved)
+    penalty = np.flatnonzero((form.lower == 0) & np.isinf(form.upper) & (form.cost > 1))[-1]
+    form.cost[penalty], x = price, form.start.copy()
+    single = penalty - form.core_count
+    x[penalty], form.target[form.single_row[single]] = 1.0, form.single_value[single]
+    point = Iterate(form, x, 0 * solved.start_duals, 1e-6, warm=True)
+    assert (point.x[penalty] > 0.5) == stays_broken
