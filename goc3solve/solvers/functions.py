@@ -5,7 +5,7 @@ from scipy import sparse
 
 from goc3solve.arrays import Floats, Ints, sum_by
 from goc3solve.solvers.problem import Curves
-from goc3solve.solvers.sparse_kernels import add_product, merge_entries, scatter_add
+from goc3solve.solvers.sparse_kernels import add_product, merge_entries, scatter_add, sort_by_key
 
 
 class Functions:
@@ -13,7 +13,13 @@ class Functions:
 
     def __init__(self, matrix: sparse.coo_array, curves: tuple[Curves, ...], pinned: Floats) -> None:
         self.curves, (self._row_count, self.size) = curves, matrix.shape
-        self._linear = matrix.row.astype(np.uint32), matrix.col.astype(np.uint32), matrix.data
+        order = np.empty(matrix.nnz, np.uint32)  # by column, since sums into one long row would wait for each other
+        sort_by_key(matrix.col.astype(np.uint32), np.zeros(self.size + 2, np.uint32), order)
+        self._linear = (
+            matrix.row.take(order).astype(np.uint32),
+            matrix.col.take(order).astype(np.uint32),
+            matrix.data.take(order),
+        )
         entries = [matrix.coords, *(self._jacobian_entries(c) for c in curves)]
         self.pointer, self.index, slots = merge_entries(matrix.shape, *map(np.concatenate, zip(*entries)))
         linear_slots, *self._slots = np.split(slots, np.cumsum([len(row) for row, _ in entries[:-1]]))

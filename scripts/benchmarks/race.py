@@ -1,7 +1,7 @@
 """Our interior-point method against Ipopt (AC) or Clarabel (cone), on one core.
 
 Both solvers get the same presolved model, derivatives, cold start and tolerance, in the first, middle and last
-period. Ours is the median of five runs; the peer gets the best of several option sets.
+period. Ours is the median of 21 runs; the peer gets the best of several option sets.
 """
 
 import json
@@ -123,7 +123,7 @@ def periods_raced(case: Case) -> list[int]:
     return sorted({0, case.periods // 2, case.periods - 1})
 
 
-def ours(problem: Problem, count: int = 5) -> tuple[float, Result]:
+def ours(problem: Problem, count: int = 21) -> tuple[float, Result]:
     repeats = [timed(partial(method.solve, problem, Limits())) for _ in range(count)]
     return statistics.median(seconds for seconds, _ in repeats), repeats[0][1]
 
