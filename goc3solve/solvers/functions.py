@@ -15,11 +15,8 @@ class Functions:
         self.curves, (self._row_count, self.size) = curves, matrix.shape
         order = np.empty(matrix.nnz, np.uint32)  # by column, since sums into one long row would wait for each other
         sort_by_key(matrix.col.astype(np.uint32), np.zeros(self.size + 2, np.uint32), order)
-        self._linear = (
-            matrix.row.take(order).astype(np.uint32),
-            matrix.col.take(order).astype(np.uint32),
-            matrix.data.take(order),
-        )
+        row, column = (index.take(order).astype(np.uint32) for index in matrix.coords)
+        self._linear = row, column, matrix.data.take(order)
         entries = [matrix.coords, *(self._jacobian_entries(c) for c in curves)]
         self.pointer, self.index, slots = merge_entries(matrix.shape, *map(np.concatenate, zip(*entries)))
         linear_slots, *self._slots = np.split(slots, np.cumsum([len(row) for row, _ in entries[:-1]]))
