@@ -27,6 +27,7 @@ from goc3solve.runtime.task import Context
 from goc3solve.solvers.choices import Backends
 
 _REPEATS = 3
+_MOST_PASSES, _SETTLED = 6, 3e-7
 
 
 def _cold(path: Path) -> Row:
@@ -61,11 +62,14 @@ def _timed(case: Case, window: Window) -> tuple[float, Solved]:
 
 
 def _settled(case: Case, solution: Solution, t: int) -> tuple[Solution, Duals]:
-    """As a run leaves a period: solved for the outage pairs that its own flows load."""
-    duals: Duals = {}
-    for _ in range(2):
+    """Solved until its outage pairs no longer change it, so that the unit is then the only change."""
+    duals, value = Duals(), np.inf
+    for _ in range(_MOST_PASSES):
         _, solved = _timed(case, _window(case, solution, t, duals))
         solution, duals = repair(case, solution.patched([(slice(t, t + 1), solved.solution)])), solved.duals[0]
+        if abs(solved.value - value) < _SETTLED * abs(solved.value):
+            break
+        value = solved.value
     return solution, duals
 
 

@@ -29,8 +29,9 @@ _LEAST_DAMPING, _CURVED_DAMPING = 1e-4, 1e-3
 _SPARED = 0.01  # of the bounds: so many may not limit a step
 _KEPT_IF_PASSED, _KEPT = 0.3, 0.01  # of a distance or a multiplier, at least
 _STATIONARY = 1e-3
-_MOST_STEPS, _SHORTEST_STEP = 18, 0.1
-_PATIENCE, _PROGRESS, _NOISE = 3, 0.3, 10.0  # in so many steps the error must fall to that share, or to tolerances
+_MOST_STEPS, _SHORTEST_STEP = 24, 0.1
+_PATIENCE, _PROGRESS = 3, 0.3  # in so many steps the error must fall to that share,
+_NOISE, _NEARLY_THERE = 10.0, 3e-3  # unless it is within so many tolerances, or this share of the first
 _DEAREST_RESTORATION = 2.0  # tolerances
 
 
@@ -52,7 +53,8 @@ def resolve(system: NewtonSystem, start: Iterate, change: float, limits: Limits)
                 return Outcome(x, point.y, len(errors))
             point.measure(limits)
         errors.append(point.gap + point.owed)
-        if len(errors) > _PATIENCE and not errors[-1] < max(_PROGRESS * errors[-1 - _PATIENCE], _NOISE * tolerance):
+        enough = max(_NOISE * tolerance, _NEARLY_THERE * errors[0])
+        if len(errors) > _PATIENCE and not errors[-1] < max(_PROGRESS * errors[-1 - _PATIENCE], enough):
             break
         length, decrease = point.step()
         if length < _SHORTEST_STEP:

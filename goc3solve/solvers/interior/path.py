@@ -54,7 +54,7 @@ _CAUTIOUS = _Manner(
 
 
 def follow_path(system: NewtonSystem, warm: Iterate | None, limits: Limits) -> Ending:
-    """A run that stalls is repeated cautiously from a cold start. Without convergence, the best iterate is returned."""
+    """A run that stalls is repeated cautiously from a cold start. If none converges, the best iterate is returned."""
     runs = [_Run(system, _BOLD, warm)]
     status = runs[0].iterate(limits)
     if status is Status.STALLED:
