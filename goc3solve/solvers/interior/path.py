@@ -24,6 +24,7 @@ _END_GAME = 1e-5  # the relative gap below which every step keeps the rows as th
 _CLOSING, _NEAREST = 1e3, 0.999  # near the end, a step leaves so many relative gaps of the way to a bound
 _OPENING = 5  # iterations that are no end game, however small a warm start's gap
 _NEARLY_FEASIBLE, _STATIONARY = 1e-6, 1e-5
+_NEARLY_CLOSED, _CREEPING_STEPS = 10.0, 4  # a gap, in tolerances; and the steps over which a gain is judged
 _RESTORABLE = 1e-3  # the largest residual that a few Newton steps remove
 _CENTRING_AFTER_FULL_STEP = 0.2  # at most, though the worst of many bounds makes the predictor look poor
 _RECENTRINGS, _LONG_ENOUGH = 2, 0.5  # each costs a solve, which a step of that length does not repay
@@ -72,6 +73,7 @@ class _Run:
         self.residual = form.residual(self.point.x)
         self.shift, self.last_step, self.iterations, self.lingering = 0.0, 0.0, 0, 0
         self.warm, self.jams = warm is not None, 0
+        self._nearly_closed = list[float]()  # the Lagrangian in those iterations
         self.best = np.inf, self.point.x, self.point.y
 
     def iterate(self, limits: Limits) -> Status:
@@ -102,6 +104,8 @@ class _Run:
         self.violation, self.worst_residual = sizes.sum(), sizes.max(initial=0)
         self.owed = 0.0 if form.convex else float(abs(point.y) @ sizes)
         self.tolerance = limits.relative_gap * scale_of(self.objective)
+        if self.gap <= _NEARLY_CLOSED * self.tolerance:
+            self._nearly_closed.append(self.objective + point.y @ self.residual)
         self.merit = self.objective + VIOLATION_PRICE * self.violation
         if self.merit < self.best[0]:
             self.best = self.merit, point.x, point.y
@@ -112,7 +116,8 @@ class _Run:
 
     def _final_point(self, limits: Limits) -> Floats | None:
         point, convex = self.point, self.form.convex
-        if self.gap <= self.tolerance and self.dual_error < max(_STATIONARY, 100 * limits.relative_gap):
+        stationary = self.gap <= self.tolerance and self.dual_error < max(_STATIONARY, 100 * limits.relative_gap)
+        if stationary or self._creeping():
             # Of a convex problem only the duals and rough values are used, never the exact point.
             if self.worst_residual < _NEARLY_FEASIBLE if convex else rows_hold(self.residual, self.tolerance):
                 return point.x
@@ -122,6 +127,13 @@ class _Run:
                     return x
                 point.measure()
         return point.x if self._acceptable() else None
+
+    def _creeping(self) -> bool:
+        """Near a saddle the gap stays nearly closed, and each step gains a trifle. The longer, the more is a trifle."""
+        values = self._nearly_closed
+        if self.form.convex or len(values) <= _CREEPING_STEPS:
+            return False
+        return values[-1 - _CREEPING_STEPS] - values[-1] < len(values) * self.tolerance
 
     def _acceptable(self) -> bool:
         """The gap closed some time ago, and only what the regularisation leaves behind remains."""
@@ -179,7 +191,7 @@ class _Run:
         for trial in range(_HALVINGS):
             x = point.moved(step.dx, primal)
             residual = self.form.residual(x)
-            if self.form.convex or trial == _HALVINGS - 1 or self._affordable(x, abs(residual).sum()):
+            if self.form.convex or trial == _HALVINGS - 1 or self._affordable(x, residual):
                 break
             if trial == 0:
                 bent = (residual - (1 - primal) * self.residual) / primal
@@ -203,8 +215,9 @@ class _Run:
         self.point = Iterate(self.form, self.point.x, self.point.y, mu, warm=True)
         self.residual, self.warm = self.form.residual(self.point.x), False
 
-    def _affordable(self, x: Floats, violation: float) -> bool:
-        allowed = max(self.violation, 10 * self.gap, 10 * self.tolerance)
+    def _affordable(self, x: Floats, residual: Floats) -> bool:
+        violation = self.form.unsafe_violation(residual)
+        allowed = max(self.form.unsafe_violation(self.residual), 10 * self.gap, 10 * self.tolerance)
         return violation <= allowed or violation <= 10 * (self.objective - self.form.objective(x))
 
     def _lengths(self, step: Step) -> tuple[float, float]:

@@ -57,8 +57,12 @@ class StandardForm:
             bent[curves.rows] |= curves.convex
         self.cone_rows = ranged[bent[ranged]]
         self.cone_slacks = len(core) + np.flatnonzero(bent[ranged])
+        # The columns in which rows are steep. Beside AC flows, the cones of limits are not: their columns may be
+        # nearly free of cost and far from their optimum, and would crawl there if they were held like voltages.
         self.curved = np.zeros(len(self.cost))
-        self.curved[self.functions.hessian_row] = 1.0
+        for curves in moved:
+            if curves.convex == self.convex:
+                self.curved[curves.columns[curves.columns < len(core)]] = 1.0
 
     def objective(self, x: Floats) -> float:
         squares = self.quadratic @ (x - self.center) ** 2 / 2 if self.has_squares else 0.0
@@ -68,6 +72,10 @@ class StandardForm:
         residual = self.functions.rows(x[: self.core_count])
         _add_singles(self.single_row, self.single_value, x[self.core_count :], self.target, residual)
         return residual
+
+    def unsafe_violation(self, residual: Floats) -> float:
+        """Without that of the convex rows, which Newton's steps mend from anywhere."""
+        return float(abs(residual).sum() - abs(residual[self.cone_rows]).sum())
 
     def descent(self, x: Floats, y: Floats) -> Floats:
         """Minus the gradient of the Lagrangian without the bounds, at the last differentiated point."""
