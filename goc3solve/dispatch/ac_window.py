@@ -18,7 +18,7 @@ from goc3solve.formulation.balance import add_balance, add_branch_limits
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_committed_devices
 from goc3solve.formulation.dispatch import Output, injections
-from goc3solve.formulation.outages import ScreenedOutages, add_outages_by_flows, add_outages_by_injections
+from goc3solve.formulation.outages import ScreenedOutages, add_outages_by_flows, add_outages_by_injections, outage_cost
 from goc3solve.formulation.rows import Duals
 from goc3solve.formulation.zones import needed_reserves
 from goc3solve.runtime.task import Context
@@ -68,8 +68,9 @@ class Point:
 @dataclass(frozen=True)
 class _Attempt:
     solved: Solved  # with whole steps
-    surplus: float
+    worth: float  # with every known limit priced, whether the solve carried it or not
     whole: bool  # whether the solve itself had whole steps
+    linked: bool  # whether it keeps the ramps and energy limits that it did not carry
     point: Point  # where the next one starts
     free: Bools  # the shunts that it may move
     roundings: int  # solves so far with free shunts
@@ -102,7 +103,8 @@ def solve_window(
             freed = movable
         steps = np.where(freed, point.solution.step, whole.solution.step)
         found = _Attempt(
-            replace(solved, solution=whole.solution), surplus, not free.any(),
+            replace(solved, solution=whole.solution), surplus - outage_cost(case, window.periods, whole.readings.pairs),
+            not free.any(), not watch.with_links(window, whole.readings.power)[1],
             replace(point, solution=replace(point.solution, step=steps)), freed, roundings,
         )  # fmt: skip
         readings = replace(point.readings, cover=reserve_cover(case, window, point.solution))
@@ -125,10 +127,10 @@ def _with_dc_angles(case: Case, start: Point) -> Solution:
 
 
 def _best(attempts: list[_Attempt]) -> Solved | None:
-    """Of converged solves with the same whole steps, the last carries most limits, and wins whatever its surplus."""
-    sound = {attempt.roundings: attempt.solved for attempt in attempts if attempt.solved.converged and attempt.whole}
-    rough = max(attempts, key=lambda attempt: attempt.surplus, default=None)
-    return max(sound.values(), key=lambda solved: solved.value, default=rough.solved if rough else None)
+    """Of converged solves with the same whole steps, the last carries most limits, and wins whatever its worth."""
+    sound = {attempt.roundings: attempt for attempt in attempts if attempt.solved.converged and attempt.whole}
+    best = max(sound.values() or attempts, key=lambda attempt: (attempt.linked, attempt.worth), default=None)
+    return best.solved if best else None
 
 
 def measure(case: Case, window: Window, solution: Solution) -> Point:

@@ -62,8 +62,8 @@ class Watch:
         Without a `window`, nothing links the periods.
         """
         watch, overloaded = self._with_branches(case, at.flows)
-        watch, insecure = watch._with_pairs(case, at.pairs)
-        watch, unlinked = watch._with_links(window, at.power) if window else (watch, False)
+        watch, insecure = watch._with_pairs(case, at.pairs, _pairs_carried(window.duals) if window else 0)
+        watch, unlinked = watch.with_links(window, at.power) if window else (watch, False)
         watch, short = (watch, False) if at.cover is None else watch._with_zones(at.cover)
         return watch, overloaded or insecure or unlinked or short
 
@@ -78,19 +78,21 @@ class Watch:
         near = loading > np.clip(fullest, _FAR, NEARLY)
         return replace(self, branches=self.branches | near), bool(broken.any())
 
-    def _with_pairs(self, case: Case, pairs: OutagePairs) -> tuple[Self, bool]:
+    def _with_pairs(self, case: Case, pairs: OutagePairs, before: int = 0) -> tuple[Self, bool]:
+        """A period may at once have as many as it had `before`. With fewer, a solve strays from its start."""
         watched, branches = np.pad(self.pairs, (0, len(pairs) - len(self.pairs))), self.branches.copy()
         # Another outage on a branch that is already relieved adds little, and is left for the next sweep.
         cell = pack(pairs.period, pairs.branch)
         broken = (pairs.excess > _BROKEN) & ~np.isin(cell, cell[watched])
         fresh, buses = np.flatnonzero(~watched), len(case.buses)
-        fresh = fresh[_leading(pairs.period[fresh], pairs.excess[fresh], _PAIRS + buses // _BUSES_PER_PAIR)]
+        most = max(_PAIRS + buses // _BUSES_PER_PAIR, 0 if watched.any() else before)
+        fresh = fresh[_leading(pairs.period[fresh], pairs.excess[fresh], most)]
         near = pairs.excess[fresh] > -_NEAR_PAIR * case.branches.emergency_rating[pairs.branch[fresh]]
         fresh = fresh[near | (rank_within(pairs.period[fresh]) < buses // _BUSES_PER_SPARE)]
         watched[fresh] = branches[pairs.period[fresh], pairs.branch[fresh]] = True
         return replace(self, branches=branches, pairs=watched), bool(broken.any())
 
-    def _with_links(self, window: Window, power: Floats) -> tuple[Self, bool]:
+    def with_links(self, window: Window, power: Floats) -> tuple[Self, bool]:
         rise, fall, change = window.commitment.rise, window.commitment.fall, np.diff(power, axis=0, prepend=np.nan)
         over_ramp, over_energy = np.maximum(change - rise, -change - fall), window.energy.excess(power)
         ramps = over_ramp > (NEARLY - 1) * np.minimum(rise, fall) - _BROKEN
@@ -131,6 +133,10 @@ def dearest_pairs(pairs: OutagePairs, duals: Sequence[Duals], count: int) -> Out
     for t, known in enumerate(duals):
         price[pairs.period == t] = abs(keyed_dual(known, Rows.PAIR_FLOW, pairs.key[pairs.period == t]))
     return pairs.select(_leading(pairs.period, price + 1e-2 * pairs.excess, count))
+
+
+def _pairs_carried(duals: Sequence[Duals]) -> int:
+    return max((len(known[Rows.PAIR_FLOW].values) for known in duals if Rows.PAIR_FLOW in known), default=0)
 
 
 def _leading(period: Ints, priority: Floats, count: int) -> Ints:

@@ -79,6 +79,13 @@ def _outage_totals(pairs: OutagePairs, periods: int) -> tuple[Floats, Floats]:
     return total, worst
 
 
+def outage_cost(case: Case, periods: slice, pairs: OutagePairs) -> float:
+    """What a model that carried all these pairs would charge for their excess."""
+    hours, shares = case.hours[periods], pairs.weight / max(len(case.contingencies), 1)
+    average = sum_by(pairs.period, shares * np.maximum(pairs.excess, 0), len(hours))
+    return case.overload_price * float(hours @ (average + _outage_totals(pairs, len(hours))[1]))
+
+
 def _near_worst(pairs: OutagePairs) -> Bools:
     """The pairs of those contingencies that could well become their period's worst."""
     total, worst = _outage_totals(pairs, pairs.period.max() + 1)
