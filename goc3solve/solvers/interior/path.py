@@ -18,6 +18,7 @@ from goc3solve.solvers.problem import Limits, Status
 
 COLD_MU = 0.03
 _JAMMED_STEP, _JAMMED_STEPS = 0.1, 3  # so many short steps in a row loosen a warm start
+_WARM = 2  # jams that a warm start takes to become a cold one
 _TOO_LATE = 24  # iterations, after which it is no longer the start that jams
 _FIRST_SHIFT, _LARGEST_SHIFT = 4e-4, 1e-2  # on the diagonal of voltages, angles and taps, which damps their steps
 _END_GAME = 1e-5  # the relative gap below which every step keeps the rows as they are
@@ -69,16 +70,16 @@ class _Run:
     def __init__(self, system: NewtonSystem, manner: _Manner, warm: Iterate | None) -> None:
         form = system.form
         self.form, self.system, self.manner = form, system, manner
-        self.point = warm or Iterate(form, form.start, np.zeros(len(form.target)), manner.cold_mu, warm=False)
+        self.point = warm or self._cold_point()
         self.residual = form.residual(self.point.x)
         self.shift, self.last_step, self.iterations, self.lingering = 0.0, 0.0, 0, 0
-        self.warm, self.jams = warm is not None, 0
+        self.warmth, self.jams = 0 if warm is None else _WARM, 0
         self._nearly_closed = list[float]()  # the Lagrangian in those iterations
         self.best = np.inf, self.point.x, self.point.y
 
     def iterate(self, limits: Limits) -> Status:
         while self.iterations < self.manner.iterations:
-            if self.warm and self.jams >= _JAMMED_STEPS and self.iterations < _TOO_LATE:
+            if self.warmth and self.jams >= _JAMMED_STEPS and self.iterations < _TOO_LATE:
                 self._loosen()
             self._measure(limits)
             if not np.isfinite(self.merit + self.gap + self.dual_error):
@@ -161,7 +162,9 @@ class _Run:
         if self.gap <= self.tolerance and target > mu / 2:  # the barrier stays, so the predictor would only mislead
             return point.pull(target, predictor, 0.0), -self.residual, target
         curvature = self.form.residual(point.moved(predictor.dx, primal)) - (1 - primal) * self.residual
-        trust = min(1.0, (10 if self.warm else 2) * np.sqrt(primal * dual))  # in the predictor's second-order term
+        trust = min(
+            1.0, (10 if self.warmth == _WARM else 2) * np.sqrt(primal * dual)
+        )  # in the predictor's second-order term
         return point.pull(target, predictor, trust), -self.residual - curvature / primal, target
 
     def _correct(self, pull: Floats, row_rhs: Floats, mu: float) -> tuple[Step, Floats]:
@@ -210,10 +213,13 @@ class _Run:
         self.jams = self.jams + 1 if max(primal, dual) < _JAMMED_STEP else 0
 
     def _loosen(self) -> None:
-        """A warm start that lay too close to the wrong bounds moves further inside."""
-        mu = min(10 * self.gap / self.point.bounds, self.manner.cold_mu)
-        self.point = Iterate(self.form, self.point.x, self.point.y, mu, warm=True)
-        self.residual, self.warm = self.form.residual(self.point.x), False
+        """A warm start that lay too close to the wrong bounds moves further inside. If that fails, its duals go."""
+        mu, self.warmth = min(10 * self.gap / self.point.bounds, self.manner.cold_mu), self.warmth - 1
+        self.point = Iterate(self.form, self.point.x, self.point.y, mu, True) if self.warmth else self._cold_point()
+        self.residual, self.jams = self.form.residual(self.point.x), 0
+
+    def _cold_point(self) -> Iterate:
+        return Iterate(self.form, self.form.start, np.zeros(len(self.form.target)), self.manner.cold_mu, warm=False)
 
     def _affordable(self, x: Floats, residual: Floats) -> bool:
         violation = self.form.unsafe_violation(residual)
