@@ -19,7 +19,7 @@ from goc3solve.solvers.sparse_kernels import scatter_add, sort_by_key
 _PLACED_REGULARISATION = 1e-11
 _FOLDED_REGULARISATION = 1e-8
 _UNUSED_PIVOT = 1.0  # for the places that only pad a block
-_DISTRUST = 2  # factorisations after a wrong inertia that go straight to mending it
+_FIRST_GRUDGE = 3  # factorisations that are mended untried after a wrong inertia; it doubles with each in a row
 _ERROR_GROWTH = 20.0  # per iteration
 
 
@@ -33,7 +33,7 @@ class NewtonSystem:
         self._column_at, self._is_column = position[:core].astype(np.uint32), np.zeros(4 * blocks)
         self._is_column[self._column_at] = 1.0
         self._most_negatives = np.bincount(position[core:] >> 2, minlength=blocks)  # one for each row
-        self._any_negatives, self._distrust = np.full(blocks, 4), 0
+        self._any_negatives, self._distrust, self._grudge = np.full(blocks, 4), 0, _FIRST_GRUDGE
         self._pointer, self._index = functions.pointer, functions.index
         self._entry_at = self._column_at[self._index]
         self._row_order = _rows_by_first_block(self._pointer, self._entry_at, blocks)
@@ -63,8 +63,9 @@ class NewtonSystem:
             self._assemble()
             ldl.factorise(self._definite, self._is_column, self._any_negatives)
             if self.form.convex or ldl.negatives <= self._placed.shape[1]:
+                self._grudge = _FIRST_GRUDGE
                 return
-            self._distrust = _DISTRUST + 1
+            self._distrust, self._grudge = self._grudge, 2 * self._grudge
         self._assemble()
         ldl.factorise(self._definite, self._is_column, self._most_negatives)
         self._distrust = self._distrust - 1 if ldl.shifts.any() else 0

@@ -162,9 +162,8 @@ class _Run:
         if self.gap <= self.tolerance and target > mu / 2:  # the barrier stays, so the predictor would only mislead
             return point.pull(target, predictor, 0.0), -self.residual, target
         curvature = self.form.residual(point.moved(predictor.dx, primal)) - (1 - primal) * self.residual
-        trust = min(
-            1.0, (10 if self.warmth == _WARM else 2) * np.sqrt(primal * dual)
-        )  # in the predictor's second-order term
+        boldness = 10 if self.warmth == _WARM else 2
+        trust = min(1.0, boldness * np.sqrt(primal * dual))  # in the predictor's second-order term
         return point.pull(target, predictor, trust), -self.residual - curvature / primal, target
 
     def _correct(self, pull: Floats, row_rhs: Floats, mu: float) -> tuple[Step, Floats]:
