@@ -89,6 +89,13 @@ class Pricing:
         """The mix's, by (device, period, output)."""
         return (self.offers.weight @ self.offers.outputs).reshape(len(self.case.devices), -1, OUTPUTS)
 
+    def expected_cost(self) -> float:
+        """Of the mix, with its shortfalls at their prices. This settles long before `Progress.value` does."""
+        master, market = self.master, self.market
+        x = np.append(self.outputs().ravel(), master.extras)
+        shortfall = market.need - market.matrix @ x - market.give * master.prices / 2
+        return float(self.offers.weight @ self.offers.cost + market.cost @ x + master.prices @ shortfall)
+
     def statuses(self) -> Floats:
         return self.offers.statuses(len(self.case.devices))
 

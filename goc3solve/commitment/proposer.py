@@ -24,7 +24,7 @@ _LOST = 0.1  # of z: the prices of a solve that ended so much lower teach nothin
 # Shares of a budget that pricing may take. Rounding and searching can use any amount, and get the rest.
 _BEFORE_FIRST, _BEFORE_ROUNDING, _BEFORE_SEARCH = 0.6, 0.5, 0.3
 _FIRST_ROUNDING = 0.55  # of what pricing leaves, as rounding could use any amount
-_QUICK_ROUNDING, _LEAST_ROUNDING = 0.6, 2.0  # of the time that pricing took, and seconds
+_QUICK_ROUNDING, _LEAST_ROUNDING = 0.6, 2.0  # of the longest time that pricing has taken, and seconds
 _BEFORE_POLISH = 0.8  # of rounding's budget; the rest settles the dispatch of the whole statuses
 
 
@@ -58,9 +58,7 @@ class Proposer:
             entry["error"] = progress and progress.error
         if progress is None or progress.error >= _ROUGH:
             return None
-        # On a grid, the estimate's own error would undo any finer rounding.
-        enough = max(_QUICK_ROUNDING * priced.elapsed, _LEAST_ROUNDING) if len(self.case.branches) else np.inf
-        return self._round(plan, budget.share(_FIRST_ROUNDING, enough))
+        return self._round(plan, budget.share(_FIRST_ROUNDING))
 
     def by_rounding(self, plan: Plan, budget: Deadline) -> Candidate | None:
         """The market's own optimum, rounded, whatever the plan's statuses are. None unless it promises a gain."""
@@ -119,10 +117,12 @@ class Proposer:
         return self._priced is not None
 
     def _round(self, plan: Plan, budget: Deadline) -> Candidate:
+        if len(self.case.branches):  # on a grid, the market's own error would undo any finer rounding
+            budget = budget.share(1.0, max(_QUICK_ROUNDING * max(self.pool.log.durations("prices")), _LEAST_ROUNDING))
         with self.pool.stage("rounding") as entry:
             whole = rounded(self.pricing, budget.share(_BEFORE_POLISH))
             progress = whole.settle(_FINE / 10, _ROUNDS // 4, budget)
-            entry["predicted"] = gain = self._cost(plan) - (progress.value if progress else np.inf)
+            entry["predicted"] = gain = self._cost(plan) - (whole.expected_cost() if progress else np.inf)
         return Candidate(whole.must, whole.outputs(), gain)
 
     def _cost(self, plan: Plan) -> float:

@@ -11,6 +11,7 @@ from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs, pair_key
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import pair_flows
+from goc3solve.dispatch.shift_factors import SMALL_FACTOR, sparse_shift_factors
 from goc3solve.dispatch.watch import NEARLY
 from goc3solve.formulation.balance import flow_reach
 from goc3solve.formulation.rows import Duals, Rows, keyed_dual
@@ -19,11 +20,9 @@ from goc3solve.scoring.contingencies import Loading
 from goc3solve.scoring.dc_network import DcNetwork, dc_network, topologies
 
 _WEIGHTS = 0.7, 1.3  # marginal losses beyond these come from flows that no AC solution has
-_SMALL_FACTOR = 0.01  # a shift factor below this is left out, which keeps rows sparse
 _ROWS, _BUSES_PER_ROW = 30, 4  # limits per period: a fixed number, and more on a larger grid
 _DENSE_ROWS = 30  # a period's limits hold about as many entries as so many full rows, at most
 _ROWS_AT_ONCE = 32  # per period, before their entries are counted again
-_FACTORS_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
@@ -185,7 +184,6 @@ def _rated_flow(rating: Floats, flow: Floats, reactive: Floats) -> tuple[Floats,
 
 
 def _shift_factors(case: Case, closed: Bools, limits: FlowLimits) -> sparse.csr_array:
-    """Each row is shifted to a median of 0, which the balance makes up for."""
     lost = np.append(case.contingencies.branch, -1)[limits.contingency]
     factors = sparse.csr_array((len(lost), len(case.buses)))
     for periods, network in _networks(case, closed):
@@ -194,11 +192,7 @@ def _shift_factors(case: Case, closed: Bools, limits: FlowLimits) -> sparse.csr_
         branches, place = np.unique(np.append(limits.branch[at], lost[after]), return_inverse=True)
         shares = np.append(np.ones(len(at)), limits.outage_factor[after])
         mixture = sparse.csr_array((shares, (np.append(at, after), place)), (len(lost), len(branches)))
-        for first in range(0, len(branches), _FACTORS_AT_ONCE):
-            base = network.shift_factors(branches[first : first + _FACTORS_AT_ONCE])
-            base -= np.median(base, axis=1, keepdims=True)
-            base *= abs(base) >= _SMALL_FACTOR / 2
-            factors += mixture[:, first : first + _FACTORS_AT_ONCE] @ sparse.csr_array(base)
-    factors.data *= abs(factors.data) >= _SMALL_FACTOR
+        factors += mixture @ sparse_shift_factors(network, branches)
+    factors.data *= abs(factors.data) >= SMALL_FACTOR
     factors.eliminate_zeros()
     return factors
