@@ -35,10 +35,6 @@ class BlockLdl:
         pattern, signs = self.pattern, (definite, is_column, most_negatives)
         _factorise(pattern.pointer, pattern.targets, self.values, *signs, self.shifts, self._inverse_pivots, self._work)
 
-    @property
-    def negatives(self) -> int:
-        return int(np.count_nonzero(self._inverse_pivots < 0))
-
     def solve(self) -> None:
         """Replace the right-hand side in `vector` by the solution."""
         _substitute(

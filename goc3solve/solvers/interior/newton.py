@@ -19,7 +19,6 @@ from goc3solve.solvers.sparse_kernels import scatter_add, sort_by_key
 _PLACED_REGULARISATION = 1e-11
 _FOLDED_REGULARISATION = 1e-8
 _UNUSED_PIVOT = 1.0  # for the places that only pad a block
-_FIRST_GRUDGE = 3  # factorisations that are mended untried after a wrong inertia; it doubles with each in a row
 _ERROR_GROWTH = 20.0  # per iteration
 
 
@@ -33,7 +32,7 @@ class NewtonSystem:
         self._column_at, self._is_column = position[:core].astype(np.uint32), np.zeros(4 * blocks)
         self._is_column[self._column_at] = 1.0
         self._most_negatives = np.bincount(position[core:] >> 2, minlength=blocks)  # one for each row
-        self._any_negatives, self._distrust, self._grudge = np.full(blocks, 4), 0, _FIRST_GRUDGE
+        self._most_negatives += 4 * form.convex  # whose pivots only rounding can turn
         self._pointer, self._index = functions.pointer, functions.index
         self._entry_at = self._column_at[self._index]
         self._row_order = _rows_by_first_block(self._pointer, self._entry_at, blocks)
@@ -51,38 +50,23 @@ class NewtonSystem:
         self._row_weight, self._feared_error = np.zeros(len(self._row_at)), np.inf
 
     def factorise(self, hessian: Floats, diagonal: Floats) -> None:
-        """If the inertia is not that of a minimum, the diagonal is raised in the blocks that go wrong.
-
-        A block can also go wrong in a direction that a later row forbids. Raising it then would pin a bus's angle for
-        no reason, and the solve would crawl. So the whole inertia is tried first, unless it has just been wrong.
-        """
-        ldl, core = self._ldl, self.form.core_count
+        """With the diagonal raised wherever the inertia would not be that of a minimum."""
+        form, values, core = self.form, self._ldl.values, self.form.core_count
         self._hessian, self._diagonal, self._single_inverse = hessian, diagonal, 1 / diagonal[core:]
-        self._folded_values = self.form.functions.jacobian.data.take(self._folded)
-        if not self._distrust:
-            self._assemble()
-            ldl.factorise(self._definite, self._is_column, self._any_negatives)
-            if self.form.convex or ldl.negatives <= self._placed.shape[1]:
-                self._grudge = _FIRST_GRUDGE
-                return
-            self._distrust, self._grudge = self._grudge, 2 * self._grudge
-        self._assemble()
-        ldl.factorise(self._definite, self._is_column, self._most_negatives)
-        self._distrust = self._distrust - 1 if ldl.shifts.any() else 0
-        self._diagonal = diagonal.copy()
-        self._diagonal[:core] += ldl.shifts[self._column_at >> 2]
-
-    def _assemble(self) -> None:
-        form, values = self.form, self._ldl.values
         self._ldl.vector.fill(_UNUSED_PIVOT)
-        _place(self._column_at, self._diagonal, self._ldl.vector)
+        _place(self._column_at, diagonal, self._ldl.vector)
         self._ldl.reset()
-        scatter_add(values, self._hessian_slots, self._hessian)
+        scatter_add(values, self._hessian_slots, hessian)
         self._row_weight[:] = self._regularisation
         _assemble_rows(
             self._pointer, form.functions.jacobian.data, self._row_at, self._row_order, self._row_slots,
             form.single_row, form.single_value, self._single_inverse, self._row_weight, values,
         )  # fmt: skip
+        self._folded_values = form.functions.jacobian.data.take(self._folded)
+        self._ldl.factorise(self._definite, self._is_column, self._most_negatives)
+        if self._ldl.shifts.any():
+            self._diagonal = diagonal.copy()
+            self._diagonal[:core] += self._ldl.shifts[self._column_at >> 2]
 
     def solve(self, column_rhs: Floats, row_rhs: Floats) -> tuple[Floats, Floats]:
         form, dx, dy = self.form, np.empty(len(column_rhs)), row_rhs.copy()
