@@ -25,6 +25,7 @@ _LOST = 0.1  # of z: the prices of a solve that ended so much lower teach nothin
 _BEFORE_FIRST, _BEFORE_ROUNDING, _BEFORE_SEARCH = 0.6, 0.5, 0.3
 _FIRST_ROUNDING = 0.55  # of what pricing leaves, as rounding could use any amount
 _QUICK_ROUNDING, _LEAST_ROUNDING = 0.6, 2.0  # of the longest time that pricing has taken, and seconds
+_LEAST_OF_BOUND = 0.05  # of the most that a rounding could gain: the mix may lack good offers, so it keeps a chance
 _BEFORE_POLISH = 0.8  # of rounding's budget; the rest settles the dispatch of the whole statuses
 
 
@@ -122,7 +123,10 @@ class Proposer:
         with self.pool.stage("rounding") as entry:
             whole = rounded(self.pricing, budget.share(_BEFORE_POLISH))
             progress = whole.settle(_FINE / 10, _ROUNDS // 4, budget)
-            entry["predicted"] = gain = self._cost(plan) - (whole.expected_cost() if progress else np.inf)
+            cost, gain = self._cost(plan), -np.inf
+            if progress is not None:
+                gain = max(cost - whole.expected_cost(), _LEAST_OF_BOUND * (cost - progress.value))
+            entry["predicted"] = gain
         return Candidate(whole.must, whole.outputs(), gain)
 
     def _cost(self, plan: Plan) -> float:
