@@ -73,6 +73,7 @@ def test_prices_prove_at_least_the_lp_and_round_to_near_the_optimum(seed):
     pricing.open(rows)
     values, (relaxed, best) = [pricing.step(ample()).value for _ in range(80)], optimum(case, rows)
     assert relaxed * (1 - 1e-4) <= max(values) <= best * (1 + 1e-9)
+    assert pricing.expected_cost() == pytest.approx(max(values), rel=1e-4)
     on = rounded(pricing, ample()).must
     assert schedulable(case, on).all() and (pricing.must != pricing.may).any()
 

@@ -8,12 +8,12 @@ from helpers import VALLEY
 from race import period_problem
 
 import goc3solve
-from goc3solve.solvers.interior import method, nearby
+from goc3solve.solvers.interior import method, nearby, path
 from goc3solve.solvers.interior.iterate import Iterate, Step
 from goc3solve.solvers.interior.newton import NewtonSystem
 from goc3solve.solvers.interior.restoration import restored
 from goc3solve.solvers.interior.standard_form import StandardForm
-from goc3solve.solvers.problem import UNPLACED, Limits, Status
+from goc3solve.solvers.problem import UNPLACED, Cones, Limits, Status
 
 
 @pytest.fixture(scope="module")
@@ -85,3 +85,34 @@ def test_a_warm_start_leaves_only_a_cheap_limit_broken(solved, price, stays_brok
     x[penalty], form.target[form.single_row[single]] = 1.0, form.single_value[single]
     point = Iterate(form, x, 0 * solved.start_duals, 1e-6, warm=True)
     assert (point.x[penalty] > 0.5) == stays_broken
+
+
+def test_a_warm_start_that_keeps_jamming_ends_as_a_cold_one(solved, monkeypatch):
+    monkeypatch.setattr(path, "_JAMMED_STEP", 2.0)
+    problem = with_load(solved, 0.5)
+    warm, cold = (method.solve(p, Limits()) for p in (problem, replace(problem, start_duals=None)))
+    assert warm.objective == cold.objective and warm.iterations == cold.iterations + 2 * path._JAMMED_STEPS
+
+
+def test_a_solve_that_never_looks_stationary_ends_once_it_gains_nothing(solved, monkeypatch):
+    problem, measure = replace(solved, start_duals=None), Iterate.measure
+    usual = method.solve(problem, Limits())
+    monkeypatch.setattr(Iterate, "measure", lambda point: (measure(point), setattr(point, "dual_error", 1e3)))
+    creeping = method.solve(problem, Limits())
+    assert creeping.status is Status.OPTIMAL and creeping.iterations <= usual.iterations + 6
+    assert creeping.objective == pytest.approx(usual.objective, rel=1e-7)
+
+
+def test_the_cones_of_limits_are_not_held_back_like_voltages(solved):
+    rows, columns = len(solved.row_lower), len(solved.cost)
+    extra = {"lower": 0.1, "upper": np.inf, "cost": 1e-3, "start": 1.0, "reach": np.inf}
+    fields = "lower", "upper", "cost", "quadratic", "center", "reach", "integer", "start", "column_place"
+    grown = {name: np.append(getattr(solved, name), np.full(3, extra.get(name, 0))) for name in fields}
+    matrix, cone = solved.matrix.copy(), Cones(np.array([[rows]]), columns + np.array([[0, 1, 2]]), np.ones(1))
+    matrix.resize(rows + 1, columns + 3)
+    limits = {"row_lower": -np.inf, "row_upper": 1.0, "row_place": UNPLACED}
+    grown |= {name: np.append(getattr(solved, name), value) for name, value in limits.items()}
+    curves = [replace(c, columns=c.columns + 3 * (c.columns >= columns)) for c in solved.curves]
+    form = StandardForm(replace(solved, matrix=matrix, curves=(*curves, cone), **grown))
+    assert form.curved.any() and not form.curved[form.original[columns:]].any()
+    assert form.unsafe_violation(np.ones(rows + 1)) == rows
