@@ -14,6 +14,7 @@ from goc3solve.dispatch.ac_window import USUAL, solve_window
 from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.sweep import Dispatcher, Part, found_parts, put_in
 from goc3solve.dispatch.windows import Window
+from goc3solve.formulation.network_free import network_free_bounds
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
@@ -104,7 +105,9 @@ def _solve_together(dispatcher: Dispatcher, entrants: list[_Entrant], budget: De
 def _hopeless(
     dispatcher: Dispatcher, market: Market, plan: Plan, candidate: Candidate, base: Solution, parts: list[Part]
 ) -> Plan | None:
-    """The plan with the sample in it, if that fell too far short of what the market predicted for its periods."""
+    """The plan with the sample in it, if that fell too far short of the market's prediction for its periods, or lost
+    more than the other periods could possibly gain.
+    """
     case, sampled = dispatcher.case, np.zeros(dispatcher.case.periods, bool)
     for periods, solved in parts:
         sampled[periods] = solved.converged
@@ -116,4 +119,5 @@ def _hopeless(
     costs = device_costs(case, base, power) - device_costs(case, plan.solution, plan.evaluation.power)
     charges = market.charges(candidate.outputs) - market.charges(Candidate.of(plan).outputs)
     shortfall = plan.evaluation.period_z - costs.sum(axis=1) - charges - sample.evaluation.period_z
-    return sample if shortfall[sampled].sum() > _HOPELESS * candidate.gain else None
+    at_best = np.where(sampled, sample.evaluation.period_z, network_free_bounds(case)) - plan.evaluation.period_z
+    return sample if shortfall[sampled].sum() > _HOPELESS * candidate.gain or at_best.sum() < 0 else None

@@ -61,6 +61,8 @@ def test_work_is_spent_only_where_something_changed_and_may_win(running):
     assert np.flatnonzero((trial.solution.va != plan.solution.va).any(axis=1)).tolist() in ([5], [5, 6])
     (loser,), entry = attempt(run, solver, plan, changed(plan, 2, slice(None), False))
     assert entry["given up"] and (loser.solution.va != plan.solution.va).any(axis=1).sum() == 4
+    blackout = replace(changed(plan, slice(None), slice(None), False), gain=1e12)  # whatever the market predicts
+    assert attempt(run, solver, plan, blackout)[1]["given up"]
 
     settled, windows = Settled(run.case), solver.windows(plan.solution, plan)
     settled.note(plan, plan, windows, 1e-3)

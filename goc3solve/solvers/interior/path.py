@@ -106,7 +106,7 @@ class _Run:
         self.owed = 0.0 if form.convex else float(abs(point.y) @ sizes)
         self.tolerance = limits.relative_gap * scale_of(self.objective)
         if self.gap <= _NEARLY_CLOSED * self.tolerance:
-            self._nearly_closed.append(self.objective + point.y @ self.residual)
+            self._nearly_closed.append(self.objective + float(point.y @ self.residual))
         self.merit = self.objective + VIOLATION_PRICE * self.violation
         if self.merit < self.best[0]:
             self.best = self.merit, point.x, point.y
