@@ -81,7 +81,7 @@ def solve_window(
 ) -> Solved | None:
     """Solve, add the limits that turn out to matter, round shunts, and solve again from where that left off."""
     case, first = context.case, measure(context.case, window, window.start)
-    if not (all(window.duals) or effort.hold_steps):
+    if cold := not (all(window.duals) or effort.hold_steps):
         first = measure(case, window, _with_dc_angles(case, first))
     movable = np.broadcast_to(
         (case.shunts.step_lb < case.shunts.step_ub) & (effort.rounding > 0), window.start.step.shape
@@ -112,6 +112,8 @@ def solve_window(
 
     cover = reserve_cover(case, window, with_free_reserves(case, window, first.solution))
     watch, _ = Watch.nothing(case, window).widened(case, replace(first.readings, cover=cover), window)
+    if cold and movable.any():  # a second solve follows anyway, and limits can make a cold one many times longer
+        watch = watch.without_flow_limits()
     spare = max(context.left / 2, context.left - effort.ample_seconds)  # half of a task's time is others' to use
     return _best(solve_watching(context, watch, window, attempt, spare))
 

@@ -67,6 +67,9 @@ class Watch:
         watch, short = (watch, False) if at.cover is None else watch._with_zones(at.cover)
         return watch, overloaded or insecure or unlinked or short
 
+    def without_flow_limits(self) -> Self:
+        return replace(self, branches=np.zeros_like(self.branches), pairs=np.zeros_like(self.pairs))
+
     def _with_zones(self, cover: Floats) -> tuple[Self, bool]:
         return replace(self, zones=self.zones | (cover < _PLENTY)), bool((cover[~self.zones] < 1).any())
 

@@ -80,3 +80,12 @@ def test_remembered_shift_factors_are_the_networks(monkeypatch):
         branches = rng.permutation(len(case.branches))[:count]
         found = shift_factors.sparse_shift_factors(network, branches).toarray()
         assert found == pytest.approx(dense[branches], abs=shift_factors.SMALL_FACTOR / 2)
+
+
+@pytest.mark.parametrize("rounding", [0, 1])
+def test_a_cold_solve_has_no_limits_only_if_another_follows(insecure, rounding, monkeypatch):
+    case, window = insecure
+    watches, add = [], ac_window.add_watched_network
+    monkeypatch.setattr(ac_window, "add_watched_network", lambda *given: watches.append(given[3]) or add(*given))
+    solve_window(context(case), replace(window, duals=({},)), Effort(rounding=rounding))
+    assert watches[0].pairs.any() == (not rounding) and watches[-1].pairs.any()
