@@ -8,7 +8,7 @@ from goc3solve.algorithms.tighten import CoupledBound, prove_by_periods
 from goc3solve.alternation.alternate import Blocks, alternate_on_cone
 from goc3solve.alternation.cone_periods import Relaxed
 from goc3solve.alternation.final_solves import interval_windows
-from goc3solve.bounds.periods import start_periods_aside, summed_bound
+from goc3solve.bounds.periods import start_periods_aside
 from goc3solve.dispatch.ac_window import USUAL
 from goc3solve.runtime.run import Run
 
@@ -17,6 +17,7 @@ _PIPELINE_SHARE = 1 / 8  # of the time limit; with tasks that overrun and the sc
 _PENALTIES = (1.0, 1e5)
 _COMMITMENT_SHARE = 0.6  # of the time left: switching and a proof wait no longer for the commitment to settle
 _PERIODS_SHARE, _SHARE_BEFORE_PROOF = 0.3, 0.5  # of the time left: a proof is worthless without a good solution
+_ASIDE_SHARE = 0.2  # of the time left: a bound that hangs on a spare worker must leave time for another try
 _PIPELINE_OF_REST = 0.5  # of the time left, so that moves can use what it finds
 _ALTERNATIONS_SHARE, _FINAL_SHARE = 0.8, 0.9  # of the pipeline's time left; the rest assembles and scores
 
@@ -43,18 +44,12 @@ def anytime(run: Run, with_pipeline: bool = True, patience: int = 6) -> str:
 
 def _open(run: Run, moves: Moves) -> list[Relaxed | None] | None:
     """The opening moves and, for a target gap, the periods' bounds. Spare workers find those meanwhile."""
-    proving, budget = run.options.gap is not None, run.deadline.share(_PERIODS_SHARE)
-    if not (proving and run.pool.size >= 2 * run.case.periods):
-        moves.make_opening_moves(keep_commitment=run.has_start)
-        return prove_by_periods(run, run.deadline.share(_PERIODS_SHARE)) if proving else None
-    prepare_workers(run)
-    periods = start_periods_aside(run.case, run.pool, budget)
+    proving, aside = run.options.gap is not None, list[Relaxed | None]()
+    if proving and run.pool.size >= 2 * run.case.periods:
+        prepare_workers(run)
+        aside = start_periods_aside(run.case, run.pool, run.deadline.share(_ASIDE_SHARE))
     moves.make_opening_moves(keep_commitment=run.has_start)
-    with run.pool.stage("period bounds") as entry:
-        run.pool.await_aside(budget)
-        entry["solved"] = sum(period is not None for period in periods)
-    run.prove(summed_bound(run.case, periods), "periods")
-    return periods
+    return prove_by_periods(run, run.deadline.share(_PERIODS_SHARE), aside=aside) if proving else None
 
 
 def _paper_pipeline(run: Run, recommitter: Recommitter) -> None:

@@ -1,5 +1,6 @@
 """Proving: the paper's bound, and the coupled one, which prices the network and keeps the devices exact."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -29,9 +30,11 @@ _ROOM = 1.5  # new cuts leave so many times the last MILP's seconds to the next,
 _LAST_SECONDS = 10.0  # too few to share out
 
 
-def prove_by_periods(run: Run, budget: Deadline, as_published: bool = False) -> list[Relaxed | None]:
+def prove_by_periods(
+    run: Run, budget: Deadline, as_published: bool = False, aside: Sequence[Relaxed | None] = ()
+) -> list[Relaxed | None]:
     run.prove(summed_bound(run.case, [None] * run.case.periods), "network-free")
-    periods = solve_periods(run.case, run.pool, as_published, budget)
+    periods = solve_periods(run.case, run.pool, as_published, budget, aside)
     run.prove(summed_bound(run.case, periods), "periods")
     return periods
 

@@ -13,25 +13,36 @@ from goc3solve.runtime.pool import Pool
 from goc3solve.runtime.task import Context
 
 
-def solve_periods(case: Case, pool: Pool, as_published: bool, budget: Deadline) -> list[Relaxed | None]:
-    """The published bound ignores the up and down time that devices still owe from before the horizon."""
-    starts = [Start(np.zeros((1, len(case.branches)), bool))] * case.periods
+def solve_periods(
+    case: Case, pool: Pool, as_published: bool, budget: Deadline, aside: Sequence[Relaxed | None] = ()
+) -> list[Relaxed | None]:
+    """All but those that were solved `aside`, within the time given to them there.
+
+    The published bound ignores the up and down time that devices still owe from before the horizon.
+    """
     with pool.stage("period bounds") as entry:
-        periods = relax_periods(pool, _bound_period, starts, [(t, as_published) for t in range(case.periods)], budget)
+        pool.await_aside()
+        known = {t: period for t, period in enumerate(aside) if period is not None}
+        others = [(t, as_published) for t in range(case.periods) if t not in known]
+        solved = iter(relax_periods(pool, _bound_period, [_cold(case)] * len(others), others, budget))
+        periods = [known.get(t) or next(solved) for t in range(case.periods)]
         entry["solved"] = sum(period is not None for period in periods)
     return periods
 
 
 def start_periods_aside(case: Case, pool: Pool, budget: Deadline) -> list[Relaxed | None]:
     """With a worker for each. The list fills as they finish."""
-    start = Start(np.zeros((1, len(case.branches)), bool))
-    return pool.aside(_bound_period, [(start, t, False) for t in range(case.periods)], budget)
+    return pool.aside(_bound_period, [(_cold(case), t, False) for t in range(case.periods)], budget)
 
 
 def summed_bound(case: Case, periods: Sequence[Relaxed | None]) -> float:
     """A period that was not solved is bounded without its network."""
     solved = [period.bound if period else np.inf for period in periods]
     return np.minimum(network_free_bounds(case), solved).sum() + transition_earnings(case)
+
+
+def _cold(case: Case) -> Start:
+    return Start(np.zeros((1, len(case.branches)), bool))
 
 
 def _bound_period(context: Context, start: Start, t: int, as_published: bool) -> Relaxed | None:

@@ -8,7 +8,6 @@ from goc3solve.arrays import Bools
 from goc3solve.commitment.market import Market
 from goc3solve.commitment.regions import regions
 from goc3solve.commitment.search import Candidate
-from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import USUAL, solve_window
 from goc3solve.dispatch.repair import repair
@@ -65,15 +64,15 @@ def _entrant(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -> _Entra
     case, known = dispatcher.case, plan.solution
     base = candidate.solution(case, known)
     base = replace(base, q=np.where(base.on == known.on, known.q, base.q))
-    changed = _changed_periods(case, base, plan)
-    kept = [w.periods for w in dispatcher.windows(base, plan) if not changed[w.periods].any()]
-    base = repair(case, base.patched((periods, known.during(periods)) for periods in kept))
+    commitment = Commitment.of(case, base.on)
+    changed = _changed_periods(Commitment.of(case, known.on), commitment)
+    kept = [run for run in dispatcher.runs(commitment, base.p_on + commitment.trajectory) if not changed[run].any()]
+    base = repair(case, base.patched((periods, known.during(periods)) for periods in kept), commitment)
     return _Entrant(base, _differing(dispatcher.windows(base, plan), base, known, changed))
 
 
-def _changed_periods(case: Case, base: Solution, plan: Plan) -> Bools:
+def _changed_periods(then: Commitment, now: Commitment) -> Bools:
     """With those next to a start or a stop, whose ramps it changes."""
-    then, now = (Commitment.of(case, solution.on) for solution in (plan.solution, base))
     return np.any([(old != new).any(axis=1) for old, new in zip(vars(then).values(), vars(now).values())], axis=0)
 
 

@@ -37,12 +37,15 @@ class Dispatcher:
     deadline: Deadline
 
     def windows(self, solution: Solution, known: Plan | None, longest: int | None = None) -> list[Window]:
-        """By default, windows are short enough for every worker to have one."""
         case, commitment = self.case, Commitment.of(self.case, solution.on)
         power = solution.p_on + commitment.trajectory
-        longest = longest or min(math.ceil(case.periods / self.pool.size), longest_window(case))
-        runs = split(case, commitment, power, longest, self.rng)
+        runs = self.runs(commitment, power, longest)
         return make_windows(case, solution, share_ramps(case, commitment, power, runs), runs, known)
+
+    def runs(self, commitment: Commitment, power: Floats, longest: int | None = None) -> list[slice]:
+        """The periods of each window. By default, they are so few that every worker has one."""
+        longest = longest or min(math.ceil(self.case.periods / self.pool.size), longest_window(self.case))
+        return split(self.case, commitment, power, longest, self.rng)
 
     def solve(self, windows: list[Window], effort: Effort, budget: Deadline) -> list[Part]:
         """Longest first. Without duals, a first round is solved cold and the rest start from its nearest period."""

@@ -46,6 +46,7 @@ class Pool:
         self.spent = defaultdict[str, float](float)
         self._longest, self._rounds_joined = 0.0, False
         self._aside: dict[int, tuple[list[Any], int]] = {}  # by ticket, where a result goes
+        self._aside_budget = deadline
         self._replies: queue.SimpleQueue[tuple[int, Reply]] = queue.SimpleQueue()
         self._tickets, self._losses = 0, 0
         self._warm: set[Callable[..., Any]] = set()  # the functions that have returned, and so are compiled
@@ -79,16 +80,18 @@ class Pool:
     def aside(self, function: Callable[..., Value], tasks: Sequence[tuple], budget: Deadline) -> list[Value | None]:
         """Start tasks on spare workers. The list fills as later calls, or `await_aside`, get their replies."""
         results: list[Value | None] = [None] * len(tasks)
+        self._aside_budget = budget
         for index, task in enumerate(tasks):
             self._tickets += 1
             self._aside[self._tickets] = results, index
             self._launch(self._tickets, Call(function, task, budget.left))
         return results
 
-    def await_aside(self, budget: Deadline) -> None:
+    def await_aside(self) -> None:
+        """Until their budget ends. Those that are still running then are abandoned."""
         with contextlib.suppress(queue.Empty):
             while self._aside:
-                self._next_reply(budget.left)
+                self._next_reply(self._aside_budget.left)
         for ticket in list(self._aside):
             self._abandon(ticket)
         self._aside.clear()

@@ -9,6 +9,7 @@ from helpers import built, context, market, solve_logged, stages
 
 import goc3solve
 from goc3solve.algorithms.steps import dispatcher
+from goc3solve.bounds.periods import solve_periods
 from goc3solve.commitment.answers import by_period
 from goc3solve.commitment.network import Network
 from goc3solve.commitment.proposer import Proposer
@@ -80,6 +81,14 @@ def test_a_spare_worker_tries_a_rival(running):
 def test_spare_workers_bound_the_periods_meanwhile(tmp_path):
     result, log = solve_logged(two_plants(1), tmp_path, gap=1e-3, workers=2)
     assert stages(log, "period bounds")[0]["solved"] == 1 and 0 <= result.gap <= 1e-3
+
+
+@pytest.mark.parametrize("running", [(2, 1)], indirect=True)
+def test_a_bound_that_was_lost_on_a_spare_worker_is_solved_again(running):
+    run, *_ = running
+    first, second = solve_periods(run.case, run.pool, False, run.deadline)
+    kept, again = solve_periods(run.case, run.pool, False, run.deadline, aside=[first, None])
+    assert kept is first and again.bound == pytest.approx(second.bound)
 
 
 @pytest.mark.parametrize(("size", "step"), [(0.5, 1), (1e-6, 0)])
