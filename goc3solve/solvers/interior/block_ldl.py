@@ -8,7 +8,7 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.compiled import inner, jit
 from goc3solve.solvers.interior import simd
-from goc3solve.solvers.interior.block_pattern import BlockPattern
+from goc3solve.solvers.interior.block_pattern import WIDEST_PANEL, BlockPattern
 
 _LOST_PIVOT = 1e-15  # relative to the diagonal that cancellation reduced to it
 _SMALLEST_PIVOT = 1e-14
@@ -19,7 +19,7 @@ class BlockLdl:
     def __init__(self, pattern: BlockPattern) -> None:
         self.pattern, size = pattern, 4 * (len(pattern.pointer) - 1)
         self.values, self.vector = simd.aligned_zeros(16 * len(pattern.index)), simd.aligned_zeros(size)
-        self._inverse_pivots, self._work = simd.aligned_zeros(size), simd.aligned_zeros(32)
+        self._inverse_pivots, self._work = simd.aligned_zeros(size), simd.aligned_zeros(16 * WIDEST_PANEL)
         self.shifts = np.zeros(size // 4)
 
     def reset(self) -> None:
@@ -33,7 +33,8 @@ class BlockLdl:
         the whole diagonal instead would slow a whole grid down for the sake of one bus.
         """
         pattern, signs = self.pattern, (definite, is_column, most_negatives)
-        _factorise(pattern.pointer, pattern.targets, self.values, *signs, self.shifts, self._inverse_pivots, self._work)
+        layout = pattern.pointer, pattern.width, pattern.updated, pattern.targets
+        _factorise(*layout, self.values, *signs, self.shifts, self._inverse_pivots, self._work)
 
     def solve(self) -> None:
         """Replace the right-hand side in `vector` by the solution."""
@@ -53,8 +54,8 @@ def _reset(pointer: Ints, diagonal: Floats, values: Floats) -> None:
 
 @jit
 def _factorise(
-    pointer: Ints, targets: Ints, values: Floats, definite: Bools, is_column: Floats, most_negatives: Ints,
-    shifts: Floats, inverse: Floats, work: Floats,
+    pointer: Ints, width: Ints, updated: Ints, targets: Ints, values: Floats, definite: Bools, is_column: Floats,
+    most_negatives: Ints, shifts: Floats, inverse: Floats, work: Floats,
 ) -> None:  # fmt: skip
     update = 0
     for j in range(len(definite)):
@@ -65,16 +66,16 @@ def _factorise(
             shifts[j] = _reduce_mending(values, 16 * head, inverse, 4 * j, is_column, most_negatives[j], work)
         for p in range(head + 1, end):
             simd.block_times_block(values, 16 * p, values, 16 * p, values, 16 * head)
-        for p in range(head + 1, end):
-            simd.scaled_columns(work, 0, values, 16 * p, inverse, 4 * j)
-            for q in range(p, end - 1, 2):
-                first, second = targets[np.uint64(update)], targets[np.uint64(update + 1)]
-                simd.subtract_two_products(values, 16 * first, 16 * second, 16 * q, work)
+        first = j + 1 - width[j]
+        for left in range(end - head - 1, end - head - 1 - updated[j], -1):  # a panel's columns align at their ends
+            for k in range(first, j + 1):
+                at = pointer[np.uint64(k + 1)] - left
+                simd.scaled_columns(work, 16 * (k - first), values, 16 * at, inverse, 4 * k)
+            for back in range(left, 1, -2):
+                simd.update_two(values, targets, update, pointer, first, j + 1, back, work)
                 update += 2
-            if (end - p) & 1:
-                simd.subtract_block_times_transpose(
-                    values, 16 * targets[np.uint64(update)], values, 16 * end - 16, work, 0
-                )
+            if left & 1:
+                simd.update_one(values, targets, update, pointer, first, j + 1, 1, work)
                 update += 1
 
 

@@ -6,12 +6,17 @@ from goc3solve.arrays import Ints
 from goc3solve.compiled import jit
 from goc3solve.solvers.sparse_kernels import sort_by_key
 
+WIDEST_PANEL = 8  # columns: more would not stay in the cache
+
 
 class BlockPattern:
     """The factor's 4x4 blocks by column, diagonal first, for a matrix with the scalar entries (first, second).
 
     `slots` are those entries' places among the factor's values. `targets` are the blocks that the factorisation
     updates, in the order in which it does, so that it never has to search.
+
+    Adjacent columns with the same rows form a panel, whose updates are summed before they reach a target. `width`
+    counts the columns of a panel up to each one. Only its last updates the whole matrix; the others just their next.
     """
 
     def __init__(self, blocks: int, first: Ints, second: Ints) -> None:
@@ -23,8 +28,17 @@ class BlockPattern:
         self.pointer = np.concatenate([[0], np.cumsum(count)])
         self.index = np.empty(self.pointer[-1], np.uint32)
         _walk_tree(*entries, parent, np.full(blocks, -1), self.pointer[:-1].copy(), self.index, self.slots)
-        self.targets = np.empty((count * (count - 1) // 2).sum(), np.uint32)
-        _list_targets(self.pointer, self.index, self.targets)
+        self.width = _panel_widths(parent, count)
+        ends_panel = np.append(self.width[1:] == 1, True)
+        self.updated = np.where(ends_panel, count - 1, 1)  # how many later columns each updates
+        self.targets = np.empty((self.updated * (2 * count - self.updated - 1) // 2).sum(), np.uint32)
+        _list_targets(self.pointer, self.index, self.updated, self.targets)
+
+
+def _panel_widths(parent: Ints, count: Ints) -> Ints:
+    column = np.arange(len(parent))
+    continues = np.append(False, (parent[:-1] == column[1:]) & (count[:-1] == count[1:] + 1))
+    return (column - np.maximum.accumulate(column * ~continues)) % WIDEST_PANEL + 1
 
 
 @jit
@@ -53,10 +67,10 @@ def _walk_tree(
 
 
 @jit
-def _list_targets(pointer: Ints, index: Ints, targets: Ints) -> None:
+def _list_targets(pointer: Ints, index: Ints, updated: Ints, targets: Ints) -> None:
     k = 0
     for j in range(len(pointer) - 1):
-        for p in range(pointer[j] + 1, pointer[j + 1]):
+        for p in range(pointer[j] + 1, pointer[j] + 1 + updated[j]):
             target = pointer[index[np.uint64(p)]]
             for q in range(p, pointer[j + 1]):
                 while index[np.uint64(target)] != index[np.uint64(q)]:

@@ -4,6 +4,7 @@ Each operand is a flat float array and an offset into it. Blocks are stored by c
 """
 
 from collections.abc import Callable
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -78,12 +79,12 @@ def _operation(compute: Callable[[Any, _Operand, _Operand], list[Any]], subtract
     return intrinsic(typed)
 
 
-def _product(width: int, transposed: bool = False) -> Callable[[Any, _Operand, _Operand], list[Any]]:
-    """A times B or its transpose, where the result has `width` columns."""
+def _product(width: int) -> Callable[[Any, _Operand, _Operand], list[Any]]:
+    """A times B, where the result has `width` columns."""
 
     def compute(builder: Any, a: _Operand, b: _Operand) -> list[Any]:
         columns = [a.column(k) for k in range(4)]
-        entries = ([b.repeated(4 * k + j if transposed else 4 * j + k) for k in range(4)] for j in range(width))
+        entries = ([b.repeated(4 * j + k) for k in range(4)] for j in range(width))
         return [_dot(builder, columns, row) for row in entries]
 
     return compute
@@ -102,7 +103,6 @@ def _elementwise(builder: Any, a: _Operand, b: _Operand) -> list[Any]:
 
 
 block_times_block = _operation(_product(4))
-subtract_block_times_transpose = _operation(_product(4, transposed=True), subtract=True)
 block_times_vector = _operation(_product(1))
 subtract_block_times_vector = _operation(_product(1), subtract=True)
 transpose_times_vector = _operation(_transpose_times_vector)
@@ -111,23 +111,40 @@ vector_times_vector = _operation(_elementwise)
 subtract_vector_times_vector = _operation(_elementwise, subtract=True)
 
 
-@intrinsic
-def subtract_two_products(_context: Any, blocks: Any, first: Any, second: Any, a_at: Any, b: Any) -> Any:
-    """From the blocks at `first` and `second`, subtract the two at `a_at` times B's transpose, which is read once."""
+def _panel_update(count: int) -> Any:
+    """An intrinsic that updates `count` blocks, which are listed from `targets[at]` on, and keeps them in registers.
+
+    Each column from `first` to before `last` takes its part: its blocks from `back` before its end, times the
+    transpose of its block in `scaled`.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        *targets, a = (_Operand(context, builder, signature.args[0], values[0], values[k]) for k in (1, 2, 3))
-        b, columns = _Operand(context, builder, signature.args[4], values[4], _INDEX(0)), list(map(a.column, range(8)))
-        for j in range(4):
-            totals = [target.column(j) for target in targets]
-            for k in range(4):
-                entry = b.repeated(4 * k + j)
-                terms = (builder.fmul(column, entry, flags=_FUSE) for column in columns[k::4])
-                totals = [builder.fsub(total, term, flags=_FUSE) for total, term in zip(totals, terms)]
-            for target, total in zip(targets, totals):
-                target.store(j, total)
+        def operand(k: int, offset: Any, stride: int = 1) -> _Operand:
+            return _Operand(context, builder, signature.args[k], values[k], builder.mul(offset, _INDEX(stride)))
 
-    return types.void(blocks, types.int64, types.int64, types.int64, b), generate
+        _, _, at, _, first, last, back, _ = values
+        listed = (builder.load(operand(1, builder.add(at, _INDEX(n))).base) for n in range(count))
+        targets = [operand(0, builder.zext(block, _INDEX), 16) for block in listed]
+        sums = [cgutils.alloca_once_value(builder, target.column(j)) for target in targets for j in range(4)]
+        with cgutils.for_range_slice(builder, first, last, _INDEX(1)) as (column, _):
+            end = builder.load(operand(3, builder.add(column, _INDEX(1))).base)
+            a, b = operand(0, builder.sub(end, back), 16), operand(7, builder.sub(column, first), 16)
+            for k, j, n in product(range(4), range(4), range(count)):
+                term = builder.fmul(a.column(4 * n + k), b.repeated(4 * k + j), flags=_FUSE)
+                builder.store(builder.fsub(builder.load(sums[4 * n + j]), term, flags=_FUSE), sums[4 * n + j])
+        for n, j in product(range(count), range(4)):
+            targets[n].store(j, builder.load(sums[4 * n + j]))
+
+    def typed(
+        _context: Any, blocks: Any, targets: Any, at: Any, pointer: Any, first: Any, last: Any, back: Any, scaled: Any
+    ) -> Any:
+        whole = types.int64
+        return types.void(blocks, targets, whole, pointer, whole, whole, whole, scaled), generate
+
+    return intrinsic(typed)
+
+
+update_one, update_two = _panel_update(1), _panel_update(2)
 
 
 @intrinsic
