@@ -23,6 +23,12 @@ def solved():
     return replace(problem, start=result.x, start_duals=result.duals)
 
 
+@pytest.fixture
+def always_full_steps(monkeypatch):
+    for name, value in (("_NEAR_ROWS", np.inf), ("_NEAR_PRICES", np.inf), ("_MANY_BOUNDS", 0)):
+        monkeypatch.setattr(method, name, value)
+
+
 def with_load(problem, extra):
     bus = np.flatnonzero((problem.row_place != UNPLACED) & (problem.row_lower == problem.row_upper))[0]
     change = extra * (np.arange(len(problem.row_lower)) == bus)
@@ -45,13 +51,27 @@ def test_full_steps_reach_the_cold_optimum_of_a_slightly_changed_problem(solved,
     assert outcome.y[priced] == pytest.approx(cold.duals[priced] / problem.unit, abs=1e-4)
 
 
-def test_a_solve_goes_on_when_full_steps_give_up(solved, monkeypatch):
+def test_a_solve_goes_on_when_full_steps_give_up(solved, always_full_steps):
     problem = with_load(solved, 3.0)
-    assert nearby.resolve(*start_of(problem), 0.0, Limits()).x is None
-    monkeypatch.setattr(method, "_NEARBY", np.inf)
-    monkeypatch.setattr(method, "_MANY_BOUNDS", 0)
+    assert not nearby.resolve(*start_of(problem), 0.0, Limits()).solved
     warm, cold = (method.solve(p, Limits()) for p in (problem, replace(problem, start_duals=None)))
     assert warm.status is Status.OPTIMAL and warm.objective == pytest.approx(cold.objective, rel=1e-7)
+
+
+def test_full_steps_that_give_up_near_the_end_are_not_wasted(solved, always_full_steps, monkeypatch):
+    problem = with_load(solved, 0.01)
+    monkeypatch.setattr(nearby._Point, "restored", lambda *_: None)
+    kept = method.solve(problem, Limits())
+    monkeypatch.setattr(method, "_WORTH_KEEPING", 0.0)
+    restarted = method.solve(problem, Limits())
+    assert kept.iterations < restarted.iterations and kept.objective == pytest.approx(restarted.objective, rel=1e-7)
+
+
+def test_damping_wears_off_soon_however_many_steps_failed(solved, monkeypatch):
+    system, start = start_of(solved, 1e-3)
+    run = path._Run(system, replace(path._BOLD, iterations=20), start)
+    monkeypatch.setattr(run, "_affordable", lambda *_: False)
+    assert run.iterate(Limits()) is Status.STALLED and path._LARGEST_SHIFT <= run.shift < 1
 
 
 def test_restoration_brings_a_value_back_within_its_bound(solved):

@@ -25,7 +25,7 @@ from goc3solve.solvers.certificate import lagrangian_bound
 from goc3solve.solvers.choices import CHOICES, PACKAGES, Backends
 from goc3solve.solvers.functions import Functions
 from goc3solve.solvers.interior.block_ldl import BlockLdl
-from goc3solve.solvers.interior.block_pattern import BlockPattern
+from goc3solve.solvers.interior.block_pattern import WIDEST_PANEL, BlockPattern
 from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import run_backend, solve_conic, solve_linear
 from goc3solve.solvers.sparse_kernels import NOWHERE, merge_entries
@@ -193,6 +193,17 @@ def test_block_factorisation_solves_and_raises_the_diagonal_only_where_too_many_
     ldl.vector[:] = 1.0
     ldl.solve()
     assert matrix @ ldl.vector == pytest.approx(np.ones(40), abs=1e-7)
+
+
+@pytest.mark.parametrize("blocks", [2, 5, 21])
+def test_a_dense_matrix_is_factorised_in_panels(blocks):
+    size, (row, column) = 4 * blocks, np.tril_indices(4 * blocks)
+    root = np.random.default_rng(blocks).normal(size=(size, 2 * size))
+    matrix, ldl = root @ root.T, BlockLdl(BlockPattern(blocks, row.astype(np.uint32), column.astype(np.uint32)))
+    ldl.values[ldl.pattern.slots], ldl.vector[:] = matrix[row, column], 1.0
+    ldl.factorise(np.ones(blocks, bool), np.ones(size), np.zeros(blocks, int))
+    ldl.solve()
+    assert ldl.pattern.width.max() == min(blocks, WIDEST_PANEL) and matrix @ ldl.vector == pytest.approx(np.ones(size))
 
 
 def read_back(task, mosek):

@@ -12,7 +12,9 @@ from goc3solve.solvers.interior.standard_form import StandardForm
 from goc3solve.solvers.problem import Limits, Problem, Result, Status
 
 _WARM_MU, _MU_PER_VIOLATION = 1e-5, 0.5  # the least, and what a unit of violation per bound adds
-_NEARBY = 1e-4  # primal and dual residuals per bound: a warm start with more has changed too much for full steps
+_NEAR_ROWS, _NEAR_PRICES = 6e-4, 1e-4  # primal and dual residuals per bound: with more, full steps seldom settle
+_WORTH_KEEPING = 1e-6  # an error per bound: if full steps give up with more, their start is the safer one
+_MU_PER_ERROR, _LEAST_MU = 10.0, 1e-9
 _MANY_BOUNDS = 30_000  # with fewer, the ordinary warm start needs no more iterations than those
 
 
@@ -46,11 +48,13 @@ def _resume(system: NewtonSystem, duals: Floats, limits: Limits) -> Ending:
     unmoved = Iterate(form, form.start, duals, 1e-10, warm=True)
     violation = abs(form.residual(unmoved.x)).sum() / form.bounds
     unbalanced = abs(unmoved.descent + unmoved.z[0] - unmoved.z[1]).sum() / form.bounds
-    if violation + unbalanced < _NEARBY and form.bounds > _MANY_BOUNDS and not form.convex:
+    start = form.start, duals, np.clip(_MU_PER_VIOLATION * violation, _WARM_MU, COLD_MU)
+    if violation < _NEAR_ROWS and unbalanced < _NEAR_PRICES and form.bounds > _MANY_BOUNDS and not form.convex:
         outcome = resolve(system, unmoved, violation + unbalanced, limits)
-        if outcome.x is not None:
+        if outcome.solved:
             return Status.OPTIMAL, outcome.x, outcome.y, outcome.iterations
-        spent = outcome.iterations
-    mu = np.clip(_MU_PER_VIOLATION * violation, _WARM_MU, COLD_MU)
-    status, x, y, iterations = follow_path(system, Iterate(form, form.start, duals, mu, warm=True), limits)
+        spent, error = outcome.iterations, outcome.error / form.bounds
+        if error < _WORTH_KEEPING:
+            start = outcome.x, outcome.y, max(_MU_PER_ERROR * error, _LEAST_MU)
+    status, x, y, iterations = follow_path(system, Iterate(form, *start, warm=True), limits)
     return status, x, y, spent + iterations

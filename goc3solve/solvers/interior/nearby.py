@@ -7,7 +7,7 @@ has no guarantee, so it gives up at the first sign of trouble.
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,20 +25,24 @@ _MU_PER_CHANGE = 5.0  # a larger change raises the first, and puts more bounds i
 _DOUBTFUL_PRICE, _DOUBTFUL_DISTANCE = 1e-3, 0.1  # a bound with a smaller multiplier and distance is in doubt
 _CURVED_SCALE = 1e-2  # voltages move so much less than powers
 _CENTRING, _OF_OWED, _OF_TOLERANCE = 0.1, 0.1, 0.2  # a product aims at these shares, whichever is largest
-_LEAST_DAMPING, _CURVED_DAMPING = 1e-4, 1e-3
+_DAMPING, _LEAST_DAMPING, _CURVED_DAMPING = 0.3, 4e-4, 1e-3  # the first is times the root of the error per bound
 _SPARED = 0.01  # of the bounds: so many may not limit a step
 _KEPT_IF_PASSED, _KEPT = 0.3, 0.01  # of a distance or a multiplier, at least
 _STATIONARY = 1e-3
 _MOST_STEPS, _SHORTEST_STEP = 24, 0.1
-_PATIENCE, _PROGRESS = 3, 0.3  # in so many steps the error must fall to that share,
+_PATIENCE, _PROGRESS = 3, 0.6  # in so many steps the error must fall to that share,
 _NOISE, _NEARLY_THERE = 10.0, 3e-3  # unless it is within so many tolerances, or this share of the first
 _DEAREST_RESTORATION = 2.0  # tolerances
 
 
 @dataclass(frozen=True)
 class Outcome:
-    x: Floats | None  # None if it gave up
+    """The solution or, if it gave up, the point of least error."""
+
+    solved: bool
+    x: Floats
     y: Floats
+    error: float  # what the gap and the residuals are worth
     iterations: int
 
 
@@ -46,20 +50,23 @@ def resolve(system: NewtonSystem, start: Iterate, change: float, limits: Limits)
     """`change` is the size of the start's residuals, per bound."""
     point = _Point(system, start, np.sqrt(max(_MU_PER_CHANGE * change / _MU, 1.0)))
     errors, decrease = list[float](), np.inf
+    best = Outcome(False, start.x, start.y, np.inf, 0)
     while len(errors) < _MOST_STEPS and time.monotonic() < limits.until:
         tolerance = point.measure(limits)
         if max(point.gap, point.owed, decrease) < tolerance and point.dual_error < _STATIONARY:
             if (x := point.restored(tolerance)) is not None:
-                return Outcome(x, point.y, len(errors))
+                return Outcome(True, x, point.y, 0.0, len(errors))
             point.measure(limits)
         errors.append(point.gap + point.owed)
+        if errors[-1] < best.error:
+            best = Outcome(False, point.x.copy(), point.y.copy(), errors[-1], 0)
         enough = max(_NOISE * tolerance, _NEARLY_THERE * errors[0])
         if len(errors) > _PATIENCE and not errors[-1] < max(_PROGRESS * errors[-1 - _PATIENCE], enough):
             break
         length, decrease = point.step()
         if length < _SHORTEST_STEP:
             break
-    return Outcome(None, point.y, len(errors))
+    return replace(best, iterations=len(errors))
 
 
 class _Point:
@@ -82,7 +89,7 @@ class _Point:
         self.residual, tolerance = form.residual(self.x), limits.relative_gap * scale_of(form.objective(self.x))
         self.owed = abs(self.y) @ abs(self.residual) + self._slipped
         self._least = max(_OF_TOLERANCE * tolerance, min(_OF_OWED * self.owed, self.gap)) / form.bounds
-        flat = max(np.sqrt((self.gap + self.owed) / form.bounds), _LEAST_DAMPING)  # or ties would wander
+        flat = max(_DAMPING * np.sqrt((self.gap + self.owed) / form.bounds), _LEAST_DAMPING)  # or ties would wander
         self.dual_error = _linearise(
             form.finite, self.distance, self.z, self.slip, self._least, form.descent(self.x, self.y), self._damping,
             flat, self._diagonal, self._rhs, self._dual_residual,

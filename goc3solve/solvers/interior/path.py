@@ -206,7 +206,7 @@ class _Run:
                 step = self._step(pull, -self.residual)
                 primal, dual = np.minimum((primal, dual), self._lengths(step))
         if trial >= _DISTRUSTED:
-            self.shift = max(_SHIFT_GROWTH * self.shift, _FIRST_SHIFT)
+            self.shift = min(max(_SHIFT_GROWTH * self.shift, _FIRST_SHIFT), _SHIFT_GROWTH * _LARGEST_SHIFT)
         point.advance(x, step, primal, dual)
         self.residual, self.last_step = residual, min(primal, dual)
         self.jams = self.jams + 1 if max(primal, dual) < _JAMMED_STEP else 0
