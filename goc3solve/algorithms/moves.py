@@ -8,7 +8,7 @@ from goc3solve.algorithms.compiling import compiled_in_time, prepare_workers
 from goc3solve.algorithms.recommit import Recommitter
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.arrays import Floats
-from goc3solve.dispatch.ac_window import USUAL, Effort
+from goc3solve.dispatch.ac_window import PASSING_GAP, USUAL, Effort
 from goc3solve.dispatch.reserves import allocate_reserves
 from goc3solve.dispatch.settled import Settled
 from goc3solve.dispatch.shunts import step_gains
@@ -19,7 +19,6 @@ from goc3solve.runtime.run import Run
 from goc3solve.switching.switcher import Switcher
 
 _FIRST_COMMITMENT_SHARE = 0.2  # of the time, at most: only the largest grids need it
-_FIRST_GAP = 1e-6  # re-solves follow, so the first pass can be rough
 _STEPPING = Effort(rounding=3)
 _STEPS_KEPT = 0.1  # of what the shunts' prices promise, since prices give way to a step
 _MILP_SECONDS, _MILP_GROWTH = 3.0, 1.6  # many small neighbourhoods gain fastest, until they stop paying
@@ -144,7 +143,7 @@ class Moves:
         return after
 
     def _dispatch_first(self, start: Plan) -> None:
-        run, effort = self.run, replace(USUAL, gap=_FIRST_GAP)
+        run, effort = self.run, replace(USUAL, gap=PASSING_GAP)
         windows, was_best = dispatcher(run).windows(start.solution, start, longest=1), start is run.plan
         if self._sweep("first dispatch", start, windows, effort) is not run.plan and not was_best:
             self._dispatch_first(run.plan)  # the best plan needs prices of its own

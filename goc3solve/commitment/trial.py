@@ -9,7 +9,7 @@ from goc3solve.commitment.market import Market
 from goc3solve.commitment.regions import regions
 from goc3solve.commitment.search import Candidate
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.ac_window import USUAL, solve_window
+from goc3solve.dispatch.ac_window import PASSING_GAP, USUAL, Effort, solve_window
 from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.sweep import Dispatcher, Part, found_parts, put_in
 from goc3solve.dispatch.windows import Window
@@ -23,6 +23,7 @@ _MOVED = 1e-6  # pu
 _SECOND_PASS = replace(USUAL, step_worth=USUAL.step_worth / 300)  # a near loser may lack only a few shunt steps
 _SAMPLE, _LEAST_ROUNDS = 3, 4  # one window in so many goes first, if the workers need so many rounds for all
 _HOPELESS = 2.0  # predicted gains: a sample that falls short by more will not be made up for
+_ACCURACY = 0.01  # of the predicted gain: later re-solves make up for the rest
 _MOST_RIVALS = 3  # each costs the main process a scoring
 
 
@@ -38,17 +39,17 @@ def try_candidate(
     """Best first. One that was given up holds only its sample, and is there for its prices."""
     changes, pool = int((candidate.on != plan.solution.on).sum()), dispatcher.pool
     with pool.stage("commitment trial", changes=changes, predicted=candidate.gain) as entry:
-        entrant = _entrant(dispatcher, plan, candidate)
+        entrant, effort = _entrant(dispatcher, plan, candidate), _effort(plan, candidate)
         spare = min(pool.size // max(len(entrant.windows), 1) - 1, _MOST_RIVALS)
         rivals = [_entrant(dispatcher, plan, rival) for rival in _rivals(dispatcher, plan, candidate, spare)]
         sample = entrant.windows[_SAMPLE // 2 :: _SAMPLE] if len(entrant.windows) >= _LEAST_ROUNDS * pool.size else []
         with pool.one_round():
-            parts = dispatcher.solve(sample, USUAL, budget)
+            parts = dispatcher.solve(sample, effort, budget)
             if parts and (loser := _hopeless(dispatcher, market, plan, candidate, entrant.base, parts)):
                 entry |= {"gain": None, "given up": True}
                 return [loser]
             rest = replace(entrant, windows=[w for w in entrant.windows if w.periods not in [p for p, _ in parts]])
-            found = _solve_together(dispatcher, [rest, *rivals], budget)
+            found = _solve_together(dispatcher, [rest, *rivals], effort, budget)
         found[0] += parts
         scored = (dispatcher.assemble(each.base, plan, own) for each, own in zip([entrant, *rivals], found))
         trials = sorted(filter(None, scored), key=lambda trial: -trial.z)
@@ -57,6 +58,11 @@ def try_candidate(
             trials[0] = dispatcher.sweep(trials[0], windows, _SECOND_PASS, budget)
         entry |= {"gain": trials[0].z - plan.z if trials else None, "rivals": len(rivals)}
     return trials
+
+
+def _effort(plan: Plan, candidate: Candidate) -> Effort:
+    gap = _ACCURACY * candidate.gain / max(abs(plan.z), 1.0)
+    return replace(USUAL, gap=min(max(gap, USUAL.gap), PASSING_GAP))
 
 
 def _entrant(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -> _Entrant:
@@ -94,9 +100,11 @@ def _rivals(dispatcher: Dispatcher, plan: Plan, candidate: Candidate, count: int
     return found
 
 
-def _solve_together(dispatcher: Dispatcher, entrants: list[_Entrant], budget: Deadline) -> list[list[Part]]:
+def _solve_together(
+    dispatcher: Dispatcher, entrants: list[_Entrant], effort: Effort, budget: Deadline
+) -> list[list[Part]]:
     windows = [window for entrant in entrants for window in entrant.windows]
-    effort = dispatcher.paced(USUAL, len(windows))
+    effort = dispatcher.paced(effort, len(windows))
     results = iter(dispatcher.pool.map(solve_window, [(window, effort) for window in windows], budget))
     return [found_parts(entrant.windows, [next(results) for _ in entrant.windows]) for entrant in entrants]
 

@@ -29,6 +29,7 @@ from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_nonlinear
 
 _WIDEST_ANGLE = 1.0  # radians across a branch: beyond, DC flows say nothing of AC ones
+PASSING_GAP = 1e-6  # for a solution that re-solves will follow
 _ROUGH_GAP = 1e-5  # for a solve that only tells where to round the shunts
 
 
