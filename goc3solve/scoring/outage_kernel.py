@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from goc3solve.arrays import Bools, Floats, Ints
+from goc3solve.arrays import Floats, Ints
 from goc3solve.compiled import jit
 
 SLICE = 32  # outages solved side by side: wide enough for SIMD, small enough for the cache
-_BARELY = 2e-3  # of a rating
 
 
 @jit
@@ -38,44 +37,68 @@ class Loads(NamedTuple):
     lines: int
 
 
-@jit
-def score_slice(
-    loads: Loads, angles: Floats, lost: Ints, lost_flow: Floats, swing: Floats, excess: Floats, highest: Floats,
-    listed: Bools, found: Floats, crowd: Floats,
-) -> int:  # fmt: skip
-    """Add overloads to `excess` (outage, period), list in `found` the pairs loaded past `watch`, and count them.
+class Outages(NamedTuple):
+    """One slice."""
 
-    `highest` gets the largest overload by (outage, period, line or transformer).
-    A pair is skipped when the largest flow of the lost component (`swing`) cannot use up the branch's least `room`.
-    Unless its (outage, period) must be `listed`, a pair that barely feels the outage is only counted in `crowd`, which
-    holds by (branch, period) the count, and the last one's lost component, factor and excess.
+    angles: Floats  # (bus, outage), per unit that the lost component carried
+    lost: Ints
+    flow: Floats  # (outage, period): of the lost component
+    swing: Floats  # the largest of those. A pair is skipped if that cannot use up the branch's `room`
+
+
+@jit
+def sum_overloads(loads: Loads, outages: Outages, excess: Floats, highest: Floats, touched: Ints) -> int:
+    """Fill `excess` (outage, period) and `highest` (line or transformer, outage, period).
+
+    Lists the branches that any outage may load in `touched`, and counts them.
     """
-    count, width, flow, reactive = 0, len(lost), loads.flow, loads.reactive
+    count, angles, swing = 0, outages.angles, outages.swing
     for branch in range(len(loads.fr)):
         here, there, y = angles[loads.fr[branch]], angles[loads.to[branch]], loads.admittance[branch]
-        room, rating, kind = loads.room[branch], loads.rating[branch], int(branch >= loads.lines)
-        if y == 0.0 and room > 0.0:
-            continue
-        hits = 0
-        for k in range(width):
+        room, hits = loads.room[branch], 0
+        for k in range(len(swing)):
             hits += abs(y * (here[k] - there[k])) * swing[k] >= room
-        for k in range(width if hits else 0):
+        if not hits:
+            continue
+        touched[count], count = branch, count + 1
+        rating, kind = loads.rating[branch], int(branch >= loads.lines)
+        for k in range(len(swing)):
             factor = y * (here[k] - there[k])
-            if abs(factor) * swing[k] < room or lost[k] == branch:
+            if abs(factor) * swing[k] >= room and outages.lost[k] != branch:
+                for t in range(excess.shape[1]):
+                    real = loads.flow[branch, t] + factor * outages.flow[k, t]
+                    over = max(np.sqrt(real * real + loads.reactive[branch, t] ** 2) - rating, 0.0)
+                    excess[k, t] += over
+                    highest[kind, k, t] = max(highest[kind, k, t], over)
+    return count
+
+
+@jit
+def list_pairs(loads: Loads, outages: Outages, branches: Ints, barely: Floats, found: Floats, crowd: Floats) -> int:
+    """List in `found` the pairs loaded past `watch`, as far as they fit, and count them.
+
+    A pair whose flow moves by less than `barely` (outage, period) times its rating is only counted in `crowd`, which
+    holds by (branch, period) the count, and the first one's lost component, factor and excess.
+    """
+    count, angles = 0, outages.angles
+    for branch in branches:
+        rating, least = loads.rating[branch], (loads.watch * loads.rating[branch]) ** 2
+        for k in range(len(outages.lost)):
+            factor = loads.admittance[branch] * (angles[loads.fr[branch], k] - angles[loads.to[branch], k])
+            if abs(factor) * outages.swing[k] < loads.room[branch] or outages.lost[k] == branch:
                 continue
-            for t in range(flow.shape[1]):
-                moved = factor * lost_flow[k, t]
-                apparent = np.sqrt((flow[branch, t] + moved) ** 2 + reactive[branch, t] ** 2)
-                if apparent > rating:
-                    excess[k, t] += apparent - rating
-                    highest[k, t, kind] = max(highest[k, t, kind], apparent - rating)
-                if not apparent > loads.watch * rating:
+            for t in range(barely.shape[1]):
+                moved = factor * outages.flow[k, t]
+                square = (loads.flow[branch, t] + moved) ** 2 + loads.reactive[branch, t] ** 2
+                if not square > least:
                     continue
-                if abs(moved) < _BARELY * rating and not listed[k, t]:
+                if abs(moved) < barely[k, t] * rating:
+                    if not crowd[branch, t, 0]:
+                        crowd[branch, t, 1], crowd[branch, t, 2] = outages.lost[k], factor
+                        crowd[branch, t, 3] = np.sqrt(square) - rating
                     crowd[branch, t, 0] += 1
-                    crowd[branch, t, 1], crowd[branch, t, 2], crowd[branch, t, 3] = lost[k], factor, apparent - rating
                 elif count < len(found):
                     found[count, 0], found[count, 1], found[count, 2] = t, branch, k
-                    found[count, 3], found[count, 4] = factor, apparent - rating
+                    found[count, 3], found[count, 4] = factor, np.sqrt(square) - rating
                     count += 1
     return count

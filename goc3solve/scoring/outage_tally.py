@@ -6,15 +6,18 @@ from scipy import sparse
 from goc3solve.arrays import Floats, Ints
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.scoring.dc_network import DcNetwork
-from goc3solve.scoring.outage_kernel import SLICE, Loads, score_slice, substitute
+from goc3solve.scoring.outage_kernel import SLICE, Loads, Outages, list_pairs, substitute, sum_overloads
 from goc3solve.scoring.thinning import WORST_OUTAGES, thinned
 
 _MANY_PAIRS = 200_000  # also the most that one slice lists
+_BARELY = 2e-3  # of a rating, at least
+_AMPLE_PAIRS, _BARELY_STEP = 400, 2.0  # for a slice and period: with more, `barely` grows by that factor
 
 
 class Tally:
     """A branch that is full before any outage pairs with every contingency, and sorting all those takes far longer
-    than scoring them. So if it may `thin` many pairs, those that barely feel their outage are only counted.
+    than scoring them. So if it may `thin` many pairs, those that barely feel their outage are only counted. Where much
+    of the grid is overloaded, they must feel it ever more to be listed.
     """
 
     def __init__(
@@ -30,6 +33,7 @@ class Tally:
             float(watch), int(branches.line_count),
         )  # fmt: skip
         self.excess, self.highest = np.zeros((len(lost), periods)), np.zeros((len(lost), periods, 2))
+        self._touched, self._barely = np.empty(len(rating), int), 0.0
         self._found, self._crowd = np.empty((_MANY_PAIRS, 5)), np.zeros((len(rating), periods, 4))
         self._parts, self._seen, self._worst = list[OutagePairs](), 0, np.zeros((WORST_OUTAGES, periods))
 
@@ -46,15 +50,19 @@ class Tally:
         return OutagePairs.join([*self._parts, counted])
 
     def _score_slice(self, part: Ints) -> OutagePairs:
-        lost, sums, peaks = self._lost[part], self.excess[part], self.highest[part]
-        flow, listed = self._loads.flow[lost], np.ones(sums.shape, bool)
-        given = self._loads, self._transfers.outage_angles(lost), lost, flow, abs(flow).max(axis=1)
-        if self._thin and self._seen > _MANY_PAIRS:  # only the worst outages so far keep all their pairs
-            score_slice(*given, foreseen := sums.copy(), peaks, listed, self._found[:0], self._crowd)
-            listed = foreseen > self._worst[0]
-        count = score_slice(*given, sums, peaks, listed, self._found, self._crowd)
-        self.excess[part], self.highest[part], self._seen = sums, peaks, self._seen + count
+        lost, periods = self._lost[part], self.excess.shape[1]
+        flow, sums, peaks = self._loads.flow[lost], np.zeros((len(part), periods)), np.zeros((2, len(part), periods))
+        given = self._loads, Outages(self._transfers.outage_angles(lost), lost, flow, abs(flow).max(axis=1))
+        touched = self._touched[: sum_overloads(*given, sums, peaks, self._touched)]
+        self.excess[part], self.highest[part] = sums, peaks.transpose(1, 2, 0)
+        whole = sums > self._worst[0]  # the worst outages so far keep all their pairs
         self._worst = np.sort(np.vstack([self._worst, sums]), axis=0)[-WORST_OUTAGES:]
+        whole &= sums >= self._worst[0]
+        count = list_pairs(*given, touched, self._barely * ~whole, self._found, self._crowd)
+        self._seen += count
+        if self._thin and self._seen > _MANY_PAIRS:
+            step = _BARELY_STEP if count > _AMPLE_PAIRS * periods else 1 / _BARELY_STEP
+            self._barely = max(step * self._barely, _BARELY)
         (period, branch, k), (factor, excess) = self._found[:count, :3].T.astype(int), self._found[:count, 3:].T.copy()
         return OutagePairs(period, branch, part[k], factor, excess, np.ones(count))
 

@@ -104,3 +104,20 @@ def test_pairs_that_are_only_counted_keep_their_weight_and_the_worst_outage_whol
     assert (counted.excess == exact.excess).all() and sizes[0] < 70 and len(exact.pairs) == 201
     assert counted.pairs.weight.sum() == 201 and counted.pairs.weight[counted.pairs.contingency == 200].tolist() == [1]
     assert counted.pairs.weight @ counted.pairs.excess == pytest.approx(exact.pairs.excess.sum(), rel=1e-3)
+
+
+def test_the_list_stays_short_where_every_outage_is_felt_by_every_overloaded_branch(monkeypatch):
+    builder = market(buses="ab", load_at="b")
+    for k in range(320):
+        builder.line(f"line{k}", "a", "b", x=1.0 + k / 1000, mva_ub_nom=1e-3, mva_ub_em=1e-3)
+        builder.contingency(f"line{k}")
+    case = built(builder)
+    solution = replace(blank_solution(case), on=case.devices.on_ub, p_on=np.ones((1, 2)))
+    loading = Loading.of(case, solution, evaluate(case, solution).operation)
+    exact, sizes = screen(case, loading, thin=False), []
+    monkeypatch.setattr(outage_tally, "_MANY_PAIRS", 11_000)
+    monkeypatch.setattr(contingencies, "thinned", lambda pairs, _: sizes.append(len(pairs)) or pairs)
+    counted = screen(case, loading)
+    assert (counted.excess == exact.excess).all() and counted.pairs.weight.sum() == len(exact.pairs) == 320 * 319
+    assert sizes[0] < 0.7 * len(exact.pairs)
+    assert counted.pairs.weight @ counted.pairs.excess == pytest.approx(exact.pairs.excess.sum(), rel=1e-2)
