@@ -69,7 +69,7 @@ def test_full_steps_that_give_up_near_the_end_are_not_wasted(solved, always_full
 
 def test_damping_wears_off_soon_however_many_steps_failed(solved, monkeypatch):
     system, start = start_of(solved, 1e-3)
-    run = path._Run(system, replace(path._BOLD, iterations=20), start)
+    run = path._Run(system, replace(path._BOLD, iterations=10), start)
     monkeypatch.setattr(run, "_affordable", lambda *_: False)
     assert run.iterate(Limits()) is Status.STALLED and path._LARGEST_SHIFT <= run.shift < 1
 
@@ -112,6 +112,14 @@ def test_a_warm_start_that_keeps_jamming_ends_as_a_cold_one(solved, monkeypatch)
     problem = with_load(solved, 0.5)
     warm, cold = (method.solve(p, Limits()) for p in (problem, replace(problem, start_duals=None)))
     assert warm.objective == cold.objective and warm.iterations == cold.iterations + 2 * path._JAMMED_STEPS
+
+
+def test_a_run_whose_gap_hardly_falls_soon_gives_way_to_a_cautious_one(solved, monkeypatch):
+    problem = replace(solved, start_duals=None)
+    usual = method.solve(problem, Limits())
+    monkeypatch.setattr(path, "_BOLD", replace(path._BOLD, boundary_share=0.01, lengthens=False))
+    rescued = method.solve(problem, Limits())
+    assert rescued.iterations < 60 and rescued.objective == pytest.approx(usual.objective, rel=1e-7)
 
 
 def test_a_solve_that_never_looks_stationary_ends_once_it_gains_nothing(solved, monkeypatch):

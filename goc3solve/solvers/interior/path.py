@@ -21,6 +21,7 @@ _JAMMED_STEP, _JAMMED_STEPS = 0.1, 3  # so many short steps in a row loosen a wa
 _WARM = 2  # jams that a warm start takes to become a cold one
 _TOO_LATE = 24  # iterations, after which it is no longer the start that jams
 _FIRST_SHIFT, _LARGEST_SHIFT = 4e-4, 1e-2  # on the diagonal of voltages, angles and taps, which damps their steps
+_STUCK_STEPS, _STUCK_SHARE, _WIDE_OPEN = 15, 0.25, 100.0  # so many leave that share of a gap of so many tolerances
 _END_GAME = 1e-5  # the relative gap below which every step keeps the rows as they are
 _CLOSING, _NEAREST = 1e3, 0.999  # near the end, a step leaves so many relative gaps of the way to a bound
 _OPENING = 5  # iterations that are no end game, however small a warm start's gap
@@ -75,6 +76,7 @@ class _Run:
         self.shift, self.last_step, self.iterations, self.lingering = 0.0, 0.0, 0, 0
         self.warmth, self.jams = 0 if warm is None else _WARM, 0
         self._nearly_closed = list[float]()  # the Lagrangian in those iterations
+        self._gaps = list[float]()  # since the last start
         self.best = np.inf, self.point.x, self.point.y
 
     def iterate(self, limits: Limits) -> Status:
@@ -82,7 +84,7 @@ class _Run:
             if self.warmth and self.jams >= _JAMMED_STEPS and self.iterations < _TOO_LATE:
                 self._loosen()
             self._measure(limits)
-            if not np.isfinite(self.merit + self.gap + self.dual_error):
+            if not np.isfinite(self.merit + self.gap + self.dual_error) or self._stuck():
                 break
             self.lingering += self.gap <= self.tolerance
             if (x := self._final_point(limits)) is not None:
@@ -105,6 +107,7 @@ class _Run:
         self.violation, self.worst_residual = sizes.sum(), sizes.max(initial=0)
         self.owed = 0.0 if form.convex else float(abs(point.y) @ sizes)
         self.tolerance = limits.relative_gap * scale_of(self.objective)
+        self._gaps.append(self.gap)
         if self.gap <= _NEARLY_CLOSED * self.tolerance:
             self._nearly_closed.append(self.objective + float(point.y @ self.residual))
         self.merit = self.objective + VIOLATION_PRICE * self.violation
@@ -135,6 +138,13 @@ class _Run:
         if self.form.convex or len(values) <= _CREEPING_STEPS:
             return False
         return values[-1 - _CREEPING_STEPS] - values[-1] < len(values) * self.tolerance
+
+    def _stuck(self) -> bool:
+        """Where dear limits must be broken, a small barrier can take hundreds of short steps, and a large one fifty."""
+        gaps = self._gaps
+        if self.manner is _CAUTIOUS or self.form.convex or len(gaps) <= _STUCK_STEPS:
+            return False
+        return gaps[-1] > max(_STUCK_SHARE * gaps[-1 - _STUCK_STEPS], _WIDE_OPEN * self.tolerance)
 
     def _acceptable(self) -> bool:
         """The gap closed some time ago, and only what the regularisation leaves behind remains."""
@@ -216,6 +226,7 @@ class _Run:
         mu, self.warmth = min(10 * self.gap / self.point.bounds, self.manner.cold_mu), self.warmth - 1
         self.point = Iterate(self.form, self.point.x, self.point.y, mu, True) if self.warmth else self._cold_point()
         self.residual, self.jams = self.form.residual(self.point.x), 0
+        self._gaps.clear()
 
     def _cold_point(self) -> Iterate:
         return Iterate(self.form, self.form.start, np.zeros(len(self.form.target)), self.manner.cold_mu, warm=False)
