@@ -45,7 +45,7 @@ class NewtonSystem:
         self._definite = self._definite_blocks(blocks, position[core:], hessian)
         self._regularisation = np.where(self._row_at < 0, _FOLDED_REGULARISATION, _PLACED_REGULARISATION)
         self._placed = np.array([placed, position[core:]], np.uint32)
-        self._folded = np.flatnonzero(self._row_at[functions.entry_row] < 0).astype(np.uint32)
+        self._folded = np.flatnonzero(self._row_at[functions.entry_row] < 0)
         self._folded_at = np.array([functions.entry_row[self._folded], self._entry_at[self._folded]])
         self._row_weight, self._feared_error = np.zeros(len(self._row_at)), np.inf
 
