@@ -86,6 +86,16 @@ def test_bridges_are_the_branches_whose_loss_adds_an_island(edges):
     ]
 
 
+def screened_both_ways(case, many_pairs, monkeypatch):
+    """With every pair listed, and with some only counted."""
+    solution = replace(blank_solution(case), on=case.devices.on_ub, p_on=np.ones((1, 2)))
+    loading = Loading.of(case, solution, evaluate(case, solution).operation)
+    exact = screen(case, loading, thin=False)
+    monkeypatch.setattr(outage_tally, "_MANY_PAIRS", many_pairs)
+    monkeypatch.setattr(contingencies, "thinned", lambda pairs, _: pairs)
+    return exact, screen(case, loading)
+
+
 def test_pairs_that_are_only_counted_keep_their_weight_and_the_worst_outage_whole(monkeypatch):
     builder = market(buses="ab", load_at="b")
     builder.line("full", "a", "b", x=0.01, mva_ub_nom=0.5, mva_ub_em=0.5)
@@ -94,14 +104,8 @@ def test_pairs_that_are_only_counted_keep_their_weight_and_the_worst_outage_whol
         builder.line(f"weak{k}", "a", "b", x=100.0 + k)
         builder.contingency(f"weak{k}")
     builder.contingency("relief")
-    case = built(builder)
-    solution = replace(blank_solution(case), on=case.devices.on_ub, p_on=np.ones((1, 2)))
-    loading = Loading.of(case, solution, evaluate(case, solution).operation)
-    exact, sizes = screen(case, loading, thin=False), []
-    monkeypatch.setattr(outage_tally, "_MANY_PAIRS", 40)
-    monkeypatch.setattr(contingencies, "thinned", lambda pairs, _: sizes.append(len(pairs)) or pairs)
-    counted = screen(case, loading)
-    assert (counted.excess == exact.excess).all() and sizes[0] < 70 and len(exact.pairs) == 201
+    exact, counted = screened_both_ways(built(builder), 40, monkeypatch)
+    assert (counted.excess == exact.excess).all() and len(counted.pairs) < 70 and len(exact.pairs) == 201
     assert counted.pairs.weight.sum() == 201 and counted.pairs.weight[counted.pairs.contingency == 200].tolist() == [1]
     assert counted.pairs.weight @ counted.pairs.excess == pytest.approx(exact.pairs.excess.sum(), rel=1e-3)
 
@@ -111,13 +115,7 @@ def test_the_list_stays_short_where_every_outage_is_felt_by_every_overloaded_bra
     for k in range(320):
         builder.line(f"line{k}", "a", "b", x=1.0 + k / 1000, mva_ub_nom=1e-3, mva_ub_em=1e-3)
         builder.contingency(f"line{k}")
-    case = built(builder)
-    solution = replace(blank_solution(case), on=case.devices.on_ub, p_on=np.ones((1, 2)))
-    loading = Loading.of(case, solution, evaluate(case, solution).operation)
-    exact, sizes = screen(case, loading, thin=False), []
-    monkeypatch.setattr(outage_tally, "_MANY_PAIRS", 11_000)
-    monkeypatch.setattr(contingencies, "thinned", lambda pairs, _: sizes.append(len(pairs)) or pairs)
-    counted = screen(case, loading)
+    exact, counted = screened_both_ways(built(builder), 11_000, monkeypatch)
     assert (counted.excess == exact.excess).all() and counted.pairs.weight.sum() == len(exact.pairs) == 320 * 319
-    assert sizes[0] < 0.7 * len(exact.pairs)
+    assert len(counted.pairs) < 0.7 * len(exact.pairs)
     assert counted.pairs.weight @ counted.pairs.excess == pytest.approx(exact.pairs.excess.sum(), rel=1e-2)
