@@ -29,6 +29,7 @@ from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_nonlinear
 
 _WIDEST_ANGLE = 1.0  # radians across a branch: beyond, DC flows say nothing of AC ones
+_MOST_IMBALANCE = 10.0  # times the start's: DC angles ignore a branch with x = 0, and can drive any flow through it
 PASSING_GAP = 1e-6  # for a solution that re-solves will follow
 _ROUGH_GAP = 1e-5  # for a solve that only tells where to round the shunts
 
@@ -83,7 +84,7 @@ def solve_window(
     """Solve, add the limits that turn out to matter, round shunts, and solve again from where that left off."""
     case, first = context.case, measure(context.case, window, window.start)
     if cold := not (all(window.duals) or effort.hold_steps):
-        first = measure(case, window, _with_dc_angles(case, first))
+        first = _with_dc_angles(case, window, first)
     movable = np.broadcast_to(
         (case.shunts.step_lb < case.shunts.step_ub) & (effort.rounding > 0), window.start.step.shape
     )
@@ -119,14 +120,16 @@ def solve_window(
     return _best(solve_watching(context, watch, window, attempt, spare))
 
 
-def _with_dc_angles(case: Case, start: Point) -> Solution:
+def _with_dc_angles(case: Case, window: Window, start: Point) -> Point:
     """These show which limits a first solve needs. A limit that joins later costs nearly a whole solve more."""
     solution, va = start.solution, start.solution.va.copy()
     for periods in topologies(solution.closed):
         network = dc_network(case, solution.closed[periods[0]])
         va[periods] = network.base_angles(start.operation.injection[periods], solution.during(periods))
     across = va[:, case.branches.fr] - va[:, case.branches.to] - solution.ta
-    return replace(solution, va=va) if (abs(across) * solution.closed < _WIDEST_ANGLE).all() else solution
+    turned = measure(case, window, replace(solution, va=va))
+    sound = turned.operation.imbalance.sum() <= _MOST_IMBALANCE * start.operation.imbalance.sum()
+    return turned if sound and (abs(across) * solution.closed < _WIDEST_ANGLE).all() else start
 
 
 def _best(attempts: list[_Attempt]) -> Solved | None:

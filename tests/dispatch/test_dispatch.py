@@ -18,7 +18,7 @@ import goc3solve
 from goc3solve.commitment.first_solution import blank_solution
 from goc3solve.data.convert.document import DEVICES
 from goc3solve.data.read_case import parse_case
-from goc3solve.dispatch.ac_window import Effort, measure, solve_window
+from goc3solve.dispatch.ac_window import Effort, _with_dc_angles, measure, solve_window
 from goc3solve.dispatch.prices import Prices
 from goc3solve.dispatch.repair import fitted_reserves, repair
 from goc3solve.dispatch.windows import make_windows
@@ -40,6 +40,18 @@ def test_a_shunt_is_rounded_with_no_imbalance_left(tmp_path):
     builder.shunt("capacitor", "b", bs=0.25, step_ub=4)
     result, _ = solve_logged(case := built(builder), tmp_path)
     assert result.solution.step.tolist() == [[2]] and goc3solve.evaluate(case, result.solution).summary["phys_feas"]
+
+
+@pytest.mark.parametrize(("tie", "turned"), [({"r": 1e-5, "x": 0.0}, False), ({"r": 0.0, "x": 1e-5}, True)])
+def test_a_cold_start_takes_dc_angles_unless_they_drive_a_huge_flow(tie, turned):
+    builder = market(buses="ab", load_at="b")
+    builder.line("line", "a", "b", x=0.1)
+    builder.line("tie", "a", "b", **tie)
+    case = built(builder)
+    start = replace(blank_solution(case), on=case.devices.on_ub, p_on=np.ones((1, 2)))
+    (window,) = make_windows(case, start, Commitment.of(case, start.on), [case.horizon], None)
+    point = _with_dc_angles(case, window, measure(case, window, start))
+    assert point.solution.va.any() == turned and point.operation.flows.apparent.max() < 1.1
 
 
 @pytest.mark.parametrize("impedance", [{"x": -0.1}, {"r": -0.001}, {"r": 0.001, "x": 0.0}])
