@@ -3,9 +3,11 @@
 import statistics
 import time
 from argparse import Namespace
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import race
@@ -26,21 +28,30 @@ from goc3solve.runtime.best import Plan
 from goc3solve.runtime.task import Context
 from goc3solve.solvers.choices import Backends
 
-_REPEATS = 3
+Found = TypeVar("Found")
+_REPEATS = 5
 _MOST_PASSES, _SETTLED = 6, 3e-7
 
 
-def _cold(path: Path) -> Row:
+def _in_turn(timings: Sequence[Callable[[], tuple[float, Found]]]) -> list[tuple[float, Found]]:
+    """Each one's median seconds, and what it found. They take turns, so that a slow spell slows them all."""
+    rounds = [[timing() for timing in timings] for _ in range(_REPEATS)]
+    return [(statistics.median(seconds for seconds, _ in own), own[0][1]) for own in zip(*rounds)]
+
+
+def _cold(paths: Sequence[Path]) -> Row:
     """The race's models."""
-    case = goc3solve.read_case(path)
-    found = [race.ours(race.period_problem(case, t, cone=False), _REPEATS) for t in race.periods_raced(case)]
-    seconds, iterations = np.median([(seconds, result.iterations) for seconds, result in found], axis=0)
-    return {"buses": len(case.buses), "seconds": seconds, "iterations": iterations}
+    cases, found = list(map(goc3solve.read_case, paths)), []
+    for t in race.periods_raced(cases[0]):
+        timed = _in_turn([partial(race.ours, race.period_problem(case, t, cone=False), 1) for case in cases])
+        found.append([(seconds, result.iterations) for seconds, result in timed])
+    medians = zip(cases, np.median(found, axis=0))
+    return {"rows": [{"buses": len(case.buses), "seconds": s, "iterations": n} for case, (s, n) in medians]}
 
 
 def cold(settings: Namespace) -> list[Row]:
     files = runs.case_files(settings.cases, [TILED])[TILED], case_file(settings, "tile4"), case_file(settings, "tile12")
-    rows = [runs.remembered(settings.results / "periods" / f"{path.name}.cold", partial(_cold, path)) for path in files]
+    rows = runs.remembered(settings.results / "periods" / "tiles.cold", partial(_cold, files))["rows"]
     return [
         {"Buses": f"{row['buses']:,}", "Seconds": f"{row['seconds']:.2f}", "Iterations": f"{row['iterations']:.0f}"}
         | {"Ratio": f"{row['seconds'] / rows[0]['seconds']:.1f}"}
@@ -87,7 +98,7 @@ def _warm(path: Path, solution_file: Path) -> Row:
         before, duals = _settled(case, solution, t)
         window = _window(case, _one_unit_less(case, before, t), t, duals)
         cold = replace(window, start=replace(window.start, vm=flat.vm[:1], va=flat.va[:1]), duals=({},))
-        seconds.append([statistics.median(_timed(case, w)[0] for _ in range(_REPEATS)) for w in (cold, window)])
+        seconds.append([median for median, _ in _in_turn([partial(_timed, case, w) for w in (cold, window)])])
     return dict(zip(("cold", "warm"), map(statistics.median, zip(*seconds))))
 
 
