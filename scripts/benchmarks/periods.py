@@ -30,6 +30,7 @@ from goc3solve.solvers.choices import Backends
 
 Found = TypeVar("Found")
 _REPEATS = 5
+_IN_A_ROW = 5, 1, 1  # by size: the larger ones push the smallest out of the cache, which would flatter the ratio
 _MOST_PASSES, _SETTLED = 6, 3e-7
 
 
@@ -43,7 +44,8 @@ def _cold(paths: Sequence[Path]) -> Row:
     """The race's models."""
     cases, found = list(map(goc3solve.read_case, paths)), []
     for t in race.periods_raced(cases[0]):
-        timed = _in_turn([partial(race.ours, race.period_problem(case, t, cone=False), 1) for case in cases])
+        problems = [race.period_problem(case, t, cone=False) for case in cases]
+        timed = _in_turn([partial(race.ours, problem, count) for problem, count in zip(problems, _IN_A_ROW)])
         found.append([(seconds, result.iterations) for seconds, result in timed])
     medians = zip(cases, np.median(found, axis=0))
     return {"rows": [{"buses": len(case.buses), "seconds": s, "iterations": n} for case, (s, n) in medians]}
