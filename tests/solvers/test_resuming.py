@@ -45,6 +45,7 @@ def test_full_steps_reach_the_cold_optimum_of_a_slightly_changed_problem(solved,
     problem = with_load(solved, extra)
     cold, (system, start) = method.solve(replace(problem, start_duals=None), Limits()), start_of(problem)
     outcome, form = nearby.resolve(system, start, 0.0, Limits()), system.form
+    assert outcome.solved
     assert form.objective(outcome.x) * problem.unit == pytest.approx(cold.objective, rel=3e-8)
     assert abs(form.residual(np.clip(outcome.x, form.lower, form.upper))).max() < 1e-8
     priced = problem.row_place != UNPLACED  # a device's own duals are not unique
