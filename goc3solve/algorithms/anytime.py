@@ -3,6 +3,7 @@
 from goc3solve.algorithms.compiling import prepare_workers
 from goc3solve.algorithms.moves import Moves
 from goc3solve.algorithms.recommit import Recommitter
+from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher, keep_final_solves
 from goc3solve.algorithms.tighten import CoupledBound, prove_by_periods
 from goc3solve.alternation.alternate import Blocks, alternate_on_cone
@@ -10,7 +11,6 @@ from goc3solve.alternation.cone_periods import Relaxed
 from goc3solve.alternation.final_solves import interval_windows
 from goc3solve.bounds.periods import start_periods_aside
 from goc3solve.dispatch.ac_window import USUAL
-from goc3solve.runtime.run import Run
 
 _PIPELINE_COST = 3.0  # an alternation and the final solves, in AC passes, at the least
 _PIPELINE_SHARE = 1 / 8  # of the time limit; with tasks that overrun and the scoring, it stays within a sixth

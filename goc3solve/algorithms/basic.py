@@ -1,13 +1,13 @@
 """The paper's Algorithm 1, followed by one AC solve per period at the devices' power."""
 
 from goc3solve.algorithms.pacing import LAST_RHO, iterations_that_fit
+from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher, keep_final_solves
 from goc3solve.alternation.alternate import Blocks, alternate_on_ac
 from goc3solve.alternation.final_solves import interval_windows
-from goc3solve.dispatch.ac_window import Effort
+from goc3solve.dispatch.ac_window import PUBLISHED
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.options import RAMP_INTERVALS
-from goc3solve.runtime.run import Run
 
 _FINAL_COST = 3.0  # in AC stages
 # Past the imbalance price, the first block agrees by leaving buses unbalanced, and the final solves inherit that.
@@ -26,9 +26,9 @@ def basic(run: Run) -> str:
         blocks = alternate_on_ac(run.case, run.pool, run.plan, blocks, rho, run.deadline)
         growth = _SLOW if _AGREED < blocks.disagreement < _PROGRESS * before else _FAST
     base = blocks.solution(run.case, run.plan.solution)
-    plan = keep_final_solves(run, base, interval_windows(dispatcher(run), base, "zero"), Effort(), run.deadline)
+    plan = keep_final_solves(run, base, interval_windows(dispatcher(run), base, "zero"), PUBLISHED, run.deadline)
     if rho < LAST_RHO and plan is not None and _unbalanced(plan):  # the time ran out before the blocks agreed
-        keep_final_solves(run, base, interval_windows(dispatcher(run), base, RAMP_INTERVALS[0]), Effort(), run.deadline)
+        keep_final_solves(run, base, interval_windows(dispatcher(run), base, RAMP_INTERVALS[0]), PUBLISHED, run.deadline)
     return "finished" if rho == LAST_RHO else "time limit"
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from goc3solve.algorithms.run import Run
 from goc3solve.commitment import mixing
 from goc3solve.commitment.answers import Question, answer
 from goc3solve.commitment.device import paths
@@ -21,7 +22,6 @@ from goc3solve.formulation.timing import Commitment, status_bounds
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Observer
 from goc3solve.runtime.options import Options
-from goc3solve.runtime.run import Run
 from goc3solve.runtime.task import Context
 from goc3solve.scoring.evaluate import evaluate
 from goc3solve.solvers.choices import Backends

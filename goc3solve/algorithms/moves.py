@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from goc3solve.algorithms.compiling import compiled_in_time, prepare_workers
 from goc3solve.algorithms.recommit import Recommitter
+from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.arrays import Floats
 from goc3solve.dispatch.ac_window import PASSING_GAP, USUAL, Effort
@@ -15,7 +16,6 @@ from goc3solve.dispatch.shunts import step_gains
 from goc3solve.dispatch.windows import Window, longest_window
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.run import Run
 from goc3solve.switching.switcher import Switcher
 
 _FIRST_COMMITMENT_SHARE = 0.2  # of the time, at most: only the largest grids need it

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
@@ -15,7 +16,6 @@ from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Observer
 from goc3solve.runtime.options import Options
-from goc3solve.runtime.run import Run
 from goc3solve.scoring.evaluate import spend
 
 _PATIENCE = 14_400.0  # seconds, against a solver that never returns

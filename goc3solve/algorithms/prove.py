@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from goc3solve.algorithms.anytime import anytime
+from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import save_first_solution
 from goc3solve.algorithms.tighten import CoupledBound, prove_by_periods
 from goc3solve.data.case import Case
@@ -12,7 +13,6 @@ from goc3solve.data.solution import Solution
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Observer
 from goc3solve.runtime.options import Options
-from goc3solve.runtime.run import Run
 
 _SEARCH_SHARE, _POLISH_SHARE = 0.3, 0.1  # of the time, for a commitment that gives good prices; less if one is given
 

@@ -1,12 +1,12 @@
 """Change the commitment: the market proposes, and AC solves with the exact score decide."""
 
+from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.commitment.proposer import Proposer
 from goc3solve.commitment.search import Candidate
 from goc3solve.commitment.trial import try_candidate
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.run import Run
 
 
 class Recommitter:
@@ -17,7 +17,7 @@ class Recommitter:
         """Scored, but with no AC solve yet."""
         run = self.run
         candidate = None if self.proposer.decided else self.proposer.first(run.plan, budget)
-        return run.judge.score(candidate.solution(run.case, run.plan.solution)) if candidate else None
+        return dispatcher(run).score(candidate.solution(run.case, run.plan.solution)) if candidate else None
 
     def round_prices(self, pricing_budget: Deadline, budget: Deadline) -> None:
         if not self.proposer.decided and (candidate := self.proposer.by_rounding(self.run.plan, pricing_budget)):

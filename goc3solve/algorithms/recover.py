@@ -2,7 +2,7 @@
 
 from goc3solve.algorithms.moves import Moves
 from goc3solve.algorithms.recommit import Recommitter
-from goc3solve.runtime.run import Run
+from goc3solve.algorithms.run import Run
 from goc3solve.scoring.imbalance import costly_imbalance
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from goc3solve.algorithms.anytime import anytime
 from goc3solve.algorithms.basic import basic
+from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import save_first_solution
 from goc3solve.algorithms.tailored import tailored
 from goc3solve.algorithms.tighten import CoupledBound, prove_by_periods
@@ -14,7 +15,6 @@ from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.runtime.log import FORMAT_VERSION, Observer
 from goc3solve.runtime.options import Options
-from goc3solve.runtime.run import Run
 from goc3solve.scoring.gaps import cost_gap, relative_gap
 from goc3solve.scoring.imbalance import costly_imbalance
 

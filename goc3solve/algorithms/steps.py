@@ -1,5 +1,6 @@
 """Steps that several algorithms share, with what they do to the run."""
 
+from goc3solve.algorithms.run import Run
 from goc3solve.alternation.final_solves import final_solves
 from goc3solve.commitment.first_solution import mended_start, merit_order_solution
 from goc3solve.data.solution import Solution
@@ -8,14 +9,13 @@ from goc3solve.dispatch.sweep import Dispatcher
 from goc3solve.dispatch.windows import Window
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline, Stopped
-from goc3solve.runtime.run import Run
 from goc3solve.scoring.evaluate import broken_constraints
 
 _SCORING_TRIES = 3  # a worker may be lost while it compiles
 
 
 def dispatcher(run: Run) -> Dispatcher:
-    return Dispatcher(run.case, run.pool, run.judge, run.rng, run.deadline)
+    return Dispatcher(run.case, run.pool, run.judge, run.rng, run.deadline, run.limits)
 
 
 def save_first_solution(run: Run, start: Solution | None) -> None:

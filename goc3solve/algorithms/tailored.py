@@ -2,12 +2,12 @@
 
 from goc3solve.algorithms.pacing import penalties
 from goc3solve.algorithms.recover import recover_balance
+from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher, keep_final_solves
 from goc3solve.alternation.alternate import Blocks, alternate_on_cone
 from goc3solve.alternation.final_solves import interval_windows, screened_resolves
-from goc3solve.dispatch.ac_window import Effort
+from goc3solve.dispatch.ac_window import PUBLISHED
 from goc3solve.runtime.options import Experiment
-from goc3solve.runtime.run import Run
 
 _FINAL_COST = 4.0  # final solves and re-solves, in cone stages
 
@@ -20,7 +20,7 @@ def tailored(run: Run) -> str:
     windows = interval_windows(
         dispatcher(run), base, experiment.ramp_intervals, energy_limits=experiment.energy_restriction
     )
-    plan = keep_final_solves(run, base, windows, Effort(), run.deadline)
+    plan = keep_final_solves(run, base, windows, PUBLISHED, run.deadline)
     if plan is not None and experiment.contingency_resolve and run.deadline.left:
         run.best.keep(screened_resolves(dispatcher(run), plan, windows))
     if experiment == Experiment():  # an experiment must show what its own steps give

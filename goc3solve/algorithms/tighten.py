@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from goc3solve.algorithms.compiling import prepare_workers
+from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.alternation.cone_periods import Relaxed
 from goc3solve.bounds.cut_store import CutStore
@@ -17,7 +18,6 @@ from goc3solve.commitment.search import Candidate
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Effort
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.run import Run
 
 _SYSTEM_CELLS = 40_000  # devices times periods; past this, HiGHS does not get through the system's LP in useful time
 _WORTHWHILE = 1e-6  # of the bound

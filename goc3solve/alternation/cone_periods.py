@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints
-from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.watch import Readings, Round, Watch, solve_watching
 from goc3solve.formulation.builder import Answer, Builder, read
@@ -94,7 +93,7 @@ def relax_on_cone(context: Context, start: Start, t: int, pull: Pull | None, pri
         steps = np.where(network.stepped >= 0, read(x, network.stepped) / x[voltage], case.shunts.step_lb)
         withdrawals, answer = network.balance.withdrawals(case, output, x), model.answer(x, result.duals)
         found = Relaxed(copies.values(x), steps, withdrawals, network.flows(x), metered, answer, bound)
-        return Round(found, Readings(found.flows, found.copies.power, OutagePairs.join([])))
+        return Round(found, Readings(found.flows, found.copies.power))
 
     rounds = solve_watching(context, Watch.of_branches(start.metered), None, attempt)
     return rounds[-1] if rounds else None

@@ -5,7 +5,7 @@ from dataclasses import replace
 from goc3solve.alternation.ramp_intervals import ramp_intervals
 from goc3solve.alternation.screen import prescreen, screen_period
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.ac_window import Effort, solve_window
+from goc3solve.dispatch.ac_window import PUBLISHED, Effort, solve_window
 from goc3solve.dispatch.sweep import Dispatcher, found_parts
 from goc3solve.dispatch.windows import Window, make_windows
 from goc3solve.formulation.timing import Commitment
@@ -21,7 +21,7 @@ def interval_windows(
     case, commitment = dispatcher.case, Commitment.of(dispatcher.case, base.on)
     power, budget = base.p_on + commitment.trajectory, dispatcher.deadline.share(_PREPARATION)
     intervals = ramp_intervals(case, dispatcher.pool, commitment, power, method, budget)
-    return make_windows(case, base, intervals, case.single_periods, known, energy_limits)
+    return make_windows(case, base, intervals, case.single_periods, known, energy_limits, dispatcher.limits if known else None)
 
 
 def final_solves(
@@ -45,7 +45,7 @@ def screened_resolves(dispatcher: Dispatcher, plan: Plan, windows: list[Window])
     with pool.stage("contingency screening") as entry:
         outages = prescreen(dispatcher.case, plan)
         found = pool.map(screen_period, [(window, outages) for window in windows], budget.share(_PREPARATION))
-        tasks = [(window, Effort(), screened) for window, screened in zip(windows, found) if screened is not None]
+        tasks = [(window, PUBLISHED, screened) for window, screened in zip(windows, found) if screened is not None]
         entry["pairs"] = sum(len(screened.pairs) for _, _, screened in tasks)
     with pool.stage("contingency re-solves", periods=len(tasks)) as entry:
         results = pool.map(solve_window, tasks, budget)

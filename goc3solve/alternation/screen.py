@@ -5,13 +5,15 @@ from scipy import sparse
 
 from goc3solve.arrays import Ints, largest, rank_within
 from goc3solve.data.case import Case
-from goc3solve.dispatch.ac_window import measure, pair_flows
+from goc3solve.data.outage_pairs import lost_components
+from goc3solve.dispatch.point import measure
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.outages import ScreenedOutages
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.task import Context
-from goc3solve.scoring.contingencies import Loading, lost_components, screen
+from goc3solve.scoring.contingencies import screen
 from goc3solve.scoring.dc_network import dc_network, outage_shift_factors
+from goc3solve.security.lodf import pair_flows
 
 CONTINGENCIES, BRANCHES = 30, 20
 _LARGE_NETWORK = 1000  # buses
@@ -28,8 +30,8 @@ def screen_period(context: Context, window: Window, outages: Ints) -> ScreenedOu
     """The terms to add to one period's final solve, or None if no branch is overloaded enough."""
     case = context.case
     buses, threshold = (50, 1e-3) if len(case.buses) < _LARGE_NETWORK else (20, 1e-2)
-    operation = measure(case, window, window.start).operation
-    loading = Loading.of(case, window.start, operation)
+    point = measure(case, window, window.start)
+    operation, loading = point.operation, point.loading
     screening = screen(case, loading, outages, watch=1.0, thin=False)
     pairs = screening.pairs.select(largest(screening.pairs.excess, int((screening.pairs.excess >= threshold).sum())))
     pairs = pairs.select(rank_within(pairs.contingency) < BRANCHES)

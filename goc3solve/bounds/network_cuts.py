@@ -1,16 +1,16 @@
 """Valid cuts on the network's penalties, from the duals of cone solves under a fixed commitment."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from goc3solve.arrays import Bools, Floats, sum_by
+from goc3solve.arrays import Bools, Floats, largest, rank_within, sum_by
 from goc3solve.data.case import Case
-from goc3solve.data.outage_pairs import OutagePairs, pair_branch
-from goc3solve.dispatch.ac_window import measure
-from goc3solve.dispatch.watch import Readings, Round, Watch, dearest_pairs, solve_watching
+from goc3solve.data.outage_pairs import INTACT, OutagePairs, pair_branch
+from goc3solve.dispatch.point import Point, known_outages, measure
+from goc3solve.dispatch.watch import Readings, Round, Watch, solve_watching
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.builder import Answer, Builder, read
 from goc3solve.formulation.cone_network import ConeNetwork, add_cone_network
@@ -18,7 +18,7 @@ from goc3solve.formulation.currents import add_current_limits, burning, meters_f
 from goc3solve.formulation.devices import add_committed_devices
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.outages import ExactOutages, add_outages_exactly
-from goc3solve.formulation.rows import BALANCES, Duals, RowDuals, Rows
+from goc3solve.formulation.rows import BALANCES, Duals, RowDuals, Rows, keyed_dual
 from goc3solve.formulation.voltage_products import Cliques, add_cliques, add_parallel_ties
 from goc3solve.runtime.task import Context
 from goc3solve.scoring.dc_network import dc_network, outage_shift_factors
@@ -73,9 +73,8 @@ class Relaxation(NamedTuple):
 def relax_window(context: Context, window: Window, with_limits: bool, loops: Cliques = ()) -> Relaxation | None:
     """The optimum under the window's commitment. The limits that its duals price are held from the start."""
     case = context.case
-    pairs = window.pairs.select(window.pairs.excess > -_NEAR * case.branches.emergency_rating[window.pairs.branch])
-    count = int(np.clip(_DENSE_ENTRIES // max(len(case.branches), 1), _FEWEST_PAIRS, _MOST_PAIRS)) * with_limits
-    window = replace(window, pairs=dearest_pairs(pairs, window.duals, count))
+    point, count = measure(case, window, window.start), _DENSE_ENTRIES // max(len(case.branches), 1)
+    pairs = _dearest_pairs(case, window, point, int(np.clip(count, _FEWEST_PAIRS, _MOST_PAIRS)) * with_limits)
     priced = np.array([rents(case, duals) > 0 for duals in window.duals])
 
     def attempt(watch: Watch, last: Relaxation | None) -> Round[Relaxation] | None:
@@ -84,8 +83,8 @@ def relax_window(context: Context, window: Window, with_limits: bool, loops: Cli
             (watch.branches | priced | meters_for(case, currents)) & with_limits,
             Builder(case, window.periods),
         )
-        metered[window.pairs.period, window.pairs.branch] = True
-        limited = Limited(metered, currents, window.pairs, loops)
+        metered[pairs.period, pairs.branch] = True
+        limited = Limited(metered, currents, pairs, loops)
         output = add_committed_devices(model, window.commitment, None, watch.ramps, window.energy.select(watch.energy))
         network = _add_network(model, output, limited, last.flows if last else np.zeros((4, *metered.shape)))
         problem = model.resumed(last.answer if last else None)
@@ -95,11 +94,22 @@ def relax_window(context: Context, window: Window, with_limits: bool, loops: Cli
         burnt = burning(case, read(result.x, network.series.loss)) & ~currents & (with_limits and not loops)
         answer, flows = model.answer(result.x, result.duals), network.flows(result.x) * with_limits
         found = Relaxation(answer, limited, flows, currents | burnt, -result.objective)
-        return Round(found, Readings(flows, result.x[output.power], window.pairs), unfinished=bool(burnt.any()))
+        return Round(found, Readings(flows, result.x[output.power]), unfinished=bool(burnt.any()))
 
-    watch, _ = Watch.nothing(case, window).widened(case, measure(case, window, window.start).readings, window)
-    rounds = solve_watching(context, replace(watch, pairs=np.ones(len(window.pairs), bool)), window, attempt)
+    watch, _ = Watch.nothing(case, window).widened(case, point.readings, window)
+    rounds = solve_watching(context, watch, window, attempt)
     return rounds[-1] if rounds else None
+
+
+def _dearest_pairs(case: Case, window: Window, point: Point, count: int) -> OutagePairs:
+    """Of the pool's in each period, those on which the window's duals put the highest price, and then the fullest."""
+    pairs = known_outages(case, window, point).pairs
+    pairs = pairs.select((pairs.contingency != INTACT) & (pairs.excess > -_NEAR * case.branches.emergency_rating[pairs.branch]))
+    priority = 1e-2 * pairs.excess
+    for t, known in enumerate(window.duals):
+        priority[pairs.period == t] += abs(keyed_dual(known, Rows.PAIR_FLOW, pairs.key[pairs.period == t]))
+    order = largest(priority, len(priority))
+    return pairs.select(order[rank_within(pairs.period[order]) < count])
 
 
 def cuts_at(

@@ -14,9 +14,9 @@ from goc3solve.commitment.regions import regions
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.linearise import FlowLimits, Point, branch_limits, foremost, nearly_full, outage_limits
 from goc3solve.dispatch.prices import Prices
 from goc3solve.runtime.best import Plan
+from goc3solve.security.linearise import FlowLimits, Point, branch_limits, foremost, nearly_full, outage_limits
 
 _TRIALS_KEPT = 4
 _REWEIGHTING = 0.05  # how far the AC prices may correct the loss weights; more than that is not from losses
@@ -76,7 +76,7 @@ class Network:
 def _loaded_pairs(plans: list[Plan]) -> OutagePairs:
     """The first plan's weights stand for every contingency already, so the others' pairs stand for themselves."""
     first, *others = (plan.evaluation.screening.pairs for plan in plans)
-    pairs = OutagePairs.join([first, *(replace(pairs, weight=np.ones(len(pairs))) for pairs in others)])
+    pairs = OutagePairs.join([first, *(pairs for pairs in others)])
     return pairs.select(np.unique((pairs.period << 48) + pairs.key, return_index=True)[1])
 
 

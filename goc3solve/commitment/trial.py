@@ -9,7 +9,7 @@ from goc3solve.commitment.market import Market
 from goc3solve.commitment.regions import regions
 from goc3solve.commitment.search import Candidate
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.ac_window import PASSING_GAP, USUAL, Effort, solve_window
+from goc3solve.dispatch.ac_window import PASSING_GAP, USUAL, Effort
 from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.sweep import Dispatcher, Part, found_parts, put_in
 from goc3solve.dispatch.windows import Window
@@ -105,7 +105,7 @@ def _solve_together(
 ) -> list[list[Part]]:
     windows = [window for entrant in entrants for window in entrant.windows]
     effort = dispatcher.paced(effort, len(windows))
-    results = iter(dispatcher.pool.map(solve_window, [(window, effort) for window in windows], budget))
+    results = iter(dispatcher.solve_as_given(windows, effort, budget))
     return [found_parts(entrant.windows, [next(results) for _ in entrant.windows]) for entrant in entrants]
 
 
@@ -119,7 +119,7 @@ def _hopeless(
     for periods, solved in parts:
         sampled[periods] = solved.converged
     patched, duals = put_in(plan.solution, plan.duals, parts)
-    sample = dispatcher.judge.score(replace(patched, on=base.on), duals)
+    sample = dispatcher.score(replace(patched, on=base.on), duals)
     if sample is None:
         return None
     power = base.p_on + Commitment.of(case, base.on).trajectory

@@ -1,33 +1,35 @@
 """The AC solve of one window under a fixed commitment, as a worker runs it."""
 
+import os
+import sys
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from goc3solve.arrays import Bools, Floats
+from goc3solve.arrays import Bools
 from goc3solve.data.case import Case
-from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.free_reserves import reserve_cover, with_free_reserves
+from goc3solve.dispatch.point import Point, add_watched_network, dc_angles, known_outages, measure, secured, tolerances
 from goc3solve.dispatch.repair import output_of, with_output, within_network_limits
 from goc3solve.dispatch.shunts import step_gains, undecided
-from goc3solve.dispatch.watch import Readings, Round, Watch, solve_watching
+from goc3solve.dispatch.watch import Round, Watch, solve_watching
 from goc3solve.dispatch.windows import Window
-from goc3solve.formulation.ac_network import AcNetwork, Controls, add_ac_network
-from goc3solve.formulation.balance import add_balance, add_branch_limits
+from goc3solve.formulation.ac_network import Controls
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_committed_devices
-from goc3solve.formulation.dispatch import Output, injections
-from goc3solve.formulation.outages import ScreenedOutages, add_outages_by_flows, add_outages_by_injections, outage_cost
+from goc3solve.formulation.dispatch import injections
+from goc3solve.formulation.outage_penalties import OutageModel
+from goc3solve.formulation.outages import ScreenedOutages, add_outages_by_injections
 from goc3solve.formulation.rows import Duals
 from goc3solve.formulation.zones import needed_reserves
 from goc3solve.runtime.task import Context
-from goc3solve.scoring.contingencies import Loading, lost_components
-from goc3solve.scoring.dc_network import dc_network, topologies
-from goc3solve.scoring.operation import Operation, operate
+from goc3solve.security.refinement import Refined
 from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_nonlinear
 
+DEBUG = os.environ.get("DBG")
 _WIDEST_ANGLE = 1.0  # radians across a branch: beyond, DC flows say nothing of AC ones
 _MOST_IMBALANCE = 10.0  # times the start's: DC angles ignore a branch with x = 0, and can drive any flow through it
 PASSING_GAP = 1e-6  # for a solution that re-solves will follow
@@ -43,10 +45,13 @@ class Effort:
     gap: float = 1e-8
     hold_steps: bool = False  # whether the start's own steps must stay, even if another period lends it duals
     ample_seconds: float = np.inf  # past these, limits that a solve has broken wait for the next sweep
+    tolerance: float = 1e-4  # of the spend: limits that a solve has broken by less do not call for another
+    secure: bool = True  # whether it sees the contingencies
 
 
 # Steps must promise this share of the surplus. A tenth of that comes true, and repays two more solves.
 USUAL = Effort(rounding=1, step_worth=2e-4)
+PUBLISHED = Effort(secure=False)  # as in the paper, which treats contingencies apart
 
 
 @dataclass(frozen=True)
@@ -58,22 +63,13 @@ class Solved:
 
 
 @dataclass(frozen=True)
-class Point:
-    """A solution of a window, with what the scorer says of it."""
-
-    solution: Solution
-    operation: Operation
-    readings: Readings
-    pair_flow: Floats
-
-
-@dataclass(frozen=True)
 class _Attempt:
     solved: Solved  # with whole steps
-    worth: float  # with every known limit priced, whether the solve carried it or not
+    worth: float  # by the score, whether the solve carried a limit or not
     whole: bool  # whether the solve itself had whole steps
     linked: bool  # whether it keeps the ramps and energy limits that it did not carry
     point: Point  # where the next one starts
+    outages: OutageModel  # what the next one carries
     free: Bools  # the shunts that it may move
     roundings: int  # solves so far with free shunts
 
@@ -89,12 +85,22 @@ def solve_window(
         (case.shunts.step_lb < case.shunts.step_ub) & (effort.rounding > 0), window.start.step.shape
     )
     at_once = not (effort.step_worth and all(window.duals))
+    if not effort.secure:
+        window = replace(window, limits=replace(window.limits, outages=np.zeros(0, int)))
+    cover = reserve_cover(case, window, with_free_reserves(case, window, first.solution))
+    watch, _ = Watch.nothing(case, window).widened(case, replace(first.readings, cover=cover), window)
+    outages = OutageModel.of(case, len(window.duals))
+    if cold and movable.any():  # a second solve follows anyway, and limits can make a cold one many times longer
+        watch = watch.without_flow_limits()
+    elif effort.secure:
+        watch = replace(watch, branches=watch.branches | window.limits.branches.any(axis=0))
+        outages = secured(case, window, first, known_outages(case, window, first), effort.tolerance).model
 
     def attempt(watch: Watch, last: _Attempt | None) -> Round[_Attempt] | None:
-        point, free = (last.point, last.free) if last else (first, movable & at_once)
+        point, carried, free = (last.point, last.outages, last.free) if last else (first, outages, movable & at_once)
         resumed = replace(window, duals=last.solved.duals) if last else window
         loosened = replace(effort, gap=max(effort.gap, _ROUGH_GAP)) if free.any() else effort
-        solved = _solve_once(context, resumed, point, watch, Controls(free_shunts=free), loosened, screened)
+        solved = _solve_once(context, resumed, point, watch, carried, Controls(free_shunts=free), loosened, screened)
         if solved is None:
             return None
         whole = measure(case, window, within_network_limits(case, solved.solution))
@@ -104,70 +110,44 @@ def solve_window(
         if not roundings and step_gains(case, whole.solution, solved.duals).sum() > effort.step_worth * abs(surplus):
             freed = movable
         steps = np.where(freed, point.solution.step, whole.solution.step)
+        refined = secured(case, window, point, carried, effort.tolerance) if effort.secure else Refined(carried, 0, 0)
         found = _Attempt(
-            replace(solved, solution=whole.solution), surplus - outage_cost(case, window.periods, whole.readings.pairs),
-            not free.any(), not watch.with_links(window, whole.readings.power)[1],
-            replace(point, solution=replace(point.solution, step=steps)), freed, roundings,
+            replace(solved, solution=whole.solution), surplus - refined.penalty, not free.any(),
+            not watch.with_links(window, whole.readings.power)[1],
+            replace(point, solution=replace(point.solution, step=steps)), refined.model, freed, roundings,
         )  # fmt: skip
-        readings = replace(point.readings, cover=reserve_cover(case, window, point.solution))
-        return Round(found, readings, unfinished=bool(free.any() or freed.any()))
+        dollars = tolerances(point, effort.tolerance).sum()
+        overload = effort.secure * dollars / max(case.overload_price * case.hours[window.periods].max(), 1e-300)
+        readings = replace(point.readings, cover=reserve_cover(case, window, point.solution), tolerance=overload)
+        if DEBUG: print(f"    t{window.periods.start}-{window.periods.stop} worth {found.worth:.1f} model {solved.value:.1f} pen {refined.penalty:.1f} err {refined.error:.2f} tol {dollars:.2f} free {free.sum()} imb {whole.operation.imbalance.sum():.1f}", file=sys.stderr)
+        return Round(found, readings, bool(free.any() or freed.any()), refined.error > dollars)
 
-    cover = reserve_cover(case, window, with_free_reserves(case, window, first.solution))
-    watch, _ = Watch.nothing(case, window).widened(case, replace(first.readings, cover=cover), window)
-    if cold and movable.any():  # a second solve follows anyway, and limits can make a cold one many times longer
-        watch = watch.without_flow_limits()
     spare = max(context.left / 2, context.left - effort.ample_seconds)  # half of a task's time is others' to use
-    return _best(solve_watching(context, watch, window, attempt, spare))
+    return _best(solve_watching(context, watch, window, attempt, spare), effort)
 
 
 def _with_dc_angles(case: Case, window: Window, start: Point) -> Point:
     """These show which limits a first solve needs. A limit that joins later costs nearly a whole solve more."""
-    solution, va = start.solution, start.solution.va.copy()
-    for periods in topologies(solution.closed):
-        network = dc_network(case, solution.closed[periods[0]])
-        va[periods] = network.base_angles(start.operation.injection[periods], solution.during(periods))
+    solution, va = start.solution, dc_angles(case, start)
     across = va[:, case.branches.fr] - va[:, case.branches.to] - solution.ta
     turned = measure(case, window, replace(solution, va=va))
     sound = turned.operation.imbalance.sum() <= _MOST_IMBALANCE * start.operation.imbalance.sum()
     return turned if sound and (abs(across) * solution.closed < _WIDEST_ANGLE).all() else start
 
 
-def _best(attempts: list[_Attempt]) -> Solved | None:
-    """Of converged solves with the same whole steps, the last carries most limits, and wins whatever its worth."""
-    sound = {attempt.roundings: attempt for attempt in attempts if attempt.solved.converged and attempt.whole}
-    best = max(sound.values() or attempts, key=lambda attempt: (attempt.linked, attempt.worth), default=None)
-    return best.solved if best else None
-
-
-def measure(case: Case, window: Window, solution: Solution) -> Point:
-    power = solution.p_on + window.commitment.trajectory
-    operation, pairs, flow = operate(case, window.periods, solution, power), window.pairs, np.zeros(0)
-    if len(pairs):
-        pairs, flow = pair_flows(case, pairs, Loading.of(case, solution, operation))
-    return Point(solution, operation, Readings(operation.flows.stacked, power, pairs), flow)
-
-
-def pair_flows(case: Case, pairs: OutagePairs, loading: Loading) -> tuple[OutagePairs, Floats]:
-    """The pairs with their excess under `loading`, and their flows."""
-    at, lost = (pairs.period, pairs.branch), lost_components(case)[pairs.contingency]
-    flow = loading.flow[at] + pairs.factor * loading.flow[pairs.period, lost]
-    excess = np.hypot(flow, loading.reactive[at]) - case.branches.emergency_rating[pairs.branch]
-    return replace(pairs, excess=excess), flow
-
-
-def add_watched_network(model: Builder, output: Output, point: Point, watch: Watch, controls: Controls) -> AcNetwork:
-    balance = add_balance(model, output, point.solution)
-    network = add_ac_network(model, balance, point.solution, controls, watch.branches, point.readings.flows)
-    add_branch_limits(model, network.meters)
-    if watch.pairs.any():
-        pairs, flow = point.readings.pairs.select(watch.pairs), point.pair_flow[watch.pairs]
-        add_outages_by_flows(model, network, pairs, flow, point.solution)
-    return network
+def _best(attempts: list[_Attempt], effort: Effort) -> Solved | None:
+    """The last carries most limits and so has the truest prices. An earlier one wins only if it is clearly better."""
+    sound = [attempt for attempt in attempts if attempt.solved.converged and attempt.whole] or attempts
+    if not (sound := [attempt for attempt in sound if attempt.linked] or sound):
+        return None
+    best = max(sound, key=lambda attempt: attempt.worth)
+    least = best.worth - tolerances(best.point, effort.tolerance).sum()
+    return [each for each in sound if each.roundings == best.roundings and not each.worth < least][-1].solved
 
 
 def _solve_once(
-    context: Context, window: Window, point: Point, watch: Watch, controls: Controls, effort: Effort,
-    screened: ScreenedOutages | None,
+    context: Context, window: Window, point: Point, watch: Watch, outages: OutageModel, controls: Controls,
+    effort: Effort, screened: ScreenedOutages | None,
 ) -> Solved | None:  # fmt: skip
     case, commitment, warm = context.case, window.commitment, all(window.duals)
     model = Builder(case, window.periods)
@@ -177,12 +157,14 @@ def _solve_once(
     )
     if screened is not None:
         watch = replace(watch, branches=watch.branches | np.isin(np.arange(len(case.branches)), screened.pairs.branch))
-    network = add_watched_network(model, output, point, watch, controls)
+    network = add_watched_network(model, output, point, watch.branches, outages, controls)
     if screened is not None:
         injection = injections(case, point.readings.power, point.solution.q)[0, 0]
         add_outages_by_injections(model, network, output, screened, point.solution, injection)
     problem = model.problem(window.duals if warm else None)
+    t0 = time.time()
     result = solve_nonlinear(problem, Limits(context.until, effort.gap), context.backends)
+    if DEBUG: print(f"  solve warm={warm} {result.status.name} it={result.iterations} {time.time()-t0:.2f}s br={watch.branches.sum()} pairs={len(outages.pairs)} intact={(outages.pairs.contingency<0).sum()} ctg={len(np.unique(outages.pairs.contingency))}", file=sys.stderr)
     if result.x is None or result.duals is None:
         return None
     solution = with_output(network.settings(case, result.x, point.solution), commitment, output.values(result.x))

@@ -9,10 +9,9 @@ from scipy.sparse.linalg import splu
 from goc3solve.arrays import Floats, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.graph import incidence
-from goc3solve.data.outage_pairs import OutagePairs
+from goc3solve.dispatch.prices import Prices
 from goc3solve.formulation.branch_flows import flow_slopes
-from goc3solve.formulation.outages import felt_factor
-from goc3solve.formulation.rows import METERS, Duals, Rows, keyed_dual
+from goc3solve.formulation.rows import METERS, keyed_dual
 from goc3solve.runtime.best import Plan
 
 _ANGLE = 2  # among the inputs of a branch's flows
@@ -37,17 +36,17 @@ def price_parts(case: Case, plan: Plan, prices: Floats) -> PriceParts:
     reference = drawn / drawn.sum(axis=1, keepdims=True)
     energy = np.broadcast_to((reference * prices).sum(axis=1, keepdims=True), prices.shape)
     congestion = np.array([_congestion(case, plan, t, reference[t]) for t in range(case.periods)])
+    after_outages = Prices.of(case, plan.duals).after_outages
+    congestion += after_outages - (reference * after_outages).sum(axis=1, keepdims=True)
     return PriceParts(energy, prices - energy - congestion, congestion)
 
 
 def _congestion(case: Case, plan: Plan, t: int, reference: Floats) -> Floats:
     """The bus prices at which moving any angle would earn what it costs at the limits."""
     branches, size, duals = case.branches, len(case.buses), plan.duals[t]
-    every, pairs = np.arange(len(branches)), plan.evaluation.screening.pairs.during(slice(t, t + 1))
+    every = np.arange(len(branches))
     slopes = flow_slopes(branches, plan.solution, t, every)[:, _ANGLE]
     rents = np.sum([keyed_dual(duals, name, every) * slope for name, slope in zip(METERS, slopes)], axis=0)
-    if len(pairs):
-        rents += _lost_rents(case, pairs, duals) * (slopes[0] - slopes[2]) / 2
     if size == 1 or not rents.any():
         return np.zeros(size)
     links, ends = incidence(size, branches.fr, branches.to), (np.tile(every, 2), np.append(branches.fr, branches.to))
@@ -57,9 +56,3 @@ def _congestion(case: Case, plan: Plan, t: int, reference: Floats) -> Floats:
     rest, first = splu(moved.tocsc()[1:, 1:], permc_spec="MMD_AT_PLUS_A"), moved[1:, [0]].toarray()[:, 0]
     prices, pattern = np.append(0.0, rest.solve((links @ rents)[1:])), np.append(1.0, rest.solve(-first))
     return prices - pattern * (reference @ prices) / (reference @ pattern)
-
-
-def _lost_rents(case: Case, pairs: OutagePairs, duals: Duals) -> Floats:
-    """By branch, the price of the flow that its outages would push onto others."""
-    lost, dual = case.contingencies.branch[pairs.contingency], keyed_dual(duals, Rows.PAIR_FLOW, pairs.key)
-    return sum_by(np.maximum(lost, 0), dual * felt_factor(case, pairs), len(case.branches))

@@ -15,6 +15,7 @@ from goc3solve.formulation.zones import ACTIVE_SUPPLY, REACTIVE_SUPPLY
 @dataclass(frozen=True)
 class Prices:
     p: Floats  # (period, bus)
+    after_outages: Floats  # the part of `p` that comes from the DC flows of the contingencies
     q: Floats
     active: Floats  # (period, requirement, zone)
     reactive: Floats
@@ -28,8 +29,10 @@ class Prices:
         def negated(name: Rows, *shape: int) -> Floats:
             return -np.array([known[name].values if name in known else np.zeros(shape) for known in duals])
 
+        after_outages = negated(Rows.DC_BALANCE, buses)
         return cls(
-            p=negated(Rows.P_BALANCE, buses),
+            p=negated(Rows.P_BALANCE, buses) + after_outages,
+            after_outages=after_outages,
             q=negated(Rows.Q_BALANCE, buses),
             active=negated(Rows.ACTIVE_ZONES, len(ACTIVE_SUPPLY), len(case.active_zones)),
             reactive=negated(Rows.REACTIVE_ZONES, len(REACTIVE_SUPPLY), len(case.reactive_zones)),

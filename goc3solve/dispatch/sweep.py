@@ -19,6 +19,7 @@ from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.judge import Judge
 from goc3solve.runtime.pool import Pool
 from goc3solve.scoring.devices import energy_excess
+from goc3solve.security.pool import LimitPool
 
 Part = tuple[slice, Solved]
 _PASS_SHARE = 0.25  # of the time left: a longer pass does without its second solves
@@ -35,12 +36,13 @@ class Dispatcher:
     judge: Judge
     rng: np.random.Generator
     deadline: Deadline
+    limits: LimitPool
 
     def windows(self, solution: Solution, known: Plan | None, longest: int | None = None) -> list[Window]:
         case, commitment = self.case, Commitment.of(self.case, solution.on)
         power = solution.p_on + commitment.trajectory
         runs = self.runs(commitment, power, longest)
-        return make_windows(case, solution, share_ramps(case, commitment, power, runs), runs, known)
+        return make_windows(case, solution, share_ramps(case, commitment, power, runs), runs, known, pool=self.limits)
 
     def runs(self, commitment: Commitment, power: Floats, longest: int | None = None) -> list[slice]:
         """The periods of each window. By default, they are so few that every worker has one."""
@@ -58,7 +60,7 @@ class Dispatcher:
         with self.pool.one_round():
             parts = self._solve_each(seeds, effort, seeding)
             done = [periods for periods, solved in parts if solved.converged]
-            rest = [_seeded(window, parts, effort.hold_steps) for window in windows if window.periods not in done]
+            rest = [self._seeded(window, parts, effort.hold_steps) for window in windows if window.periods not in done]
             return parts + self._solve_each(rest, effort, budget)
 
     def paced(self, effort: Effort, windows: int) -> Effort:
@@ -68,7 +70,12 @@ class Dispatcher:
     def assemble(self, base: Solution, known: Plan | None, parts: Sequence[Part]) -> Plan | None:
         """`base` with the parts put in, repaired and scored."""
         patched, duals = put_in(base, known.duals if known else [{}] * self.case.periods, parts)
-        return self.judge.score(repair(self.case, patched), duals)
+        return self.score(repair(self.case, patched), duals)
+
+    def score(self, solution: Solution, duals: Sequence[Duals] | None = None) -> Plan | None:
+        if plan := self.judge.score(solution, duals):
+            self.limits.learn_outages(plan.evaluation.screening)
+        return plan
 
     def improve(self, plan: Plan, parts: Sequence[Part]) -> Plan:
         """`plan` with those parts put in that raise the exact score."""
@@ -86,8 +93,27 @@ class Dispatcher:
         windows = sorted(windows, key=lambda window: -imbalance[window.periods].sum())
         return self.improve(plan, self.solve(windows, effort, budget))
 
+    def _seeded(self, window: Window, parts: list[Part], keep_start: bool) -> Window:
+        sound = [part for part in parts if part[1].converged]
+        if all(window.duals) or not sound:
+            return window
+        _, seed = min(sound, key=lambda part: abs(part[0].start - window.periods.start))
+        first, duals = np.zeros(len(window.duals), int), (seed.duals[0],) * len(window.duals)
+        start = replace(seed.solution.during(first), on=window.start.on, closed=window.start.closed)
+        self.limits.learn_prices(window.periods, duals)
+        limits = self.limits.during(window.periods)
+        return replace(window, start=window.start if keep_start else start, limits=limits, duals=duals)
+
     def _solve_each(self, windows: list[Window], effort: Effort, budget: Deadline) -> list[Part]:
-        return found_parts(windows, self.pool.map(solve_window, [(window, effort) for window in windows], budget))
+        return found_parts(windows, self.solve_as_given(windows, effort, budget))
+
+    def solve_as_given(self, windows: list[Window], effort: Effort, budget: Deadline) -> list[Solved | None]:
+        """In their order, and from their own starts. The limits that they price join the pool."""
+        results = self.pool.map(solve_window, [(window, effort) for window in windows], budget)
+        for periods, solved in found_parts(windows, results):
+            if solved.converged:
+                self.limits.learn_prices(periods, solved.duals)
+        return results
 
 
 def put_in(base: Solution, known: Sequence[Duals], parts: Sequence[Part]) -> tuple[Solution, list[Duals]]:
@@ -99,16 +125,6 @@ def put_in(base: Solution, known: Sequence[Duals], parts: Sequence[Part]) -> tup
 
 def found_parts(windows: Sequence[Window], results: Sequence[Solved | None]) -> list[Part]:
     return [(window.periods, solved) for window, solved in zip(windows, results) if solved is not None]
-
-
-def _seeded(window: Window, parts: list[Part], keep_start: bool) -> Window:
-    sound = [part for part in parts if part[1].converged]
-    if all(window.duals) or not sound:
-        return window
-    _, seed = min(sound, key=lambda part: abs(part[0].start - window.periods.start))
-    first = np.zeros(len(window.duals), int)
-    start = replace(seed.solution.during(first), on=window.start.on, closed=window.start.closed)
-    return replace(window, start=window.start if keep_start else start, duals=(seed.duals[0],) * len(first))
 
 
 def _gain(case: Case, plan: Plan, trial: Plan, periods: slice) -> float:

@@ -7,12 +7,12 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
-from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.links import EnergyLimits
 from goc3solve.formulation.rows import Duals
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.best import Plan
+from goc3solve.security.pool import KnownLimits, LimitPool
 
 _BUS_PERIODS = 12_000  # the most that one window's model may hold
 _TIGHT = 0.05  # a ramp or an energy limit with less slack than this share links its periods
@@ -26,7 +26,7 @@ class Window:
     start: Solution
     commitment: Commitment
     energy: EnergyLimits
-    pairs: OutagePairs  # periods count from the window's first
+    limits: KnownLimits
     duals: tuple[Duals, ...]
 
 
@@ -84,13 +84,16 @@ def make_windows(
     runs: list[slice],
     known: Plan | None,
     energy_limits: bool = True,
+    pool: LimitPool | None = None,
 ) -> list[Window]:
-    """`known` lends its duals and the outage pairs to watch."""
+    """`known` lends its duals, and the `pool` the limits that have mattered."""
     energy = EnergyLimits.of(case).select(slice(None if energy_limits else 0))
     power = solution.p_on + narrowed.trajectory
-    pairs = known.evaluation.screening.pairs if known else OutagePairs.join([])
     duals = known.duals if known else ({},) * case.periods
     return [
-        Window(run, solution.during(run), narrowed.during(run), energy.share(run, power), pairs.during(run), duals[run])
+        Window(
+            run, solution.during(run), narrowed.during(run), energy.share(run, power),
+            pool.during(run) if pool else KnownLimits.none(case, run.stop - run.start), duals[run],
+        )
         for run in runs
-    ]
+    ]  # fmt: skip

@@ -75,19 +75,27 @@ def add_ac_network(
 
 def _add_shunts(model: Builder, balance: Balance, vm: Ints, start: Solution, controls: Controls) -> Ints:
     shunts = model.case.shunts
-    voltage = vm[:, shunts.bus]
     free = np.broadcast_to(controls.free_shunts & (shunts.step_lb < shunts.step_ub), start.step.shape)
     place = model.place(Tier.SHUNT, np.arange(len(shunts)))
     stepped = model.variables(-np.inf, np.inf, place, where=free, start=start.step * start.vm[:, shunts.bus] ** 2)
-    squares = []
-    for rows, per_step in ((balance.p[:, shunts.bus], -shunts.gs), (balance.q[:, shunts.bus], shunts.bs)):
-        model.add(rows, stepped, per_step)
-        squares.append((rows, per_step * start.step * ~free))
-    squares.append((model.rows(Rows.STEP_MIN, 0.0, np.inf, (stepped, 1.0), where=free), -1.0 * shunts.step_lb * free))
-    squares.append((model.rows(Rows.STEP_MAX, -np.inf, 0.0, (stepped, 1.0), where=free), -1.0 * shunts.step_ub * free))
-    rows, scale = (np.array(part) for part in zip(*squares))
-    present = scale != 0
-    model.curves.append(
-        Squares(rows[present][:, None], np.broadcast_to(voltage, rows.shape)[present][:, None], scale[present])
-    )
+    add_shunt_draws(model, balance.p, -shunts.gs, vm, stepped, start.step)
+    add_shunt_draws(model, balance.q, shunts.bs, vm, stepped, start.step)
+    for name, lower, upper, step in (
+        (Rows.STEP_MIN, 0.0, np.inf, shunts.step_lb),
+        (Rows.STEP_MAX, -np.inf, 0.0, shunts.step_ub),
+    ):
+        rows = model.rows(name, lower, upper, (stepped, 1.0), where=free)
+        _add_squares(model, rows, vm[:, shunts.bus], -1.0 * step * free)
     return stepped
+
+
+def add_shunt_draws(model: Builder, balances: Ints, per_step: Floats, vm: Ints, stepped: Ints, step: Floats) -> None:
+    """Into rows by (period, bus). A shunt that has no `stepped` column keeps its `step`."""
+    bus = model.case.shunts.bus
+    model.add(balances[:, bus], stepped, per_step)
+    _add_squares(model, balances[:, bus], vm[:, bus], per_step * step * (stepped < 0))
+
+
+def _add_squares(model: Builder, rows: Ints, voltage: Ints, scale: Floats) -> None:
+    present = scale != 0
+    model.curves.append(Squares(rows[present][:, None], voltage[present][:, None], scale[present]))

@@ -8,17 +8,19 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
-from goc3solve.arrays import Ints
+from goc3solve.arrays import Bools, Ints
 from goc3solve.data.case import Case
 
 _UNPIVOTED = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+_SPACING = 1 << 12
 
 
 @dataclass(frozen=True)
 class Order:
-    """Ranks on one scale."""
+    """Ranks on one scale. The buses and zones lie `_SPACING` apart, which leaves room for other blocks between."""
 
     bus: Ints
+    dc: Ints  # of a bus's DC angle and balance. They fill half a block, so a bus shares it with its parent if it can
     active: Ints
     reactive: Ints
 
@@ -33,8 +35,19 @@ def elimination_order(case: Case) -> Order:
     mixed = _minimum_degree(links)
     last = np.append(_minimum_degree(links[:buses, :buses]), np.arange(buses, len(mixed))[::-1])
     factor, rank = min(((_factor(links, rank), rank) for rank in (mixed, last)), key=lambda pair: _work(pair[0]))
-    rank = _postorder(factor)[rank]
-    return Order(rank[:buses], rank[buses : buses + 2 * active].reshape(-1, 2).max(axis=1), rank[buses + 2 * active :])
+    parent = _parents(factor)
+    later = _postorder(parent)
+    shared, rank = _with_next(np.append(later, -1)[parent][np.argsort(later)]), later[rank]
+    spaced, zones = _SPACING * rank, slice(buses, buses + 2 * active)
+    dc = _SPACING * (rank + shared[rank])[:buses] + 1
+    return Order(spaced[:buses], dc, spaced[zones].reshape(-1, 2).max(axis=1), spaced[zones.stop :])
+
+
+def _with_next(parent: Ints) -> Bools:
+    """By rank, every other node of each chain in which the next is the parent."""
+    rank = np.arange(len(parent))
+    chained = parent == rank + 1
+    return chained & ((rank - np.maximum.accumulate(rank * ~np.append(False, chained[:-1]))) % 2 == 0)
 
 
 def _links(case: Case) -> sparse.csc_array:
@@ -63,10 +76,15 @@ def _work(factor: sparse.csc_array) -> float:
     return float((np.diff(factor.indptr) ** 2.0).sum())
 
 
-def _postorder(factor: sparse.csc_array) -> Ints:
-    """New ranks with the same work, under which each branch of the elimination tree lies together in memory."""
+def _parents(factor: sparse.csc_array) -> Ints:
+    """In the elimination tree. A root's is the number of nodes."""
     size = factor.shape[0]
     below = np.where(factor.indices > np.repeat(np.arange(size), np.diff(factor.indptr)), factor.indices, size)
-    parent = np.minimum.reduceat(below, factor.indptr[:-1])
+    return np.minimum.reduceat(below, factor.indptr[:-1])
+
+
+def _postorder(parent: Ints) -> Ints:
+    """New ranks with the same work, under which each branch of the elimination tree lies together in memory."""
+    size = len(parent)
     tree = sparse.csr_array((np.ones(size), (parent, np.arange(size))), (size + 1, size + 1))
     return np.argsort(csgraph.depth_first_order(tree, size, return_predecessors=False)[:0:-1])

@@ -1,128 +1,52 @@
-"""Contingency penalties on chosen pairs, and three ways to express a pair's flow."""
+"""Three ways to express the flow of an outage pair."""
 
-from dataclasses import dataclass, replace
-from itertools import product
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from goc3solve.arrays import Bools, Floats, Ints, pack, sum_by, unpack
+from goc3solve.arrays import Floats, Ints, pack, rank_within, unpack
 from goc3solve.data.case import Case
-from goc3solve.data.outage_pairs import OutagePairs
+from goc3solve.data.outage_pairs import INTACT, OutagePairs, lost_components
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.ac_network import AcNetwork
-from goc3solve.formulation.balance import Metered, flow_reach
-from goc3solve.formulation.branch_flows import flow_slopes
-from goc3solve.formulation.builder import Builder, Keys, Tier, Values
+from goc3solve.formulation.balance import Metered
+from goc3solve.formulation.builder import Builder, Keys, Tier
 from goc3solve.formulation.cone_network import ConeNetwork
+from goc3solve.formulation.dc_flows import DcFlows
 from goc3solve.formulation.dispatch import Output
+from goc3solve.formulation.ordering import elimination_order
+from goc3solve.formulation.outage_penalties import OutageModel, add_outage_penalties
 from goc3solve.formulation.rows import Rows
 
-_Term = tuple[Ints, Floats, Values]  # columns, their values at the start, and their weights
-_REMOTE = 0.03  # an outage with a smaller factor only shifts the constant, which keeps the factorisation sparse
-_CONTENDING_SHARE, _CONTENDING_MARGIN = 0.4, 0.2  # of the worst overload, and pu: one solve seldom moves them more
+
+def add_outages_by_lodfs(model: Builder, meters: Metered, flows: DcFlows, outages: OutageModel) -> None:
+    """As the score has them: a branch's DC flow, plus its LODF times the lost one."""
+    case, pairs = model.case, outages.pairs
+    real = np.flatnonzero(pairs.contingency != INTACT)
+    cells, cell = np.unique(pack(pairs.period, pairs.contingency)[real], return_inverse=True)
+    keys, of_pair = Keys(*unpack(cells)), np.full(len(pairs), -1)
+    lost, of_pair[real] = lost_components(case)[keys.key], cell
+    rank = _outage_ranks(case, lost, cell, pairs.branch[real])
+    place = model.place(Tier.BUS, rank + rank_within(pack(keys.period, rank)), keys.period)
+    before = flows.start[keys.period, lost]
+    lost_flow = model.variables(-np.inf, np.inf, place, start=before)
+    rows = model.rows(Rows.LOST_FLOW, 0.0, 0.0, (lost_flow, 1.0), place=place, keys=keys)
+    flows.add_to(model, rows, keys.period, lost, -1.0)
+    start = flows.start[pairs.period, pairs.branch] + pairs.factor * np.append(before, 0.0)[of_pair]
+    total_place = np.append(place, 0)[of_pair]
+    rows = add_outage_penalties(model, outages, meters, 0.0, start, outages.shares(), total_place=total_place)
+    flows.add_to(model, rows, pairs.period, pairs.branch, -1.0)
+    model.add(rows[real], lost_flow[cell], -pairs.factor[real])
 
 
-def add_outage_penalties(
-    model: Builder, pairs: OutagePairs, meters: Metered, constant: Values, start: Values, average_weight: Values,
-    tier: Tier = Tier.PAIR, reach: Values = np.inf, contending: Bools | slice = slice(None),
-) -> Ints:  # fmt: skip
-    """Charge the worst of the `contending` pairs' contingencies, and each pair at `average_weight`.
-
-    The pairs' branches must be metered. Returns one row per pair, flow = `constant`, from which the caller
-    subtracts the flow's linear terms.
-    """
-    case, keys, period = model.case, Keys(pairs.period, pairs.key), pairs.period
-    place, meter = model.place(tier, np.arange(len(pairs)), period), meters.find(period, pairs.branch)
-    flow = model.variables(-np.inf, np.inf, place, start=start, reach=reach)
-    q_start, q_reach = abs(meters.start[1::2, meter]).max(axis=0), flow_reach(case)[pairs.branch]
-    reactive = model.variables(-np.inf, np.inf, place, start=q_start, reach=q_reach)
-    for k, (q, sign) in enumerate(product(meters.columns[1::2, meter], (1.0, -1.0))):
-        model.rows((Rows.PAIR_REACTIVE, k), 0.0, np.inf, (reactive, 1.0), (q, sign), keys=keys)
-    rating = np.maximum(case.branches.emergency_rating[pairs.branch], 1e-6)
-    price = model.hours[:, 0] * case.overload_price
-    cost, most = price[period] * average_weight, reach + q_reach + rating
-    loading = np.hypot(start, q_start)
-    apparent = model.variables(rating, np.inf, place, cost=cost, start=loading, reach=most)
-    model.constant -= cost @ rating
-    model.cones(Rows.PAIR_LIMIT, (flow, reactive, apparent), apparent, 1.0, keys)
-    started = replace(pairs, excess=loading - rating).select(contending)
-    _add_worst_case(model, started, apparent[contending], rating[contending], np.sum(most))
-    return model.rows(
-        Rows.PAIR_FLOW,
-        constant,
-        constant,
-        (flow, 1.0),
-        place=model.place(tier, np.arange(len(pairs)), period),
-        keys=keys,
-    )
-
-
-def _add_worst_case(model: Builder, pairs: OutagePairs, apparent: Ints, rating: Floats, reach: float) -> None:
-    """These rows join branches all over the grid, so they go in the border."""
-    place, price = model.place(Tier.WORST, 0)[:, 0], model.hours[:, 0] * model.case.overload_price
-    present, start = np.isin(np.arange(model.count), pairs.period), _outage_totals(pairs, model.count)[1]
-    worst = model.variables(0.0, np.inf, place, where=present, cost=price, start=start, reach=reach)
-    outages, outage_of = np.unique(pack(pairs.period, pairs.contingency), return_inverse=True)
-    keys, ratings = Keys(*unpack(outages)), np.bincount(outage_of, rating)
-    totals = model.rows(
-        Rows.WORST_CASE, -np.inf, ratings, (worst[keys.period], -1.0), place=place[keys.period], keys=keys
-    )
-    model.add(totals[outage_of], apparent)
-
-
-def _outage_totals(pairs: OutagePairs, periods: int) -> tuple[Floats, Floats]:
-    """By pair, the summed overload of its contingency; and by period, the largest of those."""
-    outage_of = np.unique(pack(pairs.period, pairs.contingency), return_inverse=True)[1]
-    total, worst = sum_by(outage_of, np.maximum(pairs.excess, 0), 0)[outage_of], np.zeros(periods)
-    np.maximum.at(worst, pairs.period, total)
-    return total, worst
-
-
-def outage_cost(case: Case, periods: slice, pairs: OutagePairs) -> float:
-    """What a model that carried all these pairs would charge for their excess."""
-    hours, shares = case.hours[periods], pairs.weight / max(len(case.contingencies), 1)
-    average = sum_by(pairs.period, shares * np.maximum(pairs.excess, 0), len(hours))
-    return case.overload_price * float(hours @ (average + _outage_totals(pairs, len(hours))[1]))
-
-
-def _near_worst(pairs: OutagePairs) -> Bools:
-    """The pairs of those contingencies that could well become their period's worst."""
-    total, worst = _outage_totals(pairs, pairs.period.max() + 1)
-    return total >= _CONTENDING_SHARE * worst[pairs.period] - _CONTENDING_MARGIN
-
-
-def add_outages_by_flows(model: Builder, network: AcNetwork, pairs: OutagePairs, flow: Floats, at: Solution) -> None:
-    """Flows that move with the AC flows at the middle of the two branches, and equal `flow` at the point `at`."""
-    case, meters, t = model.case, network.meters, pairs.period
-    meter = meters.find(t, pairs.branch)
-    terms: list[_Term] = [
-        (meters.columns[end, meter], meters.start[end, meter], share) for end, share in ((0, 0.5), (2, -0.5))
-    ]
-    terms += _lost_flow(case, network, pairs, at)
-    if len(case.dc_lines):
-        lost = case.contingencies.dc_line[pairs.contingency]
-        terms.append((network.balance.dc[0, t, lost], at.dc_p[t, lost], pairs.factor * (lost >= 0)))
-    constant = flow - sum(value * weight for _, value, weight in terms)
-    average_weight = pairs.weight / len(case.contingencies)
-    rows = add_outage_penalties(model, pairs, meters, constant, flow, average_weight, contending=_near_worst(pairs))
-    for columns, _, weight in terms:
-        model.add(rows, columns, -weight)
-
-
-def felt_factor(case: Case, pairs: OutagePairs) -> Floats:
-    """The share of a lost branch's flow that a pair's row follows."""
-    return pairs.factor * (case.contingencies.branch[pairs.contingency] >= 0) * (abs(pairs.factor) > _REMOTE)
-
-
-def _lost_flow(case: Case, network: AcNetwork, pairs: OutagePairs, at: Solution) -> list[_Term]:
-    """The lost branch has no meter, so its flow is taken to first order."""
-    t, lost = pairs.period, case.contingencies.branch[pairs.contingency]
-    fr, to = case.branches.fr[lost], case.branches.to[lost]
-    columns = network.vm[t, fr], network.vm[t, to], network.va[t, fr], network.va[t, to], network.ta[t, lost]
-    values = at.vm[t, fr], at.vm[t, to], at.va[t, fr], at.va[t, to], at.ta[t, lost]
-    slopes = flow_slopes(case.branches, at, t, lost)
-    return list(zip(columns, values, felt_factor(case, pairs) * (slopes[0] - slopes[2]) / 2))
+def _outage_ranks(case: Case, lost: Ints, outage: Ints, branch: Ints) -> Ints:
+    """Just after the last bus of an outage's pairs. Earlier, it would join all those buses to each other."""
+    dc, branches, lines = elimination_order(case).dc, case.branches, case.dc_lines
+    last = np.maximum(dc[np.append(branches.fr, lines.fr)], dc[np.append(branches.to, lines.to)])
+    rank = last[lost]
+    np.maximum.at(rank, outage, last[branch])
+    return rank + 1
 
 
 @dataclass(frozen=True)
@@ -152,7 +76,7 @@ def add_outages_by_injections(
     model.add(rows[-1], output.power[0], -devices.sign / count)
     start = screened.constant + screened.factors @ (net - net.mean())
     flows = add_outage_penalties(
-        model, screened.pairs, network.meters, screened.constant, start, screened.average_weight
+        model, OutageModel.of(case, 1, screened.pairs), network.meters, screened.constant, start, screened.average_weight
     )
     entries = screened.factors.tocoo()
     model.add(flows[entries.row], totals[np.searchsorted(used, entries.col)], -entries.data)
@@ -183,7 +107,7 @@ def add_outages_exactly(model: Builder, network: ConeNetwork, outages: ExactOuta
         + abs(outages.by_dc) @ case.dc_lines.p_ub
     )
     rows = add_outage_penalties(
-        model, outages.pairs, network.meters, 0.0, 0.0, 1 / len(case.contingencies), Tier.BORDER, reach
+        model, OutageModel.of(case, model.count, outages.pairs), network.meters, 0.0, 0.0, 1 / len(case.contingencies), Tier.BORDER, reach
     )[:, None]
     for end, bus in ((network.ends[0], branches.fr), (network.ends[2], branches.to)):
         for columns, factor in end:

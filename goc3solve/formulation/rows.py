@@ -58,6 +58,10 @@ class Rows(Enum):
     PAIR_REACTIVE = auto()
     PAIR_LIMIT = auto()
     WORST_CASE = auto()
+    WORST_OF_OTHERS = auto()
+    INTACT_TOTAL = auto()
+    LOST_FLOW = auto()
+    DC_BALANCE = auto()
 
 
 BALANCES = Rows.P_BALANCE, Rows.Q_BALANCE

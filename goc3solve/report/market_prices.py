@@ -11,7 +11,7 @@ from goc3solve.data.case import NSC, QRD, QRU, RGD, RGU, RRD_ON, RRU_ON, SCR, Ca
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.dispatch.price_parts import PriceParts, price_parts
 from goc3solve.dispatch.prices import Prices
-from goc3solve.formulation.rows import Duals, RowDuals, Rows, keyed_dual
+from goc3solve.formulation.rows import Duals, Rows, keyed_dual
 from goc3solve.formulation.zones import ACTIVE_SUPPLY, REACTIVE_SUPPLY
 from goc3solve.runtime.best import Plan
 
@@ -48,14 +48,11 @@ class MarketPrices:
 
     def of_pairs(self, pairs: OutagePairs) -> Floats:
         """Of one more MVA of emergency rating, after one outage alone."""
-        case, held, worth = self.case, self.optimum.evaluation.screening.pairs, np.zeros(len(pairs))
+        case, worth = self.case, np.zeros(len(pairs))
         average = case.overload_price / case.base_mva / max(len(case.contingencies), 1)
         for t, duals in enumerate(self.optimum.duals):
-            at, own = pairs.period == t, held.during(slice(t, t + 1))
-            # A model's pair may stand for others too, whose share of the average penalty is theirs.
-            others: Duals = {Rows.PAIR_LIMIT: RowDuals(own.key, (own.weight - 1) * average * (own.excess > 0))}
-            found = _worth(duals, Rows.PAIR_LIMIT, pairs.key[at]) / (case.base_mva * case.hours[t])
-            worth[at] = found - keyed_dual(others, Rows.PAIR_LIMIT, pairs.key[at])
+            at = pairs.period == t
+            worth[at] = _worth(duals, Rows.PAIR_LIMIT, pairs.key[at]) / (case.base_mva * case.hours[t])
         return np.maximum(_denoised(worth), average * (pairs.excess > _BROKEN))
 
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from goc3solve.arrays import Array, Bools, Floats, largest, rank_within, sum_by
 from goc3solve.data.case import Case
+from goc3solve.data.outage_pairs import lost_components
 from goc3solve.data.solution import Solution
 from goc3solve.report.market_prices import MarketPrices
 from goc3solve.report.settlement import settle
-from goc3solve.scoring.contingencies import lost_components, screen
+from goc3solve.scoring.contingencies import screen
 from goc3solve.scoring.devices import PRODUCT_NAMES
 from goc3solve.scoring.evaluate import Evaluation, evaluate
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.case import Case
-from goc3solve.data.outage_pairs import OutagePairs
+from goc3solve.data.outage_pairs import OutagePairs, lost_components
 from goc3solve.data.solution import Solution
 from goc3solve.scoring.dc_network import dc_network, topologies
 from goc3solve.scoring.operation import Operation
@@ -56,12 +56,6 @@ class Screening:
         excess = np.hstack([part.excess for part in parts])
         pairs = thinned(OutagePairs.join([part.pairs for part in parts]), excess)
         return cls(excess, np.max([part.highest for part in parts], axis=0), pairs)
-
-
-def lost_components(case: Case) -> Ints:
-    """The column of `Loading.flow` that each contingency removes."""
-    outages = case.contingencies
-    return np.where(outages.branch >= 0, outages.branch, len(case.branches) + outages.dc_line)
 
 
 def screen(

@@ -74,11 +74,10 @@ def sum_overloads(loads: Loads, outages: Outages, excess: Floats, highest: Float
 
 
 @jit
-def list_pairs(loads: Loads, outages: Outages, branches: Ints, barely: Floats, found: Floats, crowd: Floats) -> int:
+def list_pairs(loads: Loads, outages: Outages, branches: Ints, barely: Floats, found: Floats) -> int:
     """List in `found` the pairs loaded past `watch`, as far as they fit, and count them.
 
-    A pair whose flow moves by less than `barely` (outage, period) times its rating is only counted in `crowd`, which
-    holds by (branch, period) the count, and the first one's lost component, factor and excess.
+    A pair whose flow moves by less than `barely` (outage, period) times its rating is left out.
     """
     count, angles = 0, outages.angles
     for branch in branches:
@@ -90,14 +89,7 @@ def list_pairs(loads: Loads, outages: Outages, branches: Ints, barely: Floats, f
             for t in range(barely.shape[1]):
                 moved = factor * outages.flow[k, t]
                 square = (loads.flow[branch, t] + moved) ** 2 + loads.reactive[branch, t] ** 2
-                if not square > least:
-                    continue
-                if abs(moved) < barely[k, t] * rating:
-                    if not crowd[branch, t, 0]:
-                        crowd[branch, t, 1], crowd[branch, t, 2] = outages.lost[k], factor
-                        crowd[branch, t, 3] = np.sqrt(square) - rating
-                    crowd[branch, t, 0] += 1
-                elif count < len(found):
+                if square > least and abs(moved) >= barely[k, t] * rating and count < len(found):
                     found[count, 0], found[count, 1], found[count, 2] = t, branch, k
                     found[count, 3], found[count, 4] = factor, np.sqrt(square) - rating
                     count += 1

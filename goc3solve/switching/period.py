@@ -6,10 +6,11 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Ints
 from goc3solve.data.case import Case
-from goc3solve.dispatch.ac_window import Effort, Solved, measure, solve_window
+from goc3solve.dispatch.ac_window import Effort, Solved, solve_window
+from goc3solve.dispatch.point import measure
 from goc3solve.dispatch.windows import Window
 from goc3solve.runtime.task import Context
-from goc3solve.scoring.contingencies import Loading, screen
+from goc3solve.scoring.contingencies import screen
 from goc3solve.switching.ranking import rank_switches, stays_connected
 
 _FAILURES = 12  # single switches that may fail in a row
@@ -80,9 +81,8 @@ def _better(context: Context, best: _Topology, closed: Bools, least_gain: float)
     """Confirm a topology by a warm AC solve and the exact score."""
     if context.left <= 0 or (closed == best.closed).all():
         return None
-    window = _assessed(
-        context.case, replace(best.window, start=replace(best.window.start, closed=closed[None].copy()))
-    ).window
+    every = replace(best.window.limits, outages=np.arange(len(context.case.contingencies)))  # any may matter now
+    window = replace(best.window, start=replace(best.window.start, closed=closed[None].copy()), limits=every)
     solved = solve_window(context, window, _TRIAL)
     if solved is None or not solved.converged:
         return None
@@ -91,13 +91,11 @@ def _better(context: Context, best: _Topology, closed: Bools, least_gain: float)
 
 
 def _assessed(case: Case, window: Window) -> _Topology:
-    """The window with its own outage pairs, and its score with switching costs spread over the horizon."""
+    """The window with its score, with switching costs spread over the horizon."""
     point, branches = measure(case, window, window.start), case.branches
-    screening = screen(case, Loading.of(case, window.start, point.operation))
+    screening = screen(case, point.loading)
     changed = window.start.closed[0] != branches.initially_closed
     switching = changed @ np.where(branches.initially_closed, branches.disconnection_cost, branches.connection_cost)
     value = point.operation.surplus[0] - np.sum(screening.penalties(case, window.periods))
     value -= case.energy_price * np.maximum(window.energy.excess(point.readings.power), 0).sum()
-    return _Topology(
-        replace(window, pairs=screening.pairs), value - switching * case.hours[window.periods][0] / case.ends[-1]
-    )
+    return _Topology(window, value - switching * case.hours[window.periods][0] / case.ends[-1])

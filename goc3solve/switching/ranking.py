@@ -8,10 +8,13 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats, Ints, largest, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.graph import bridges, islands
-from goc3solve.dispatch.ac_window import Point
-from goc3solve.formulation.rows import BALANCES, METERS, Duals, Rows, keyed_dual
+from goc3solve.data.outage_pairs import OutagePairs, pair_branch, pair_contingency
+from goc3solve.dispatch.point import Point
+from goc3solve.dispatch.prices import Prices
+from goc3solve.formulation.rows import METERS, Duals, Rows, keyed_dual
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.scoring.operation import branch_flows
+from goc3solve.security.lodf import pair_flows, with_lodfs
 
 _SHORTLIST = 160  # branches whose rerouted flows are computed, each by a DC solve
 _NEARLY_RADIAL = 1e-3  # of a transfer, at least, is taken to go round a branch
@@ -55,18 +58,25 @@ def rank_switches(case: Case, point: Point, duals: Duals, hours: float, excluded
     hoped = np.where(closed[short], opening, transfer[short] * moved - loss[short] * moved**2)
     change = (moved * flows[0, short])[:, None] * across * network.closed_admittance * closed
     change[row, short] = np.where(closed[short], 0.0, -moved * flows[0, short])
-    cost, freed = _flow_costs(case, point, duals), ((loss + relief) * closed)[short]
+    cost, freed = _flow_costs(case, duals), ((loss + relief) * closed)[short]
     rerouted = freed - change @ cost - _added_losses(case, point, duals, change)
     expected = np.minimum(hoped, rerouted) - _backlash(case, point, cost, hours, change)
     order = largest(expected, len(short))
     return Ranking(short[order], hoped[order], expected[order])
 
 
-def _flow_costs(case: Case, point: Point, duals: Duals) -> Floats:
+def _flow_costs(case: Case, duals: Duals) -> Floats:
     """By branch: what one more unit of real flow costs at its limits, with and without outages."""
-    everyone, pairs = np.arange(len(case.branches)), point.readings.pairs
-    after_outages = sum_by(pairs.branch, keyed_dual(duals, Rows.PAIR_FLOW, pairs.key), len(everyone))
+    everyone, (pairs, dual) = np.arange(len(case.branches)), _carried_pairs(duals)
+    after_outages = sum_by(pairs.branch, dual, len(everyone))
     return keyed_dual(duals, Rows.P_TO, everyone) - keyed_dual(duals, Rows.P_FROM, everyone) - after_outages
+
+
+def _carried_pairs(duals: Duals) -> tuple[OutagePairs, Floats]:
+    """Without their factors; and the duals of their flows."""
+    keys, values = duals.get(Rows.PAIR_FLOW, (None, np.zeros(0)))
+    key = np.zeros(0, int) if keys is None else keys
+    return OutagePairs(0 * key, pair_branch(key), pair_contingency(key), 0 * values, 0 * values), values
 
 
 def _added_losses(case: Case, point: Point, duals: Duals, change: Floats) -> Floats:
@@ -88,11 +98,11 @@ def _backlash(case: Case, point: Point, cost: Floats, hours: float, change: Floa
 
 def _rents(case: Case, point: Point, duals: Duals, flows: Floats) -> tuple[Floats, Floats, Floats]:
     """By branch, as if closed: the rent of its through flow, the cost of its losses, and that of its own limits."""
-    branches = case.branches
-    price = -np.array([duals[name].values[bus] for bus in (branches.fr, branches.to) for name in BALANCES])
+    branches, prices = case.branches, Prices.of(case, [duals])
+    price = np.array([kind[0, bus] for bus in (branches.fr, branches.to) for kind in (prices.p, prices.q)])
     transfer = ((price[:2] - price[2:]) * (flows[:2] - flows[2:])).sum(axis=0) / 2
     loss = ((price[:2] + price[2:]) * (flows[:2] + flows[2:])).sum(axis=0) / 2
-    everyone, pairs = np.arange(len(branches)), point.readings.pairs
+    everyone, (pairs, dual) = np.arange(len(branches)), _carried_pairs(duals)
     relief = -np.sum([keyed_dual(duals, name, everyone) * flow for name, flow in zip(METERS, flows)], axis=0)
-    after_outages = -keyed_dual(duals, Rows.PAIR_FLOW, pairs.key) * point.pair_flow
+    after_outages = -dual * pair_flows(case, with_lodfs(case, pairs, point.loading), point.loading)[1]
     return transfer, loss, relief + sum_by(pairs.branch, after_outages, len(branches))

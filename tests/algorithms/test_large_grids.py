@@ -8,6 +8,7 @@ import pytest
 from helpers import built, context, market, solve_logged, stages
 
 import goc3solve
+from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.bounds.periods import solve_periods
 from goc3solve.commitment.answers import by_period
@@ -19,7 +20,6 @@ from goc3solve.dispatch.ac_window import USUAL, Effort, solve_window
 from goc3solve.dispatch.settled import Settled
 from goc3solve.runtime.log import Observer
 from goc3solve.runtime.options import Options
-from goc3solve.runtime.run import Run
 
 
 def two_plants(periods):

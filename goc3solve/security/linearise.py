@@ -10,15 +10,15 @@ from goc3solve.arrays import Bools, Floats, Ints, largest, rank_within, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs, pair_key
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.ac_window import pair_flows
-from goc3solve.dispatch.shift_factors import SMALL_FACTOR, sparse_shift_factors
-from goc3solve.dispatch.watch import NEARLY
 from goc3solve.formulation.balance import flow_reach
 from goc3solve.formulation.rows import Duals, Rows, keyed_dual
 from goc3solve.runtime.best import Plan
 from goc3solve.scoring.contingencies import Loading
 from goc3solve.scoring.dc_network import DcNetwork, dc_network, topologies
+from goc3solve.security.lodf import pair_flows
+from goc3solve.security.ptdf import SMALL_FACTOR, sparse_shift_factors
 
+NEARLY = 0.9  # of a limit: from here on it is carried, since the next solve may reach it
 _WEIGHTS = 0.7, 1.3  # marginal losses beyond these come from flows that no AC solution has
 _ROWS, _BUSES_PER_ROW = 30, 4  # limits per period: a fixed number, and more on a larger grid
 _DENSE_ROWS = 30  # a period's limits hold about as many entries as so many full rows, at most
@@ -137,7 +137,7 @@ def outage_limits(case: Case, plan: Plan, pairs: OutagePairs) -> FlowLimits:
     most, slope = _rated_flow(case.branches.emergency_rating[pairs.branch], flow, reactive)
     return FlowLimits(
         pairs.period, pairs.branch, pairs.contingency, pairs.factor, np.where(flow < 0, -1.0, 1.0), flow, most,
-        case.overload_price * slope, pairs.weight / max(len(case.contingencies), 1), np.zeros(len(pairs), bool),
+        case.overload_price * slope, np.ones(len(pairs)) / max(len(case.contingencies), 1), np.zeros(len(pairs), bool),
     )  # fmt: skip
 
 

@@ -18,6 +18,7 @@ from goc3solve.runtime.options import Options
 from goc3solve.runtime.pool import Pool
 from goc3solve.runtime.resources import worker_count
 from goc3solve.scoring.gaps import relative_gap
+from goc3solve.security.pool import LimitPool
 
 _ROUNDING = 1e-9  # relative: covers floating-point error and what the evaluator's tolerance lets a solution gain
 _SCORINGS_KEPT, _WRITINGS_KEPT = 3, 2  # time kept at the end: a last step may score twice, and these times vary
@@ -32,6 +33,7 @@ class Run:
         self.log = TimingLog(options.log, self._final, observer)
         self.best = Best(case, options.output, self.log)
         self.pool = self._open_pool()
+        self.limits = LimitPool(case)
         self.rng = np.random.default_rng(0)
         self.bound, self.switching_gain = np.inf, 0.0
         self.has_start = False  # whether the user gave the first solution

@@ -1,0 +1,81 @@
+"""A window's solution with what the scorer says of it, and the network of a model that starts there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from goc3solve.arrays import Bools, Floats
+from goc3solve.data.case import Case
+from goc3solve.data.solution import Solution
+from goc3solve.dispatch.watch import Readings
+from goc3solve.dispatch.windows import Window
+from goc3solve.formulation.ac_network import AcNetwork, Controls, add_ac_network
+from goc3solve.formulation.balance import add_balance, add_branch_limits
+from goc3solve.formulation.builder import Builder
+from goc3solve.formulation.dc_flows import DcStart, add_dc_flows
+from goc3solve.formulation.dispatch import Output
+from goc3solve.formulation.outage_penalties import OutageModel
+from goc3solve.formulation.outages import add_outages_by_lodfs
+from goc3solve.scoring.contingencies import Loading
+from goc3solve.scoring.dc_network import dc_network, topologies
+from goc3solve.scoring.operation import Operation, operate
+from goc3solve.security.lodf import with_lodfs
+from goc3solve.security.refinement import Refined, refine
+
+_LEAST_SPEND = 1e-3  # of the consumers' value, and dollars: where next to nothing is spent
+
+
+@dataclass(frozen=True)
+class Point:
+    solution: Solution
+    operation: Operation
+    readings: Readings
+    loading: Loading
+
+
+def measure(case: Case, window: Window, solution: Solution) -> Point:
+    power = solution.p_on + window.commitment.trajectory
+    operation = operate(case, window.periods, solution, power)
+    return Point(solution, operation, Readings(operation.flows.stacked, power), Loading.of(case, solution, operation))
+
+
+def tolerances(point: Point, share: float) -> Floats:
+    """By period, that share of the spend. Imbalance does not count, as a start may have any amount of it."""
+    operation, value = point.operation, point.operation.terms["sum_cs_t_z_p"]
+    return share * (abs(value - operation.surplus - operation.imbalance) + _LEAST_SPEND * (abs(value) + 1))
+
+
+def known_outages(case: Case, window: Window, point: Point) -> OutageModel:
+    return OutageModel.of(case, len(window.duals), with_lodfs(case, window.limits.pairs.distinct(), point.loading))
+
+
+def secured(case: Case, window: Window, point: Point, carried: OutageModel, tolerance: float) -> Refined:
+    """With the pairs that matter at `point`, to that share of the spend."""
+    hours, outages = case.hours[window.periods], window.limits.outages
+    return refine(case, hours, carried, point.loading, outages, tolerances(point, tolerance))
+
+
+def add_watched_network(
+    model: Builder, output: Output, point: Point, branches: Bools, outages: OutageModel, controls: Controls
+) -> AcNetwork:
+    """With the limits of `branches`, and of those that are in a pair."""
+    metered, balance = branches.copy(), add_balance(model, output, point.solution)
+    metered[outages.pairs.period, outages.pairs.branch] = True
+    network = add_ac_network(model, balance, point.solution, controls, metered, point.readings.flows)
+    add_branch_limits(model, network.meters)
+    if len(outages.pairs):
+        flows = add_dc_flows(model, network, output, point.solution, _dc_start(model.case, point))
+        add_outages_by_lodfs(model, network.meters, flows, outages)
+    return network
+
+
+def dc_angles(case: Case, point: Point) -> Floats:
+    solution, angle = point.solution, np.zeros_like(point.solution.va)
+    for periods in topologies(solution.closed):
+        network = dc_network(case, solution.closed[periods[0]])
+        angle[periods] = network.base_angles(point.operation.injection[periods], solution.during(periods))
+    return angle
+
+
+def _dc_start(case: Case, point: Point) -> DcStart:
+    return DcStart(dc_angles(case, point), point.loading.flow, point.operation.injection.mean(axis=1))
