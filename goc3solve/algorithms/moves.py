@@ -13,7 +13,7 @@ from goc3solve.dispatch.ac_window import PASSING_GAP, USUAL, Effort
 from goc3solve.dispatch.reserves import allocate_reserves
 from goc3solve.dispatch.settled import Settled
 from goc3solve.dispatch.shunts import step_gains
-from goc3solve.dispatch.windows import Window, longest_window
+from goc3solve.dispatch.windows import Window, longest_window, shortest_window
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.switching.switcher import Switcher
@@ -144,7 +144,7 @@ class Moves:
 
     def _dispatch_first(self, start: Plan) -> None:
         run, effort = self.run, replace(USUAL, gap=PASSING_GAP)
-        windows, was_best = dispatcher(run).windows(start.solution, start, longest=1), start is run.plan
+        windows, was_best = dispatcher(run).windows(start.solution, start, shortest_window(run.case)), start is run.plan
         if self._sweep("first dispatch", start, windows, effort) is not run.plan and not was_best:
             self._dispatch_first(run.plan)  # the best plan needs prices of its own
 

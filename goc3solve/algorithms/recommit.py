@@ -11,7 +11,7 @@ from goc3solve.runtime.deadline import Deadline
 
 class Recommitter:
     def __init__(self, run: Run) -> None:
-        self.run, self.proposer = run, Proposer(run.case, run.pool, run.rng)
+        self.run, self.proposer = run, Proposer(run.case, run.pool, run.limits, run.rng)
 
     def commit_first(self, budget: Deadline) -> Plan | None:
         """Scored, but with no AC solve yet."""
@@ -39,7 +39,7 @@ class Recommitter:
     def compare(self, before: Plan, trial: Plan) -> None:
         """The better one is the best plan, and the other gives the market its cuts."""
         self.run.best.keep(trial)
-        self.proposer.learn(before if self.run.plan is trial else trial, self.run.plan)
+        self.proposer.learn(before if self.run.plan is trial else trial)
 
     def _try(self, candidate: Candidate, budget: Deadline) -> None:
         plan, market = self.run.plan, self.proposer.pricing.market

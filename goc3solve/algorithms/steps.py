@@ -27,7 +27,7 @@ def save_first_solution(run: Run, start: Solution | None) -> None:
         if broken:
             raise Stopped(f"no feasible start was found: '{broken[0].uid}' breaks {broken[0].key}")
         run.best.save(solution)
-        if not any(run.best.keep(run.judge.score(solution)) for _ in range(_SCORING_TRIES)):
+        if not any(run.best.keep(dispatcher(run).score(solution)) for _ in range(_SCORING_TRIES)):
             raise Stopped("the workers could not score a solution" if run.deadline.left else "time limit")
 
 

@@ -79,8 +79,12 @@ class Market:
 
     @cached_property
     def serving(self) -> sparse.coo_array:
-        """The entries by which extras supply rows."""
-        return self.extra_columns.multiply(self.extra_columns > 0).tocoo()
+        """The entries by which extras supply rows: in the family of the first that each supplies."""
+        supplying = self.extra_columns.multiply(self.extra_columns > 0).tocoo()
+        (row, column), first = supplying.coords, np.full(len(self.extra_lower), len(self.need))
+        np.minimum.at(first, column, row)
+        own = self.family[row] == self.family[first[column]]
+        return sparse.coo_array((supplying.data[own], (row[own], column[own])), supplying.shape)
 
     def earnings(self, prices: Floats) -> Floats:
         return prices @ self.matrix - self.cost
@@ -128,7 +132,8 @@ class Market:
         extras, shortfall = self.extra_lower.copy(), self.need - self.matrix @ np.append(outputs, 0 * self.extra_lower)
         (row, column), value = self.serving.coords, self.serving.data
         for _ in range(2):  # one extra may call for another
-            np.maximum.at(extras, column, extras[column] + (shortfall - self.extra_columns @ extras)[row] / value)
+            wanted, extras = extras[column] + (shortfall - self.extra_columns @ extras)[row] / value, self.extra_lower.copy()
+            np.maximum.at(extras, column, wanted)
         return np.append(outputs, np.minimum(extras, self.extra_upper))
 
     def charge(self, x: Floats) -> float:

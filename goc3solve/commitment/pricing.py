@@ -36,7 +36,7 @@ class Pricing:
         self.master: Master  # once a market is open
         self.offers = Offers.none(case)
         self._rounds, self._last_offer = 0, np.zeros(len(case.devices), int)
-        self._turnover, self._gain = 1.0, np.inf  # the producers' costs in the mix, and what the last offers gained
+        self.turnover, self._gain = 1.0, np.inf  # the producers' costs in the mix, and what the last offers gained
 
     @property
     def market(self) -> Market:
@@ -74,16 +74,16 @@ class Pricing:
             return None
         self._gain, before = float((known - values).sum()), self.master
         self.remix()
-        error = (self._gain + before.mismatch(self.master)) / self._turnover
+        error = (self._gain + before.mismatch(self.master)) / self.turnover
         return Progress(self.market.dual_value(prices, earnings, values), error)
 
     def remix(self) -> None:
         """Find the best mix, move the prices, and forget the offers that have long been of no use."""
-        tolerance = max(_MIX_TOLERANCE * min(self._gain, self._turnover), _NEWS * self._turnover)
+        tolerance = max(_MIX_TOLERANCE * min(self._gain, self.turnover), _NEWS * self.turnover)
         self.master, weight = self.master.remixed(self.offers, tolerance)
         offers = replace(self.offers, weight=weight, idle=(self.offers.idle + 1) * (weight == 0))
         self.offers = offers.select(np.flatnonzero(offers.idle <= _PATIENCE))
-        self._turnover = max(float(weight @ abs(offers.cost * self.case.devices.is_producer[offers.device])), 1.0)
+        self.turnover = max(float(weight @ abs(offers.cost * self.case.devices.is_producer[offers.device])), 1.0)
 
     def outputs(self) -> Floats:
         """The mix's, by (device, period, output)."""
@@ -118,7 +118,7 @@ class Pricing:
             return None
         for part, (part_values, _) in zip(parts, found):
             values[part] = part_values
-        news = values < known - _NEWS * self._turnover / len(known)
+        news = values < known - _NEWS * self.turnover / len(known)
         self.offers, self._last_offer = offers.normalised(len(known)), np.where(news, self._rounds, self._last_offer)
         return values
 

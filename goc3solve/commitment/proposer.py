@@ -1,26 +1,33 @@
 """Commitments that the market proposes: a first one, its own optimum rounded, or the end of a search."""
 
+import os
+import sys
+from collections.abc import Callable
+
 import numpy as np
 
 from goc3solve.commitment.answers import by_period
 from goc3solve.commitment.doubts import assess
-from goc3solve.commitment.market import Family
+from goc3solve.commitment.market import Family, Market
 from goc3solve.commitment.neighbourhood import Neighbourhoods
 from goc3solve.commitment.network import Network
-from goc3solve.commitment.pricing import Pricing
+from goc3solve.commitment.pricing import Pricing, Progress
 from goc3solve.commitment.rounding import rounded
 from goc3solve.commitment.search import Candidate, Search
 from goc3solve.data.case import Case
+from goc3solve.data.solution import Solution
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.pool import Pool
+from goc3solve.security.pool import LimitPool
 
-_ROUGH, _FINE = 0.1, 3e-4  # errors in the prices: enough to estimate flows, and enough to choose statuses
+DEBUG = os.environ.get("DBP")
+_ROUGH, _FINE = 0.02, 3e-4  # errors in the prices: enough to estimate flows, and enough to choose statuses
+_FIRST_LOOK = 0.1  # enough to estimate losses
 _ROUNDS = 80  # of pricing, after which more seldom help
-_NEW_LIMITS = 3  # times that pricing goes on with the branches that its dispatch overloads
+_NEW_LIMITS = 8  # times that pricing goes on with the limits that its dispatch breaks
 _TOLERANCE = 2e-7  # of z: a smaller gain is lost in the AC solves' own error
-_LOST = 0.1  # of z: the prices of a solve that ended so much lower teach nothing
 # Shares of a budget that pricing may take. Rounding and searching can use any amount, and get the rest.
 _BEFORE_FIRST, _BEFORE_ROUNDING, _BEFORE_SEARCH = 0.6, 0.5, 0.3
 _FIRST_ROUNDING = 0.55  # of what pricing leaves, as rounding could use any amount
@@ -32,9 +39,9 @@ _BEFORE_POLISH = 0.8  # of rounding's budget; the rest settles the dispatch of t
 class Proposer:
     """Keeps the market's prices and offers from one round to the next, and what AC trials have revealed."""
 
-    def __init__(self, case: Case, pool: Pool, rng: np.random.Generator) -> None:
+    def __init__(self, case: Case, pool: Pool, limits: LimitPool, rng: np.random.Generator) -> None:
         self.case, self.pool, self.rng = case, pool, rng
-        self.network, self.pricing, self._search = Network(case), Pricing(case, pool), Search(case, pool)
+        self.network, self.pricing, self._search = Network(case, limits), Pricing(case, pool), Search(case, pool)
         self.decided = bool(np.equal(*status_bounds(case)).all())  # then there is nothing to choose
         self._priced: tuple[Plan, int] | None = None  # the plan of the present market, and the trials noted by then
         self._noted = 0
@@ -51,13 +58,12 @@ class Proposer:
         with self.pool.stage("prices") as entry:
             priced = budget.share(_BEFORE_FIRST)
             pricing.open(self.network.market_at_rest(settings))
-            progress = pricing.settle(_ROUGH, _ROUNDS, priced.share(0.5))
-            for tolerance in (_ROUGH / 10, _FINE) if progress else ():
-                power, price = by_period(pricing.outputs()).power, pricing.master.prices_of(Family.BALANCE)
-                pricing.open(self.network.estimated_market(settings, power, price))
-                progress = pricing.settle(tolerance, _ROUNDS, priced) or progress
+            progress = pricing.settle(_FIRST_LOOK, _ROUNDS, priced.share(0.3))
+            if progress:
+                self._breaks_limits()
+                progress = self._settle(lambda: self._estimated_market(settings), priced, anew=True) or progress
             entry["error"] = progress and progress.error
-        if progress is None or progress.error >= _ROUGH:
+        if progress is None:  # however rough, prices choose better than a merit order
             return None
         return self._round(plan, budget.share(_FIRST_ROUNDING))
 
@@ -87,9 +93,9 @@ class Proposer:
             entry |= {"neighbourhoods": self._search.tried, "cells": int(self._search.cells), "predicted": found.gain}
         return found
 
-    def learn(self, other: Plan, best: Plan) -> None:
+    def learn(self, other: Plan) -> None:
         """Take in a solution other than the best: its prices become cuts."""
-        if all(other.duals) and other.z > best.z - _LOST * abs(best.z):
+        if all(other.duals):
             self.network.trials.append(other)
             self._noted += 1
 
@@ -106,16 +112,34 @@ class Proposer:
             return True
         with self.pool.stage("prices") as entry:
             self._priced, self._parts = None, None
-            for _ in range(_NEW_LIMITS):
-                self.pricing.open(self.network.market(plan))
-                progress = self.pricing.settle(_FINE, _ROUNDS, budget)
-                if progress is None:
-                    break
+            if progress := self._settle(lambda: self.network.market(plan), budget):
                 self._priced = plan, self._noted
                 entry |= {"error": progress.error, "gap": self._cost(plan) - progress.value}
-                if not (self.network.watch(by_period(self.pricing.outputs()).power) and budget.left):
-                    break
         return self._priced is not None
+
+    def _settle(self, market: Callable[[], Market], budget: Deadline, anew: bool = False) -> Progress | None:
+        """Price a market, and make it again for as long as its dispatch breaks limits that it lacks."""
+        pricing, progress = self.pricing, None
+        for _ in range(_NEW_LIMITS):
+            pricing.open(market())
+            for tolerance in (_ROUGH, _FINE):  # rough prices show most of the limits
+                progress = pricing.settle(tolerance, _ROUNDS, budget) or progress
+                if DEBUG: print("   settle", tolerance, progress, pricing._rounds, len(pricing.market.need), f"{budget.elapsed:.2f}", file=sys.stderr)
+                if progress is None or not budget.left:
+                    return progress
+                if anew := self._breaks_limits() or anew:
+                    break
+            if not anew:
+                break
+            anew = False
+        return progress
+
+    def _estimated_market(self, settings: Solution) -> Market:
+        power, price = by_period(self.pricing.outputs()).power, self.pricing.master.prices_of(Family.BALANCE)
+        return self.network.estimated_market(settings, power, price)
+
+    def _breaks_limits(self) -> bool:
+        return self.network.breaks_limits(by_period(self.pricing.outputs()).power, self.pricing.turnover)
 
     def _round(self, plan: Plan, budget: Deadline) -> Candidate:
         if len(self.case.branches):  # on a grid, the market's own error would undo any finer rounding

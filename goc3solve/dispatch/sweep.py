@@ -11,7 +11,7 @@ from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Effort, Solved, solve_window
 from goc3solve.dispatch.repair import repair
-from goc3solve.dispatch.windows import Window, longest_window, make_windows, share_ramps, split
+from goc3solve.dispatch.windows import Window, longest_window, make_windows, share_ramps, shortest_window, split
 from goc3solve.formulation.rows import Duals
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.best import Plan
@@ -46,7 +46,8 @@ class Dispatcher:
 
     def runs(self, commitment: Commitment, power: Floats, longest: int | None = None) -> list[slice]:
         """The periods of each window. By default, they are so few that every worker has one."""
-        longest = longest or min(math.ceil(self.case.periods / self.pool.size), longest_window(self.case))
+        even_share = max(math.ceil(self.case.periods / self.pool.size), shortest_window(self.case))
+        longest = longest or min(even_share, longest_window(self.case))
         return split(self.case, commitment, power, longest, self.rng)
 
     def solve(self, windows: list[Window], effort: Effort, budget: Deadline) -> list[Part]:

@@ -10,7 +10,7 @@ from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
 from goc3solve.dispatch.windows import Window
 from goc3solve.runtime.task import Context
-from goc3solve.security.linearise import NEARLY
+from goc3solve.security.flow_limits import NEARLY
 
 Found = TypeVar("Found")
 _MOST_SOLVES = 25  # of one model, each with more limits

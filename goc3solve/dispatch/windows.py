@@ -15,6 +15,7 @@ from goc3solve.runtime.best import Plan
 from goc3solve.security.pool import KnownLimits, LimitPool
 
 _BUS_PERIODS = 12_000  # the most that one window's model may hold
+_FEW_BUS_PERIODS = 2000  # a smaller model takes longer to set up than to solve
 _TIGHT = 0.05  # a ramp or an energy limit with less slack than this share links its periods
 
 
@@ -44,15 +45,26 @@ def tied_periods(case: Case, commitment: Commitment, power: Floats) -> Bools:
     return (tight[1:] & movable[1:] & movable[:-1]).any(axis=1) | (counted[1:] & counted[:-1]).any(axis=1)
 
 
+def shortest_window(case: Case) -> int:
+    return longest_window(case, _FEW_BUS_PERIODS)
+
+
 def split(case: Case, commitment: Commitment, power: Floats, longest: int, rng: np.random.Generator) -> list[slice]:
-    """Runs of periods that ramps or energy limits tie together, cut to length at places that vary from call to call."""
+    """Runs of periods that ramps or energy limits tie together, cut to length at places that vary from call to call.
+
+    On a small grid short runs are joined, which costs less than solving them apart and leaves them their whole ramps.
+    """
     linked = tied_periods(case, commitment, power)
     cuts = [0]
     for first, last in pairwise([0, *(1 + np.flatnonzero(~linked)).tolist(), case.periods]):
         if last - first > longest:
             cuts += range(first + int(rng.integers((longest + 1) // 2, longest + 1)), last, longest)
         cuts.append(last)
-    return [slice(first, last) for first, last in pairwise(cuts)]
+    kept, most = [0], min(longest, shortest_window(case))
+    for cut, following in pairwise(cuts[1:]):
+        if following - kept[-1] > most:
+            kept.append(cut)
+    return [slice(first, last) for first, last in pairwise([*kept, case.periods])]
 
 
 def ramp_slack(case: Case, commitment: Commitment, power: Floats) -> tuple[Floats, Floats]:

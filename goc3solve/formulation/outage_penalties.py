@@ -40,15 +40,20 @@ class OutageModel:
     def shares(self) -> Floats:
         """By pair, the share of all contingencies that it stands for."""
         count, intact, real = self.remainder.shape[1], self.intact_of(self.pairs), self.pairs.contingency != INTACT
-        return np.where(real, 1, count - np.bincount(intact[real & (intact >= 0)], minlength=len(real))) / count
+        return np.where(real, 1, count - np.bincount(intact[real & (intact >= 0)], minlength=len(real))) / max(count, 1)
 
     def totals(self) -> Floats:
         """By (period, contingency), at the pairs' present excess."""
+        intact = self.pairs.select(self.pairs.contingency == INTACT)
+        return sum_by(intact.period, np.maximum(intact.excess, 0), len(self.remainder))[:, None] + self.beyond_intact()
+
+    def beyond_intact(self) -> Floats:
+        """The totals, less the part that all contingencies share."""
         pairs, (periods, count) = self.pairs, self.remainder.shape
         overload, real = np.maximum(pairs.excess, 0), pairs.contingency != INTACT
         beyond = (overload - np.append(overload, 0.0)[self.intact_of(pairs)])[real]
-        own = sum_by((pairs.period * count + pairs.contingency)[real], beyond, periods * count).reshape(periods, count)
-        return sum_by(pairs.period, overload * ~real, periods)[:, None] + own + self.remainder
+        own = sum_by((pairs.period * count + pairs.contingency)[real], beyond, periods * count)
+        return own.reshape(periods, count) + self.remainder
 
 
 def add_outage_penalties(

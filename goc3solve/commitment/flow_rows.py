@@ -1,0 +1,60 @@
+"""The network's rows in the market: a balance weighted by marginal losses, and flow limits by PTDFs."""
+
+import numpy as np
+from scipy import sparse
+
+from goc3solve.arrays import Bools, Floats, Ints, pack, sum_by, unpack
+from goc3solve.commitment.draft import Draft
+from goc3solve.commitment.market import Family
+from goc3solve.data.outage_pairs import INTACT
+from goc3solve.formulation.outage_penalties import OutageModel
+from goc3solve.security.flow_limits import FlowLimits
+from goc3solve.security.linearise import Linearisation
+
+_AMPLE = 10.0  # no dispatch overloads a branch by so many times its flow and its limit
+
+
+def add_flow_rows(
+    draft: Draft, state: Linearisation, limits: FlowLimits, ptdfs: sparse.csr_array, outages: OutageModel
+) -> None:
+    case, t = draft.case, np.arange(draft.case.periods)
+    devices, price, delivered = case.devices, case.hours * case.imbalance_price, state.weights * state.injection
+    power, worth = draft.injections[0], devices.sign * state.weights[:, devices.bus]
+    draft.add(draft.rows(Family.BALANCE, t, 0, delivered.sum(axis=1), price, -price)[:, None], power, worth)
+    row, bus = ptdfs.tocoo().coords
+    fixed = limits.flow - sum_by(row, ptdfs.data * delivered[limits.period[row], bus], len(limits.flow))
+    rows = _add_limits(draft, limits, limits.direction * fixed - limits.most, outages)
+    at_buses = sparse.csr_array(
+        (np.ones(len(devices)), (devices.bus, np.arange(len(devices)))), (len(case.buses), len(devices))
+    )
+    by_device = (ptdfs @ at_buses).tocoo()
+    row, at = by_device.coords[0], (limits.period[by_device.coords[0]], by_device.coords[1])
+    draft.add(rows[row], power[at], -limits.direction[row] * by_device.data * worth[at])
+
+
+def _add_limits(draft: Draft, limits: FlowLimits, need: Floats, outages: OutageModel) -> Ints:
+    """A pair's overload is an extra, where it may count in the worst case as well as in the average."""
+    case, real, intact = draft.case, limits.contingency > INTACT, limits.contingency == INTACT
+    price, branch = case.hours[limits.period] * limits.price, pack(limits.period, limits.branch)
+    rows = draft.rows(Family.LIMIT, limits.period, limits.name, need, price * (1 + limits.share))
+    ample, replaced = _AMPLE * (abs(limits.flow) + limits.most), intact & np.isin(branch, branch[real])
+    excess = draft.extras(price * (limits.share + intact), 0.0, ample, where=real | replaced)
+    draft.add(rows, excess)
+    # By (contingency, limit), what it counts beyond the intact pairs, which the worst case always pays.
+    cells, cell = np.unique(pack(limits.period, limits.contingency)[real], return_inverse=True)
+    names, slope = np.unique(branch), limits.price / max(case.overload_price, 1e-300)
+    on_branch = [_matrix(np.arange(len(real)), np.searchsorted(names, branch), kind, len(real), len(names)) for kind in (real, replaced)]
+    own = _matrix(cell, np.flatnonzero(real), np.ones(len(cell), bool), len(cells), len(real))
+    counted = ((own - (own @ on_branch[0] > 0) @ on_branch[1].T) @ sparse.diags_array(slope)).tocoo()
+    (period, contingency), now = unpack(cells), np.maximum(limits.direction * limits.flow - limits.most, 0)
+    others = outages.beyond_intact()[period, contingency] - counted @ now
+    worst_price, most = case.hours * case.overload_price, sum_by(limits.period, ample * real, case.periods)
+    np.add.at(most, period, abs(others))
+    totals = draft.rows(Family.WORST, period, contingency, others, worst_price[period])
+    draft.add(totals, draft.extras(worst_price, 0.0, most, where=most > 0)[period])
+    draft.add(totals[counted.coords[0]], excess[counted.coords[1]], -counted.data)
+    return rows
+
+
+def _matrix(row: Ints, column: Ints, present: Bools, *shape: int) -> sparse.csr_array:
+    return sparse.csr_array((1.0 * present, (row, column)), shape)

@@ -1,0 +1,183 @@
+"""Branch and contingency limits as bounds on real flows, with their PTDFs, for models that have no network."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from goc3solve.arrays import Bools, Floats, Ints, largest, rank_within, sum_by
+from goc3solve.data.case import Case
+from goc3solve.data.outage_pairs import INTACT, OutagePairs, pair_key
+from goc3solve.formulation.balance import flow_reach
+from goc3solve.formulation.outage_penalties import OutageModel
+from goc3solve.formulation.rows import Duals, Rows, keyed_dual
+from goc3solve.security.linearise import Linearisation, networks
+from goc3solve.security.lodf import pair_flows
+from goc3solve.security.ptdf import SMALL_FACTOR, sparse_shift_factors
+
+NEARLY = 0.9  # of a limit: from here on it is carried, since the next solve may reach it
+# In place of a contingency: the AC flow against the normal rating, and against what the branch can carry at all.
+BASE, TRANSFER = INTACT - 1, INTACT - 2
+_DROP, _ANGLE = 0.3, 0.15  # across one branch: of the voltage band by its resistance, and radians by its reactance
+_GROWTH = 1.15
+_ROWS, _BUSES_PER_ROW = 64, 4  # limits per period: a fixed number, and more on a larger grid
+_DENSE_ROWS, _LEAST_ENTRIES = 30, 5000  # a period's limits hold about as many entries as so many full rows, at most
+_ROWS_AT_ONCE = 32  # per period, before their entries are counted again
+_PRESSED = 0.05  # pu: a limit with less room may well have a price
+
+
+@dataclass(frozen=True)
+class FlowLimits:
+    """Each says that a real flow, which is `flow` now, should stay below `most` in its `direction`."""
+
+    period: Ints
+    branch: Ints
+    contingency: Ints  # or INTACT, BASE or TRANSFER
+    lodf: Floats
+    direction: Floats
+    flow: Floats
+    most: Floats
+    price: Floats  # by the hour, for a unit of real flow beyond
+    share: Floats  # of the contingencies that a pair stands for
+    weak: Bools  # whether no voltages at all could drive more through the branch
+
+    def select(self, chosen: Ints | Bools) -> Self:
+        return type(self)(*(values[chosen] for values in vars(self).values()))
+
+    @classmethod
+    def join(cls, parts: list[Self]) -> Self:
+        """Without repeats."""
+        joined = cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
+        return joined.select(np.unique(joined.cell, return_index=True)[1])
+
+    @property
+    def name(self) -> Ints:
+        """Identifies a limit within its period."""
+        return (self.branch << 25) + 2 * (self.contingency - TRANSFER) + (self.direction > 0)
+
+    @property
+    def cell(self) -> Ints:
+        """Identifies a limit among those of all periods."""
+        return (self.period << 48) + self.name
+
+    @property
+    def pairs(self) -> OutagePairs:
+        return OutagePairs(self.period, self.branch, np.maximum(self.contingency, INTACT), self.lodf, 0 * self.lodf)
+
+    def excess(self, case: Case, state: Linearisation) -> Floats:
+        """Of the real flows in another state."""
+        after, before = pair_flows(case, self.pairs, state.loading)[1], state.flow[self.period, self.branch]
+        return self.direction * np.where(self.contingency < INTACT, before, after) - self.most
+
+    def shadow_prices(self, duals: Sequence[Duals]) -> Floats:
+        """What an AC solve would have paid for one more unit of room, where it held that limit."""
+        price = np.zeros(len(self.period))
+        for t, known in enumerate(duals):
+            at = np.flatnonzero(self.period == t)
+            branch, contingency = self.branch[at], self.contingency[at]
+            base = keyed_dual(known, Rows.P_TO, branch) - keyed_dual(known, Rows.P_FROM, branch)
+            after = -keyed_dual(known, Rows.PAIR_FLOW, pair_key(branch, contingency))
+            price[at] = np.select([contingency == BASE, contingency >= INTACT], [base, after])
+        return np.maximum(price * self.direction, 0)
+
+
+def nearly_full(case: Case, state: Linearisation, share: float = NEARLY) -> Bools:
+    """By (direction, period, branch)."""
+    most = _real_room(share * case.branches.rating, state.reactive)
+    return state.closed & np.array([-state.flow > most, state.flow > most])
+
+
+def branch_limits(case: Case, state: Linearisation, watched: Bools) -> FlowLimits:
+    """`watched` is by (direction, period, branch)."""
+    limits = _before_outages(state, watched, BASE)
+    reactive = state.reactive[limits.period, limits.branch]
+    most, slope = _rated_flow(case.branches.rating[limits.branch], limits.flow, reactive)
+    return replace(limits, most=most, price=case.overload_price * slope)
+
+
+def transfer_limits(case: Case, state: Linearisation, others: list[Linearisation]) -> FlowLimits:
+    """Where one of the states nears what a branch can carry at all. Beyond that it unbalances buses.
+
+    Where overloads are cheap, prices alone would send several times a rating through a branch, whose voltages cannot
+    drive that. So it is trusted only with its rating, a modest drop, or a little more than an AC solve has sent.
+    """
+    branches, buses, reach = case.branches, case.buses, flow_reach(case)
+    band = np.maximum(buses.vm_ub[branches.fr] - buses.vm_lb[branches.to], buses.vm_ub[branches.to] - buses.vm_lb[branches.fr])
+    modest = 1 / np.maximum(abs(branches.r) / np.maximum(_DROP * band, 1e-3), abs(branches.x) / _ANGLE)
+    shown = _GROWTH * abs(state.flow).max(axis=0) * state.solved
+    most, sizes = np.max([branches.rating, modest, shown], axis=0), case.devices.p_ub.max(axis=0)[case.devices.is_producer]
+    margin = (1 - NEARLY) * (np.median(sizes) if len(sizes) else 0.0)  # room for a typical producer to move a little
+    near = np.minimum(np.where(case.overload_price < case.imbalance_price, NEARLY * most, np.inf), NEARLY * reach - margin)
+    watched = np.any([[-each.flow > near, each.flow > near] for each in (state, *others)], axis=0)
+    limits = _before_outages(state, watched, TRANSFER)
+    most, weak = np.minimum(most, reach)[limits.branch], (reach < most)[limits.branch]
+    return replace(limits, most=most, price=np.full(len(most), case.imbalance_price), weak=weak)
+
+
+def outage_limits(case: Case, state: Linearisation, model: OutageModel) -> FlowLimits:
+    """In the direction of each pair's flow."""
+    pairs, flow = pair_flows(case, model.pairs, state.loading)
+    lost = pairs.branch == np.append(case.contingencies.branch, -1)[pairs.contingency]
+    reactive = state.loading.reactive[pairs.period, pairs.branch] * ~lost
+    most, slope = _rated_flow(case.branches.emergency_rating[pairs.branch], flow, reactive)
+    return FlowLimits(
+        pairs.period, pairs.branch, pairs.contingency, pairs.factor, np.where(flow < 0, -1.0, 1.0), flow, most,
+        case.overload_price * slope, model.shares(), np.zeros(len(pairs), bool),
+    )  # fmt: skip
+
+
+def foremost(
+    case: Case, limits: FlowLimits, states: list[Linearisation], solves: list[Sequence[Duals]]
+) -> tuple[FlowLimits, sparse.csr_array]:
+    """The limits that `solves` priced highest or that `states` press hardest, with their PTDFs by (limit, bus).
+
+    The AC prices stand in for those that do not fit.
+    """
+    excess = np.max([limits.excess(case, state) for state in states], axis=0)
+    pressure = case.hours[limits.period] * limits.price * np.clip(excess + _PRESSED, 0, 1)
+    worth = np.max([pressure, *(limits.shadow_prices(duals) for duals in solves)], axis=0)
+    order = largest(worth + excess / np.maximum(limits.most, 1e-3), len(worth))
+    rank, entries = rank_within(limits.period[order]), np.zeros(case.periods)
+    chosen, factors = [order[:0]], [sparse.csr_array((0, len(case.buses)))]
+    for first in range(0, min(rank.max(initial=-1) + 1, _ROWS + len(case.buses) // _BUSES_PER_ROW), _ROWS_AT_ONCE):
+        block = order[(rank >= first) & (rank < first + _ROWS_AT_ONCE)]
+        block = block[entries[limits.period[block]] < max(_DENSE_ROWS * len(case.buses), _LEAST_ENTRIES)]
+        chosen.append(block)
+        factors.append(_ptdfs(case, states[0].closed, limits.select(block)))
+        entries += sum_by(limits.period[block], np.diff(factors[-1].indptr), case.periods)
+    return limits.select(np.concatenate(chosen)), sparse.vstack(factors, format="csr")
+
+
+def _before_outages(state: Linearisation, watched: Bools, kind: int) -> FlowLimits:
+    """With no limit and no price yet."""
+    forward, period, branch = np.nonzero(watched & state.closed)
+    flow, none = state.flow[period, branch], np.zeros(len(branch))
+    return FlowLimits(period, branch, np.full(len(branch), kind), none, 2.0 * forward - 1, flow, none, none, none, none > 0)
+
+
+def _real_room(rating: Floats, reactive: Floats) -> Floats:
+    return np.sqrt(np.maximum(rating**2 - reactive**2, 0))
+
+
+def _rated_flow(rating: Floats, flow: Floats, reactive: Floats) -> tuple[Floats, Floats]:
+    """The real flow at which an overload begins, and how much overload one more unit brings there or at `flow`."""
+    most = _real_room(rating, reactive)
+    real = np.maximum(most, abs(flow))
+    return most, real / np.maximum(np.hypot(real, reactive), 1e-9)
+
+
+def _ptdfs(case: Case, closed: Bools, limits: FlowLimits) -> sparse.csr_array:
+    lost = np.append(case.contingencies.branch, [-1] * -TRANSFER)[limits.contingency]
+    factors = sparse.csr_array((len(lost), len(case.buses)))
+    for periods, network in networks(case, closed):
+        at = np.flatnonzero(np.isin(limits.period, periods))
+        after = at[lost[at] >= 0]
+        branches, place = np.unique(np.append(limits.branch[at], lost[after]), return_inverse=True)
+        shares = np.append(np.ones(len(at)), limits.lodf[after])
+        mixture = sparse.csr_array((shares, (np.append(at, after), place)), (len(lost), len(branches)))
+        factors += mixture @ sparse_shift_factors(network, branches)
+    factors.data *= abs(factors.data) >= SMALL_FACTOR
+    factors.eliminate_zeros()
+    return factors
