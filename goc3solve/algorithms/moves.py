@@ -44,16 +44,18 @@ def _least_gain(z: float) -> float:
 
 @dataclass(eq=False)
 class Move:
-    make: Callable[[], None]
+    make: Callable[[], float | None]  # may return the gain that it expected
     patience: int  # fruitless tries in a row before it rests
     rate: float = float("inf")  # expected gain per second; an untried move goes first
     failures: int = 0
     z_when_tried: float = 0.0
 
-    def record(self, gain: float, seconds: float, z: float) -> None:
+    def record(self, gain: float, expected: float, seconds: float, z: float) -> None:
         paid = gain > _least_gain(z)
         self.failures, self.z_when_tried = 0 if paid else self.failures + 1, z
         self.rate = gain / seconds if paid or self.rate == float("inf") else self.rate / _DISAPPOINTMENT
+        if not paid:  # what it learnt from the loss makes the next try sounder
+            self.rate = max(self.rate, expected / seconds / _DISAPPOINTMENT**self.failures)
 
 
 class Moves:
@@ -62,7 +64,7 @@ class Moves:
         self.settled = Settled(run.case)
         self.pass_seconds = 0.0  # what one AC solve of every period takes
         self.dispatch, self.switching = Move(self._redispatch, patience=2), Move(self._switch, patience=2)
-        self.rounding, self.search = Move(self._round, patience=1), Move(self._search, patience)
+        self.rounding, self.search = Move(self._round, patience=3), Move(self._search, patience)
         self.stepping = Move(self._step_shunts, patience=1, rate=0.0)
         self.moves = [self.dispatch, self.rounding, self.search, self.stepping]
 
@@ -131,8 +133,8 @@ class Moves:
 
     def _make(self, move: Move) -> None:
         z, began = self.run.plan.z, time.monotonic()
-        move.make()
-        move.record(self.run.plan.z - z, time.monotonic() - began, self.run.plan.z)
+        expected = move.make() or 0.0
+        move.record(self.run.plan.z - z, expected, time.monotonic() - began, self.run.plan.z)
 
     def _sweep(self, name: str, before: Plan, windows: list[Window], effort: Effort) -> Plan:
         with self.run.pool.stage(name, periods=sum(len(window.duals) for window in windows)) as entry:
@@ -172,9 +174,9 @@ class Moves:
         plan = self.run.plan
         return _STEPS_KEPT * step_gains(self.run.case, plan.solution, plan.duals).sum(axis=1)
 
-    def _round(self) -> None:
+    def _round(self) -> float:
         seconds = self._commitment_seconds()
-        self.recommitter.round_prices(self.run.deadline.share(1.0, seconds), self._budget(seconds))
+        return self.recommitter.round_prices(self.run.deadline.share(1.0, seconds), self._budget(seconds))
 
     def _search(self) -> None:
         seconds = self._commitment_seconds()

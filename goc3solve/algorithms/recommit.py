@@ -3,10 +3,13 @@
 from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.commitment.proposer import Proposer
+from goc3solve.commitment.salvage import salvage
 from goc3solve.commitment.search import Candidate
 from goc3solve.commitment.trial import try_candidate
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
+
+_CLEARLY, _SLIGHT = 1.5, 0.1  # times what the whole trial gained, and of what it was predicted to gain
 
 
 class Recommitter:
@@ -19,9 +22,14 @@ class Recommitter:
         candidate = None if self.proposer.decided else self.proposer.first(run.plan, budget)
         return dispatcher(run).score(candidate.solution(run.case, run.plan.solution)) if candidate else None
 
-    def round_prices(self, pricing_budget: Deadline, budget: Deadline) -> None:
-        if not self.proposer.decided and (candidate := self.proposer.by_rounding(self.run.plan, pricing_budget)):
-            self._try(candidate, budget)
+    def round_prices(self, pricing_budget: Deadline, budget: Deadline) -> float:
+        """Returns the gain that the market predicted."""
+        if self.proposer.decided or not (candidate := self.proposer.by_rounding(self.run.plan, pricing_budget)):
+            return 0.0
+        before, changed = self.run.plan, int((candidate.on != self.run.plan.solution.on).any(axis=0).sum())
+        self._try(candidate, budget)
+        self.proposer.trust.resize(changed, candidate.gain, self.run.plan.z - before.z)
+        return candidate.gain
 
     def search(self, seconds: float, search_budget: Deadline, budget: Deadline) -> bool:
         """MILPs of `seconds` each, and an AC trial of their result. Returns whether nothing is left to find."""
@@ -31,7 +39,8 @@ class Recommitter:
         if found is None:
             return False
         if found.gain > 0:
-            self._try(found, budget)
+            if self.proposer.trust.is_new(found.on):
+                self._try(found, budget)
             return False
         # Cuts from AC prices are only nearly valid, so they must not have the last word.
         return not self.proposer.forget_trials() and self.proposer.exhausted
@@ -42,6 +51,17 @@ class Recommitter:
         self.proposer.learn(before if self.run.plan is trial else trial)
 
     def _try(self, candidate: Candidate, budget: Deadline) -> None:
-        plan, market = self.run.plan, self.proposer.pricing.market
-        for trial in try_candidate(dispatcher(self.run), market, plan, candidate, budget):
+        """And then the parts of it that gained, if those promise clearly more."""
+        run, plan = self.run, self.run.plan
+        trial = self._trial(plan, candidate, budget)
+        if trial is None or not trial.evaluation.feasible or not (part := salvage(run.case, plan, trial)):
+            return
+        if part.gain > max(_CLEARLY * (run.plan.z - plan.z), _SLIGHT * candidate.gain) and self.proposer.trust.is_new(part.on):
+            self._trial(plan, part, budget)
+
+    def _trial(self, plan: Plan, candidate: Candidate, budget: Deadline) -> Plan | None:
+        self.proposer.trust.visit(candidate.on)
+        trials = try_candidate(dispatcher(self.run), self.proposer.pricing.market, plan, candidate, budget)
+        for trial in trials:
             self.compare(self.run.plan, trial)
+        return trials[0] if trials and budget.left else None

@@ -12,8 +12,8 @@ from goc3solve.alternation.cone_periods import Relaxed
 from goc3solve.bounds.cut_store import CutStore
 from goc3solve.bounds.devices import bound_by_prices, bound_system, prices_of
 from goc3solve.bounds.periods import solve_periods, summed_bound
+from goc3solve.commitment.diving import rounded
 from goc3solve.commitment.pricing import Pricing
-from goc3solve.commitment.rounding import rounded
 from goc3solve.commitment.search import Candidate
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Effort

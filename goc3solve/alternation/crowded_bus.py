@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from goc3solve.arrays import Array, Bools, Floats
+from goc3solve.commitment.diving import rounded
 from goc3solve.commitment.draft import Draft, add_energy_limits
 from goc3solve.commitment.market import Family
 from goc3solve.commitment.pricing import Pricing
-from goc3solve.commitment.rounding import rounded
 from goc3solve.data.case import Blocks, Case
 from goc3solve.formulation.copies import Copies
 from goc3solve.runtime.pool import Alone

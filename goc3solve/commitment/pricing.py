@@ -1,5 +1,6 @@
 """Prices for the whole system and horizon: devices answer prices, and the best mix of their answers sets new ones."""
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,10 +66,10 @@ class Pricing:
 
     def step(self, budget: Deadline, everyone: bool = True) -> Progress | None:
         """One round of answers and one mix."""
-        prices, known = self.master.asking_prices(), np.full(len(self.case.devices), np.inf)
+        prices = self.master.asking_prices()
         earnings = self.market.earnings(prices)
         of_outputs = earnings[: self.market.outputs]
-        np.minimum.at(known, self.offers.device, self.offers.cost - self.offers.outputs @ of_outputs)
+        known = self._best_known(of_outputs)
         values = self._ask(of_outputs.reshape(len(known), -1, OUTPUTS), known, everyone, budget)
         if values is None:
             return None
@@ -76,6 +77,12 @@ class Pricing:
         self.remix()
         error = (self._gain + before.mismatch(self.master)) / self.turnover
         return Progress(self.market.dual_value(prices, earnings, values), error)
+
+    def least_costs(self, must: Bools, may: Bools, budget: Deadline) -> Floats | None:
+        """By device, its least cost less earnings at the present prices, within those statuses."""
+        earnings, probe = self.market.earnings(self.master.asking_prices())[: self.market.outputs], copy.copy(self)
+        probe.must, probe.may, count = must, may, len(self.case.devices)
+        return probe._ask(earnings.reshape(count, -1, OUTPUTS), np.full(count, np.inf), True, budget)
 
     def remix(self) -> None:
         """Find the best mix, move the prices, and forget the offers that have long been of no use."""
@@ -100,10 +107,15 @@ class Pricing:
         return self.offers.statuses(len(self.case.devices))
 
     def restrict(self, must: Bools, may: Bools) -> None:
-        """Narrow the statuses. Each device must have an offer that is still allowed."""
+        """Change the statuses that are allowed. A device that is left with no offer makes one in the next round."""
         offers, self.must, self.may = self.offers, must, may
         allowed = ((offers.on >= must.T[offers.device]) & (offers.on <= may.T[offers.device])).all(axis=1)
         self.offers = offers.select(np.flatnonzero(allowed)).normalised(len(self.case.devices))
+
+    def _best_known(self, earnings: Floats) -> Floats:
+        known = np.full(len(self.case.devices), np.inf)
+        np.minimum.at(known, self.offers.device, self.offers.cost - self.offers.outputs @ earnings)
+        return known
 
     def _ask(self, earnings: Floats, known: Floats, everyone: bool, budget: Deadline) -> Floats | None:
         """Unless `everyone` is asked, devices that have long had nothing new to offer take turns."""

@@ -7,13 +7,14 @@ from collections.abc import Callable
 import numpy as np
 
 from goc3solve.commitment.answers import by_period
+from goc3solve.commitment.diving import backtracked, near, rounded
 from goc3solve.commitment.doubts import assess
 from goc3solve.commitment.market import Family, Market
 from goc3solve.commitment.neighbourhood import Neighbourhoods
 from goc3solve.commitment.network import Network
 from goc3solve.commitment.pricing import Pricing, Progress
-from goc3solve.commitment.rounding import rounded
 from goc3solve.commitment.search import Candidate, Search
+from goc3solve.commitment.trust_region import TrustRegion
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.timing import status_bounds
@@ -30,10 +31,8 @@ _NEW_LIMITS = 8  # times that pricing goes on with the limits that its dispatch 
 _TOLERANCE = 2e-7  # of z: a smaller gain is lost in the AC solves' own error
 # Shares of a budget that pricing may take. Rounding and searching can use any amount, and get the rest.
 _BEFORE_FIRST, _BEFORE_ROUNDING, _BEFORE_SEARCH = 0.6, 0.5, 0.3
-_FIRST_ROUNDING = 0.55  # of what pricing leaves, as rounding could use any amount
 _QUICK_ROUNDING, _LEAST_ROUNDING = 0.6, 2.0  # of the longest time that pricing has taken, and seconds
-_LEAST_OF_BOUND = 0.05  # of the most that a rounding could gain: the mix may lack good offers, so it keeps a chance
-_BEFORE_POLISH = 0.8  # of rounding's budget; the rest settles the dispatch of the whole statuses
+_BEFORE_POLISH = 0.5  # of rounding's budget; the rest settles the dispatch of the whole statuses
 
 
 class Proposer:
@@ -44,7 +43,7 @@ class Proposer:
         self.network, self.pricing, self._search = Network(case, limits), Pricing(case, pool), Search(case, pool)
         self.decided = bool(np.equal(*status_bounds(case)).all())  # then there is nothing to choose
         self._priced: tuple[Plan, int] | None = None  # the plan of the present market, and the trials noted by then
-        self._noted = 0
+        self._noted, self.trust = 0, TrustRegion()
         self._parts: Neighbourhoods | None = None
 
     @property
@@ -65,16 +64,20 @@ class Proposer:
             entry["error"] = progress and progress.error
         if progress is None:  # however rough, prices choose better than a merit order
             return None
-        return self._round(plan, budget.share(_FIRST_ROUNDING))
+        return self._round(pricing, plan, budget)
 
     def by_rounding(self, plan: Plan, budget: Deadline) -> Candidate | None:
         """The market's own optimum, rounded, whatever the plan's statuses are. None unless it promises a gain."""
         if not self._price(plan, budget.share(_BEFORE_ROUNDING)):
             return None
-        candidate = self._round(plan, budget)
-        return (
-            candidate if candidate.gain > self._tolerance(plan) and (candidate.on != plan.solution.on).any() else None
-        )
+        pricing = near(self.pricing, plan.solution.on, self.trust.devices, self.rng, budget)
+        if pricing is None or (pricing.must is not self.pricing.must and not pricing.settle(_FINE, _ROUNDS, budget.share(0.4))):
+            return None
+        candidate = self._round(pricing, plan, budget)
+        if candidate.gain > self._tolerance(plan) and self.trust.is_new(candidate.on):
+            return candidate
+        self.trust.widen()
+        return None
 
     def by_search(self, plan: Plan, seconds: float, search_budget: Deadline, budget: Deadline) -> Candidate | None:
         """The best that MILPs of `seconds` each find, which may be the plan itself. None if none could be set up."""
@@ -108,6 +111,7 @@ class Proposer:
 
     def _price(self, plan: Plan, budget: Deadline) -> bool:
         """Bring the market up to date. Returns whether it has prices."""
+        self.trust.visit(plan.solution.on)
         if self._priced is not None and self._priced[0] is plan and self._priced[1] == self._noted:
             return True
         with self.pool.stage("prices") as entry:
@@ -141,16 +145,18 @@ class Proposer:
     def _breaks_limits(self) -> bool:
         return self.network.breaks_limits(by_period(self.pricing.outputs()).power, self.pricing.turnover)
 
-    def _round(self, plan: Plan, budget: Deadline) -> Candidate:
-        if len(self.case.branches):  # on a grid, the market's own error would undo any finer rounding
-            budget = budget.share(1.0, max(_QUICK_ROUNDING * max(self.pool.log.durations("prices")), _LEAST_ROUNDING))
+    def _round(self, root: Pricing, plan: Plan, budget: Deadline) -> Candidate:
+        # On a grid, the market's own error would undo any finer rounding.
+        quick = max(_QUICK_ROUNDING * max(self.pool.log.durations("prices")), _LEAST_ROUNDING)
+        longest = quick if len(self.case.branches) else np.inf
+
+        def settle(pricing: Pricing) -> float:
+            progress = pricing.settle(_FINE / 10, _ROUNDS // 2, budget.share(0.5, longest / 2))
+            return np.inf if progress is None else pricing.expected_cost()
+
         with self.pool.stage("rounding") as entry:
-            whole = rounded(self.pricing, budget.share(_BEFORE_POLISH))
-            progress = whole.settle(_FINE / 10, _ROUNDS // 4, budget)
-            cost, gain = self._cost(plan), -np.inf
-            if progress is not None:
-                gain = max(cost - whole.expected_cost(), _LEAST_OF_BOUND * (cost - progress.value))
-            entry["predicted"] = gain
+            whole, cost = backtracked(root, rounded(root, budget.share(_BEFORE_POLISH, longest)), settle, budget)
+            entry["predicted"] = gain = self._cost(plan) - cost
         return Candidate(whole.must, whole.outputs(), gain)
 
     def _cost(self, plan: Plan) -> float:

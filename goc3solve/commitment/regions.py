@@ -15,17 +15,26 @@ _REGION_BUSES = 50  # fewer than that share their voltages' troubles
 
 def distances(case: Case, device: int) -> Floats:
     """From one device to each."""
-    return csgraph.dijkstra(_impedances(case), directed=False, indices=case.devices.bus[device])[case.devices.bus]
+    return _to_buses(case, device)[case.devices.bus]
+
+
+def regions(case: Case) -> Ints:
+    """By device."""
+    return bus_regions(case)[case.devices.bus]
 
 
 @lru_cache(maxsize=1)
-def regions(case: Case) -> Ints:
-    """By device. Each region forms round the device that was furthest from the earlier centres."""
-    region, nearest = np.zeros(len(case.devices), int), np.full(len(case.devices), np.inf)
+def bus_regions(case: Case) -> Ints:
+    """Each region forms round the device that was furthest from the earlier centres."""
+    region, nearest = np.zeros(len(case.buses), int), np.full(len(case.buses), np.inf)
     for number in range(min(len(case.devices) * 3 // (2 * _REGION_DEVICES), len(case.buses) // _REGION_BUSES)):
-        distance = distances(case, int(nearest.argmax()))
+        distance = _to_buses(case, int(nearest[case.devices.bus].argmax()))
         region[distance < nearest], nearest = number, np.minimum(nearest, distance)
     return region
+
+
+def _to_buses(case: Case, device: int) -> Floats:
+    return csgraph.dijkstra(_impedances(case), directed=False, indices=case.devices.bus[device])
 
 
 @lru_cache(maxsize=1)

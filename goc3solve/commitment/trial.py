@@ -7,6 +7,7 @@ import numpy as np
 from goc3solve.arrays import Bools
 from goc3solve.commitment.market import Market
 from goc3solve.commitment.regions import regions
+from goc3solve.commitment.salvage import changed_cells, regional_gains
 from goc3solve.commitment.search import Candidate
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import PASSING_GAP, USUAL, Effort
@@ -23,6 +24,7 @@ _MOVED = 1e-6  # pu
 _SECOND_PASS = replace(USUAL, step_worth=USUAL.step_worth / 300)  # a near loser may lack only a few shunt steps
 _SAMPLE, _LEAST_ROUNDS = 3, 4  # one window in so many goes first, if the workers need so many rounds for all
 _HOPELESS = 2.0  # predicted gains: a sample that falls short by more will not be made up for
+_WORTH_SALVAGING = 0.5  # of the predicted gain, in the regions that gain
 _ACCURACY = 0.01  # of the predicted gain: later re-solves make up for the rest
 _MOST_RIVALS = 3  # each costs the main process a scoring
 
@@ -71,15 +73,10 @@ def _entrant(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -> _Entra
     base = candidate.solution(case, known)
     base = replace(base, q=np.where(base.on == known.on, known.q, base.q))
     commitment = Commitment.of(case, base.on)
-    changed = _changed_periods(Commitment.of(case, known.on), commitment)
+    changed = changed_cells(Commitment.of(case, known.on), commitment).any(axis=1)
     kept = [run for run in dispatcher.runs(commitment, base.p_on + commitment.trajectory) if not changed[run].any()]
     base = repair(case, base.patched((periods, known.during(periods)) for periods in kept), commitment)
     return _Entrant(base, _differing(dispatcher.windows(base, plan), base, known, changed))
-
-
-def _changed_periods(then: Commitment, now: Commitment) -> Bools:
-    """With those next to a start or a stop, whose ramps it changes."""
-    return np.any([(old != new).any(axis=1) for old, new in zip(vars(then).values(), vars(now).values())], axis=0)
 
 
 def _differing(windows: list[Window], one: Solution, other: Solution, changed: Bools | bool = False) -> list[Window]:
@@ -113,7 +110,7 @@ def _hopeless(
     dispatcher: Dispatcher, market: Market, plan: Plan, candidate: Candidate, base: Solution, parts: list[Part]
 ) -> Plan | None:
     """The plan with the sample in it, if that fell too far short of the market's prediction for its periods, or lost
-    more than the other periods could possibly gain.
+    more than the other periods could possibly gain. A trial goes on for the sake of some regions that gain.
     """
     case, sampled = dispatcher.case, np.zeros(dispatcher.case.periods, bool)
     for periods, solved in parts:
@@ -127,4 +124,7 @@ def _hopeless(
     charges = market.charges(candidate.outputs) - market.charges(Candidate.of(plan).outputs)
     shortfall = plan.evaluation.period_z - costs.sum(axis=1) - charges - sample.evaluation.period_z
     at_best = np.where(sampled, sample.evaluation.period_z, network_free_bounds(case)) - plan.evaluation.period_z
+    by_region = regional_gains(case, plan, sample)[sampled].sum(axis=0)
+    if len(by_region) > 1 and _SAMPLE * np.maximum(by_region, 0).sum() > _WORTH_SALVAGING * candidate.gain:
+        return None
     return sample if shortfall[sampled].sum() > _HOPELESS * candidate.gain or at_best.sum() < 0 else None

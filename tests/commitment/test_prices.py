@@ -15,11 +15,11 @@ from goc3solve.alternation.bus_milps import CROWD
 from goc3solve.commitment import mixing
 from goc3solve.commitment.answers import by_device
 from goc3solve.commitment.device import paths
+from goc3solve.commitment.diving import rounded
 from goc3solve.commitment.first_solution import blank_solution
 from goc3solve.commitment.market import add_market
 from goc3solve.commitment.network import Network
 from goc3solve.commitment.pricing import Pricing
-from goc3solve.commitment.rounding import rounded
 from goc3solve.data.convert.document import CaseBuilder
 from goc3solve.dispatch.repair import schedulable
 from goc3solve.formulation.builder import Builder

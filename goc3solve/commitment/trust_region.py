@@ -1,0 +1,37 @@
+"""How far a commitment may move from the plan: as far as the market's predictions have been coming true."""
+
+import hashlib
+
+import numpy as np
+
+from goc3solve.arrays import Bools
+
+_SHORT, _MET = 0.25, 0.6  # of the predicted gain
+_SHRINKING, _GROWTH = 3.0, 3.0
+_FEWEST = 2.0  # devices: one must be able to take another's place
+
+
+class TrustRegion:
+    def __init__(self) -> None:
+        self.devices = np.inf  # whose statuses may change in one step
+        self._tried: set[bytes] = set()
+
+    def is_new(self, on: Bools) -> bool:
+        return _digest(on) not in self._tried
+
+    def visit(self, on: Bools) -> None:
+        self._tried.add(_digest(on))
+
+    def resize(self, devices: int, predicted: float, gain: float) -> None:
+        """After a step that changed so many devices."""
+        if gain < _SHORT * predicted:
+            self.devices = max(min(self.devices, devices) / _SHRINKING, _FEWEST)
+        elif gain > _MET * predicted:
+            self.widen()
+
+    def widen(self) -> None:
+        self.devices *= _GROWTH
+
+
+def _digest(on: Bools) -> bytes:
+    return hashlib.sha256(np.packbits(np.ascontiguousarray(on))).digest()
