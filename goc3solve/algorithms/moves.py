@@ -2,14 +2,14 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from goc3solve.algorithms.compiling import compiled_in_time, prepare_workers
 from goc3solve.algorithms.recommit import Recommitter
 from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.arrays import Floats
-from goc3solve.dispatch.ac_window import PASSING_GAP, USUAL, Effort
+from goc3solve.dispatch.ac_window import PASSING, USUAL, Effort
 from goc3solve.dispatch.reserves import allocate_reserves
 from goc3solve.dispatch.settled import Settled
 from goc3solve.dispatch.shunts import step_gains
@@ -145,9 +145,9 @@ class Moves:
         return after
 
     def _dispatch_first(self, start: Plan) -> None:
-        run, effort = self.run, replace(USUAL, gap=PASSING_GAP)
+        run = self.run
         windows, was_best = dispatcher(run).windows(start.solution, start, shortest_window(run.case)), start is run.plan
-        if self._sweep("first dispatch", start, windows, effort) is not run.plan and not was_best:
+        if self._sweep("first dispatch", start, windows, PASSING) is not run.plan and not was_best:
             self._dispatch_first(run.plan)  # the best plan needs prices of its own
 
     def _redispatch(self) -> None:

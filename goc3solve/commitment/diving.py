@@ -60,22 +60,21 @@ def backtracked(root: Pricing, whole: Pricing, settle: Callable[[Pricing], float
         freed.restrict(np.where(urgent, root.must, whole.must), np.where(urgent, root.may, whole.must))
         settle(freed)
         other = rounded(_forced_away(freed, whole.must, budget), budget)
-        if (other.must == whole.must).all() or not (lower := settle(other)) < cost or not budget.left:
+        if (other.must == whole.must).all() or not (lower := settle(other)) < cost:
             break
         whole, cost = other, lower
     return whole, cost
 
 
-def near(root: Pricing, on: Bools, devices: float, rng: np.random.Generator, budget: Deadline) -> Pricing | None:
+def near(root: Pricing, on: Bools, devices: int, rng: np.random.Generator, budget: Deadline) -> Pricing | None:
     """A copy in which only so many devices may leave the statuses `on`: those that would gain most by it."""
     if (regret := _regrets(root, root, on, budget)) is None:
         return None
     case, pricing = root.case, copy.copy(root)
     doubt = case.hours @ (abs(root.statuses() - on) * (case.devices.p_lb + _TIE_BREAK * case.devices.p_ub))
     wish = np.where((abs(root.statuses() - on) > _WHOLE).any(axis=0), regret + _TIE_BREAK * root.typical_price * doubt, 0)
-    if devices >= (wish > 0).sum():
-        return pricing
-    free = np.isin(np.arange(len(wish)), largest(wish * np.exp(_NOISE * rng.gumbel(size=len(wish))), int(devices)))
+    free = np.isin(np.arange(len(wish)), largest(wish * np.exp(_NOISE * rng.gumbel(size=len(wish))), devices))
+    free &= wish > 0
     pricing.restrict(np.where(free, root.must, on), np.where(free, root.may, on))
     return pricing
 

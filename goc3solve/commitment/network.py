@@ -21,6 +21,7 @@ from goc3solve.security.flow_limits import (
     FlowLimits,
     branch_limits,
     foremost,
+    near_transfer_limits,
     nearly_full,
     outage_limits,
     transfer_limits,
@@ -32,7 +33,7 @@ from goc3solve.security.refinement import refine
 
 _TRIALS, _TRIAL_CELLS = (4, 16), 100_000  # kept: at least and at most; and their devices times periods
 _DISPATCHES = 3  # of the market's own, whose flows it watches
-_ROUGHLY = 1e-3  # of the producers' costs: overloads that cost less are below the market's own error
+ROUGHLY = 1e-3  # of the producers' costs: overloads that cost less are below the market's own error
 
 
 class Network:
@@ -59,7 +60,7 @@ class Network:
         """Around an AC solution, with whose prices it agrees."""
         case, state = self.case, Linearisation.measured(self.case, plan)
         trials = [trial for trial in self.trials if (trial.solution.closed == state.closed).all()]
-        self._tolerance = self._roughly(plan.evaluation.summary["z_cost"])
+        self.expect(plan.evaluation.summary["z_cost"])
         limits, ptdfs, outages = self._limits(state, [plan, *trials])
         state = reweighted(case, state, plan, limits, ptdfs)
         draft = self._draft(state, limits, ptdfs, outages)
@@ -67,21 +68,26 @@ class Network:
         add_ac_prices(draft, state, plan, trials, limits, ptdfs)
         return draft.market()
 
-    def breaks_limits(self, power: Floats, cost: float) -> bool:
-        """Whether a dispatch of that cost materially breaks limits that the market lacks. They join the pool."""
-        case, before, self._tolerance = self.case, self._state, self._roughly(cost)
+    def unseen_penalties(self, power: Floats, cost: float) -> float:
+        """What a dispatch of that cost would pay at the limits that the market lacks. They join the pool."""
+        self.expect(cost)
+        case, before = self.case, self._state
         after = before.under(case, power)
         self._dispatches.append(power)
-        pairs, flow = pair_flows(case, self._outages(after).pairs, after.loading)
+        outages = self._outages(after)
+        pairs, flow = pair_flows(case, outages.pairs, after.loading)
         self.pool.add_pairs(pairs.select(pairs.excess > 0), flow[pairs.excess > 0])
         self.pool.add_branches(nearly_full(case, after, 1.0))
-        limits = self._candidates(before, [after], self._outages(before))
-        held = np.isin(limits.cell, self._held.cell) | ((limits.excess(case, before) > 0) & before.solved)
-        overload = np.maximum(limits.excess(case, after), 0) * ~held
-        return bool(case.hours[limits.period] * limits.price @ overload > self._tolerance.sum())
+        limits = self._candidates(before, [after], outages)
+        seen = np.isin(limits.cell, self._held.cell) | ((limits.excess(case, before) > 0) & before.solved)
+        return limits.select(~seen).penalty(case, after)
 
-    def _roughly(self, cost: float) -> Floats:
-        return _ROUGHLY * (abs(cost) + 1) * self.case.hours / self.case.hours.sum()
+    def forget_dispatches(self) -> None:
+        self._dispatches.clear()
+
+    def expect(self, cost: float) -> None:
+        """The producers' costs, by which overloads are judged."""
+        self._tolerance = ROUGHLY * (abs(cost) + 1) * self.case.hours / self.case.hours.sum()
 
     def _outages(self, state: Linearisation) -> OutageModel:
         """The pool's pairs, and those that matter in this state."""
@@ -99,10 +105,11 @@ class Network:
     def _candidates(self, state: Linearisation, others: list[Linearisation], outages: OutageModel) -> FlowLimits:
         case, known = self.case, self.pool.during(self.case.horizon)
         watched = np.any([known.branches, *(nearly_full(case, each) for each in (state, *others))], axis=0)
+        for each in (state, *others):
+            self.pool.transfers |= near_transfer_limits(case, state, each)
         after = outage_limits(case, state, outages)
-        turned = after.select(np.searchsorted(outages.pairs.cell, known.pairs.cell)) if len(known.pairs) else after
-        turned = replace(turned, direction=known.direction) if len(known.pairs) else turned
-        return FlowLimits.join([branch_limits(case, state, watched), transfer_limits(case, state, others), after, turned])
+        turned = replace(after.select(np.searchsorted(outages.pairs.cell, known.pairs.cell)), direction=known.direction)
+        return FlowLimits.join([branch_limits(case, state, watched), transfer_limits(case, state, self.pool.transfers), after, turned])
 
     def _draft(self, state: Linearisation, limits: FlowLimits, ptdfs: sparse.csr_array, outages: OutageModel) -> Draft:
         draft, self._state, self._held = Draft.without_network(self.case), state, limits

@@ -11,7 +11,7 @@ from goc3solve.commitment.diving import backtracked, near, rounded
 from goc3solve.commitment.doubts import assess
 from goc3solve.commitment.market import Family, Market
 from goc3solve.commitment.neighbourhood import Neighbourhoods
-from goc3solve.commitment.network import Network
+from goc3solve.commitment.network import ROUGHLY, Network
 from goc3solve.commitment.pricing import Pricing, Progress
 from goc3solve.commitment.search import Candidate, Search
 from goc3solve.commitment.trust_region import TrustRegion
@@ -28,6 +28,8 @@ _ROUGH, _FINE = 0.02, 3e-4  # errors in the prices: enough to estimate flows, an
 _FIRST_LOOK = 0.1  # enough to estimate losses
 _ROUNDS = 80  # of pricing, after which more seldom help
 _NEW_LIMITS = 8  # times that pricing goes on with the limits that its dispatch breaks
+_FEWER = 0.5  # what two such times must leave of the penalties that it does not see; else its rows have run out
+_FALSE, _NARROWINGS = 0.5, 2  # of a predicted gain; and how often a step is narrowed for that
 _TOLERANCE = 2e-7  # of z: a smaller gain is lost in the AC solves' own error
 # Shares of a budget that pricing may take. Rounding and searching can use any amount, and get the rest.
 _BEFORE_FIRST, _BEFORE_ROUNDING, _BEFORE_SEARCH = 0.6, 0.5, 0.3
@@ -43,6 +45,7 @@ class Proposer:
         self.network, self.pricing, self._search = Network(case, limits), Pricing(case, pool), Search(case, pool)
         self.decided = bool(np.equal(*status_bounds(case)).all())  # then there is nothing to choose
         self._priced: tuple[Plan, int] | None = None  # the plan of the present market, and the trials noted by then
+        self._unseen = 0.0  # what the last dispatch that was priced would pay at limits that its market lacked
         self._noted, self.trust = 0, TrustRegion()
         self._parts: Neighbourhoods | None = None
 
@@ -59,8 +62,8 @@ class Proposer:
             pricing.open(self.network.market_at_rest(settings))
             progress = pricing.settle(_FIRST_LOOK, _ROUNDS, priced.share(0.3))
             if progress:
-                self._breaks_limits()
-                progress = self._settle(lambda: self._estimated_market(settings), priced, anew=True) or progress
+                self.network.expect(pricing.turnover)
+                progress = self._settle(pricing, lambda: self._estimated_market(settings), priced) or progress
             entry["error"] = progress and progress.error
         if progress is None:  # however rough, prices choose better than a merit order
             return None
@@ -70,10 +73,7 @@ class Proposer:
         """The market's own optimum, rounded, whatever the plan's statuses are. None unless it promises a gain."""
         if not self._price(plan, budget.share(_BEFORE_ROUNDING)):
             return None
-        pricing = near(self.pricing, plan.solution.on, self.trust.devices, self.rng, budget)
-        if pricing is None or (pricing.must is not self.pricing.must and not pricing.settle(_FINE, _ROUNDS, budget.share(0.4))):
-            return None
-        candidate = self._round(pricing, plan, budget)
+        candidate = self._round(self._trusted(plan, budget.share(_BEFORE_ROUNDING)), plan, budget)
         if candidate.gain > self._tolerance(plan) and self.trust.is_new(candidate.on):
             return candidate
         self.trust.widen()
@@ -116,34 +116,55 @@ class Proposer:
             return True
         with self.pool.stage("prices") as entry:
             self._priced, self._parts = None, None
-            if progress := self._settle(lambda: self.network.market(plan), budget):
+            if progress := self._settle(self.pricing, lambda: self.network.market(plan), budget):
                 self._priced = plan, self._noted
                 entry |= {"error": progress.error, "gap": self._cost(plan) - progress.value}
         return self._priced is not None
 
-    def _settle(self, market: Callable[[], Market], budget: Deadline, anew: bool = False) -> Progress | None:
-        """Price a market, and make it again for as long as its dispatch breaks limits that it lacks."""
-        pricing, progress = self.pricing, None
+    def _trusted(self, plan: Plan, budget: Deadline) -> Pricing:
+        """The market within the trust region. Until a trial has sized that, DC flows tell if much of the gain is false."""
+        pricing, on, step = self.pricing, plan.solution.on, self.trust.devices
+        for _ in range(_NARROWINGS):
+            moving = int((abs(pricing.statuses() - on) > 0.5).any(axis=0).sum())
+            gain = self._cost(plan, pricing) - pricing.expected_cost()
+            if moving <= step and self._unseen > max(_FALSE * gain, ROUGHLY * pricing.turnover) and np.isinf(self.trust.devices):
+                step = self.trust.shrunk(moving)
+            narrower = near(pricing, on, int(step), self.rng, budget) if moving > step and budget.left else None
+            if narrower is None:
+                break
+            with self.pool.stage("prices", devices=int(step)):
+                self.network.forget_dispatches()
+                if narrower.settle(_ROUGH, _ROUNDS, budget) is None:
+                    break
+                self._breaks_limits(narrower)
+                self._settle(pricing := narrower, lambda: self.network.market(plan), budget)
+        return pricing
+
+    def _settle(self, pricing: Pricing, market: Callable[[], Market], budget: Deadline) -> Progress | None:
+        """Price a market, and make it again while its dispatch breaks limits that it lacks, and ever fewer."""
+        progress, unseen = None, [np.inf] * 2
         for _ in range(_NEW_LIMITS):
             pricing.open(market())
             for tolerance in (_ROUGH, _FINE):  # rough prices show most of the limits
                 progress = pricing.settle(tolerance, _ROUNDS, budget) or progress
-                if DEBUG: print("   settle", tolerance, progress, pricing._rounds, len(pricing.market.need), f"{budget.elapsed:.2f}", file=sys.stderr)
                 if progress is None or not budget.left:
                     return progress
-                if anew := self._breaks_limits() or anew:
+                again = self._breaks_limits(pricing) and self._unseen < _FEWER * unseen[-2]
+                if DEBUG: print("   settle", tolerance, progress, pricing._rounds, len(pricing.market.need), f"{budget.elapsed:.2f} unseen {self._unseen:.0f}", file=sys.stderr)
+                if again:
                     break
-            if not anew:
-                break
-            anew = False
-        return progress
+            else:
+                return progress
+            unseen.append(self._unseen)
+        return pricing.settle(_FINE, _ROUNDS, budget) or progress
 
     def _estimated_market(self, settings: Solution) -> Market:
         power, price = by_period(self.pricing.outputs()).power, self.pricing.master.prices_of(Family.BALANCE)
         return self.network.estimated_market(settings, power, price)
 
-    def _breaks_limits(self) -> bool:
-        return self.network.breaks_limits(by_period(self.pricing.outputs()).power, self.pricing.turnover)
+    def _breaks_limits(self, pricing: Pricing) -> bool:
+        self._unseen = self.network.unseen_penalties(by_period(pricing.outputs()).power, pricing.turnover)
+        return self._unseen > ROUGHLY * pricing.turnover
 
     def _round(self, root: Pricing, plan: Plan, budget: Deadline) -> Candidate:
         # On a grid, the market's own error would undo any finer rounding.
@@ -155,13 +176,14 @@ class Proposer:
             return np.inf if progress is None else pricing.expected_cost()
 
         with self.pool.stage("rounding") as entry:
-            whole, cost = backtracked(root, rounded(root, budget.share(_BEFORE_POLISH, longest)), settle, budget)
-            entry["predicted"] = gain = self._cost(plan) - cost
+            whole = rounded(root, budget.share(_BEFORE_POLISH, longest))
+            whole, cost = backtracked(root, whole, settle, budget.share(1.0, longest))
+            entry["predicted"] = gain = self._cost(plan, root) - cost
         return Candidate(whole.must, whole.outputs(), gain)
 
-    def _cost(self, plan: Plan) -> float:
+    def _cost(self, plan: Plan, pricing: Pricing | None = None) -> float:
         """Of a plan in the market."""
-        market, score = self.pricing.market, plan.evaluation.summary
+        market, score = (pricing or self.pricing).market, plan.evaluation.summary
         switching = sum(score[f"sum_{kind}_t_z_{event}"] for kind in ("acl", "xfr") for event in ("su", "sd"))
         charge = market.charge(market.completed(Candidate.of(plan).outputs.ravel()))
         return score["z_cost"] - switching - score["z_value"] + charge

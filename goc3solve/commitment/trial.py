@@ -10,7 +10,7 @@ from goc3solve.commitment.regions import regions
 from goc3solve.commitment.salvage import changed_cells, regional_gains
 from goc3solve.commitment.search import Candidate
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.ac_window import PASSING_GAP, USUAL, Effort
+from goc3solve.dispatch.ac_window import PASSING, USUAL, Effort
 from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.sweep import Dispatcher, Part, found_parts, put_in
 from goc3solve.dispatch.windows import Window
@@ -18,6 +18,7 @@ from goc3solve.formulation.network_free import network_free_bounds
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
+from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.operation import device_costs
 
 _MOVED = 1e-6  # pu
@@ -64,7 +65,8 @@ def try_candidate(
 
 def _effort(plan: Plan, candidate: Candidate) -> Effort:
     gap = _ACCURACY * candidate.gain / max(abs(plan.z), 1.0)
-    return replace(USUAL, gap=min(max(gap, USUAL.gap), PASSING_GAP))
+    tolerance = _ACCURACY * candidate.gain / max(abs(spend(plan.evaluation)), 1.0)
+    return replace(USUAL, gap=min(max(gap, USUAL.gap), PASSING.gap), tolerance=min(max(tolerance, USUAL.tolerance), PASSING.tolerance))
 
 
 def _entrant(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -> _Entrant:

@@ -25,9 +25,14 @@ class TrustRegion:
     def resize(self, devices: int, predicted: float, gain: float) -> None:
         """After a step that changed so many devices."""
         if gain < _SHORT * predicted:
-            self.devices = max(min(self.devices, devices) / _SHRINKING, _FEWEST)
+            self.devices = self.shrunk(devices)
         elif gain > _MET * predicted:
             self.widen()
+        else:
+            self.devices = min(self.devices, _GROWTH * devices)
+
+    def shrunk(self, devices: int) -> float:
+        return max(min(self.devices, devices) // _SHRINKING, _FEWEST)
 
     def widen(self) -> None:
         self.devices *= _GROWTH

@@ -11,7 +11,16 @@ from goc3solve.arrays import Bools
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.free_reserves import reserve_cover, with_free_reserves
-from goc3solve.dispatch.point import Point, add_watched_network, dc_angles, known_outages, measure, secured, tolerances
+from goc3solve.dispatch.point import (
+    LOADED,
+    Point,
+    add_watched_network,
+    dc_angles,
+    known_outages,
+    measure,
+    secured,
+    tolerances,
+)
 from goc3solve.dispatch.repair import output_of, with_output, within_network_limits
 from goc3solve.dispatch.shunts import step_gains, undecided
 from goc3solve.dispatch.watch import Round, Watch, solve_watching
@@ -32,7 +41,6 @@ from goc3solve.solvers.solve import solve_nonlinear
 DEBUG = os.environ.get("DBG")
 _WIDEST_ANGLE = 1.0  # radians across a branch: beyond, DC flows say nothing of AC ones
 _MOST_IMBALANCE = 10.0  # times the start's: DC angles ignore a branch with x = 0, and can drive any flow through it
-PASSING_GAP = 1e-6  # for a solution that re-solves will follow
 _ROUGH_GAP = 1e-5  # for a solve that only tells where to round the shunts
 
 
@@ -51,6 +59,7 @@ class Effort:
 
 # Steps must promise this share of the surplus. A tenth of that comes true, and repays two more solves.
 USUAL = Effort(rounding=1, step_worth=2e-4)
+PASSING = replace(USUAL, gap=1e-6, tolerance=3e-3)  # for a solution that re-solves will follow
 PUBLISHED = Effort(secure=False)  # as in the paper, which treats contingencies apart
 
 
@@ -93,7 +102,8 @@ def solve_window(
     if cold and movable.any():  # a second solve follows anyway, and limits can make a cold one many times longer
         watch = watch.without_flow_limits()
     elif effort.secure:
-        watch = replace(watch, branches=watch.branches | window.limits.branches.any(axis=0))
+        loaded = first.operation.flows.apparent > LOADED * case.branches.rating
+        watch = replace(watch, branches=watch.branches | (window.limits.branches.any(axis=0) & loaded))
         outages = secured(case, window, first, known_outages(case, window, first), effort.tolerance).model
 
     def attempt(watch: Watch, last: _Attempt | None) -> Round[_Attempt] | None:
@@ -163,6 +173,8 @@ def _solve_once(
         add_outages_by_injections(model, network, output, screened, point.solution, injection)
     problem = model.problem(window.duals if warm else None)
     t0 = time.time()
+    if os.environ.get("DUMP") and warm:
+        import pickle; pickle.dump((problem, effort.gap), open(os.environ["DUMP"] + f"_{time.time():.3f}.pk", "wb"))
     result = solve_nonlinear(problem, Limits(context.until, effort.gap), context.backends)
     if DEBUG: print(f"  solve warm={warm} {result.status.name} it={result.iterations} {time.time()-t0:.2f}s br={watch.branches.sum()} pairs={len(outages.pairs)} intact={(outages.pairs.contingency<0).sum()} ctg={len(np.unique(outages.pairs.contingency))}", file=sys.stderr)
     if result.x is None or result.duals is None:

@@ -22,6 +22,7 @@ from goc3solve.scoring.operation import Operation, operate
 from goc3solve.security.lodf import with_lodfs
 from goc3solve.security.refinement import Refined, refine
 
+LOADED = 0.6  # of a rating: a limit of the pool's that has more room joins only when a solve breaks it
 _LEAST_SPEND = 1e-3  # of the consumers' value, and dollars: where next to nothing is spent
 
 
@@ -46,7 +47,10 @@ def tolerances(point: Point, share: float) -> Floats:
 
 
 def known_outages(case: Case, window: Window, point: Point) -> OutageModel:
-    return OutageModel.of(case, len(window.duals), with_lodfs(case, window.limits.pairs.distinct(), point.loading))
+    """The pool's pairs that are loaded at `point`."""
+    pairs = with_lodfs(case, window.limits.pairs.distinct(), point.loading)
+    loaded = pairs.excess > (LOADED - 1) * case.branches.emergency_rating[pairs.branch]
+    return OutageModel.of(case, len(window.duals), pairs.select(loaded))
 
 
 def secured(case: Case, window: Window, point: Point, carried: OutageModel, tolerance: float) -> Refined:

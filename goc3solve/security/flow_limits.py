@@ -71,6 +71,13 @@ class FlowLimits:
         after, before = pair_flows(case, self.pairs, state.loading)[1], state.flow[self.period, self.branch]
         return self.direction * np.where(self.contingency < INTACT, before, after) - self.most
 
+    def penalty(self, case: Case, state: Linearisation) -> float:
+        """What these limits alone cost in a state."""
+        paid, real = case.hours[self.period] * self.price * np.maximum(self.excess(case, state), 0), self.contingency > INTACT
+        by_outage = np.zeros((case.periods, len(case.contingencies)))
+        np.add.at(by_outage, (self.period[real], self.contingency[real]), paid[real])
+        return float(paid @ (self.share + ~real) + by_outage.max(axis=1, initial=0).sum())
+
     def shadow_prices(self, duals: Sequence[Duals]) -> Floats:
         """What an AC solve would have paid for one more unit of room, where it held that limit."""
         price = np.zeros(len(self.period))
@@ -97,23 +104,21 @@ def branch_limits(case: Case, state: Linearisation, watched: Bools) -> FlowLimit
     return replace(limits, most=most, price=case.overload_price * slope)
 
 
-def transfer_limits(case: Case, state: Linearisation, others: list[Linearisation]) -> FlowLimits:
-    """Where one of the states nears what a branch can carry at all. Beyond that it unbalances buses.
-
-    Where overloads are cheap, prices alone would send several times a rating through a branch, whose voltages cannot
-    drive that. So it is trusted only with its rating, a modest drop, or a little more than an AC solve has sent.
-    """
-    branches, buses, reach = case.branches, case.buses, flow_reach(case)
-    band = np.maximum(buses.vm_ub[branches.fr] - buses.vm_lb[branches.to], buses.vm_ub[branches.to] - buses.vm_lb[branches.fr])
-    modest = 1 / np.maximum(abs(branches.r) / np.maximum(_DROP * band, 1e-3), abs(branches.x) / _ANGLE)
-    shown = _GROWTH * abs(state.flow).max(axis=0) * state.solved
-    most, sizes = np.max([branches.rating, modest, shown], axis=0), case.devices.p_ub.max(axis=0)[case.devices.is_producer]
+def near_transfer_limits(case: Case, state: Linearisation, other: Linearisation) -> Bools:
+    """By (direction, period, branch), where the `other` state passes what a branch is trusted with in `state`, or nears its reach."""
+    sizes = case.devices.p_ub.max(axis=0)[case.devices.is_producer]
     margin = (1 - NEARLY) * (np.median(sizes) if len(sizes) else 0.0)  # room for a typical producer to move a little
-    near = np.minimum(np.where(case.overload_price < case.imbalance_price, NEARLY * most, np.inf), NEARLY * reach - margin)
-    watched = np.any([[-each.flow > near, each.flow > near] for each in (state, *others)], axis=0)
+    trusted = _trusted_flow(case, state) if case.overload_price < case.imbalance_price else np.inf
+    near = np.minimum(trusted, NEARLY * flow_reach(case) - margin)
+    return np.array([-other.flow > near, other.flow > near])
+
+
+def transfer_limits(case: Case, state: Linearisation, watched: Bools) -> FlowLimits:
+    """Beyond what a branch can carry at all, it unbalances buses."""
     limits = _before_outages(state, watched, TRANSFER)
-    most, weak = np.minimum(most, reach)[limits.branch], (reach < most)[limits.branch]
-    return replace(limits, most=most, price=np.full(len(most), case.imbalance_price), weak=weak)
+    trusted, reach = _trusted_flow(case, state)[limits.branch], flow_reach(case)[limits.branch]
+    price = np.full(len(reach), case.imbalance_price)
+    return replace(limits, most=np.minimum(trusted, reach), price=price, weak=reach < trusted)
 
 
 def outage_limits(case: Case, state: Linearisation, model: OutageModel) -> FlowLimits:
@@ -136,7 +141,7 @@ def foremost(
     The AC prices stand in for those that do not fit.
     """
     excess = np.max([limits.excess(case, state) for state in states], axis=0)
-    pressure = case.hours[limits.period] * limits.price * np.clip(excess + _PRESSED, 0, 1)
+    pressure = case.hours[limits.period] * limits.price * np.clip(excess + _PRESSED, _PRESSED * (limits.contingency == TRANSFER), 1)
     worth = np.max([pressure, *(limits.shadow_prices(duals) for duals in solves)], axis=0)
     order = largest(worth + excess / np.maximum(limits.most, 1e-3), len(worth))
     rank, entries = rank_within(limits.period[order]), np.zeros(case.periods)
@@ -148,6 +153,17 @@ def foremost(
         factors.append(_ptdfs(case, states[0].closed, limits.select(block)))
         entries += sum_by(limits.period[block], np.diff(factors[-1].indptr), case.periods)
     return limits.select(np.concatenate(chosen)), sparse.vstack(factors, format="csr")
+
+
+def _trusted_flow(case: Case, state: Linearisation) -> Floats:
+    """By branch: its rating, a flow that needs only a modest drop, or a little more than an AC solve has sent.
+
+    Where overloads are cheap, prices alone would send several times its rating, which no voltages can drive.
+    """
+    branches, top, bottom = case.branches, case.buses.vm_ub, case.buses.vm_lb
+    band = np.maximum(top[branches.fr] - bottom[branches.to], top[branches.to] - bottom[branches.fr])
+    modest = 1 / np.maximum(abs(branches.r) / np.maximum(_DROP * band, 1e-3), abs(branches.x) / _ANGLE)
+    return np.max([branches.rating, modest, _GROWTH * abs(state.flow).max(axis=0) * state.solved], axis=0)
 
 
 def _before_outages(state: Linearisation, watched: Bools, kind: int) -> FlowLimits:

@@ -17,7 +17,7 @@ from goc3solve.security.screening import NEAR, intact_excess, screen_changes
 
 _SLIGHT = 0.1  # of the tolerance: a pair that is worth less is not carried
 _PER_BRANCH = 2  # pairs that join in one round for the average's sake; relieving those tends to relieve the others
-_CONTENDERS = 3  # contingencies, besides those that tie for the worst, that get all their pairs in one round
+_CONTENDERS = 5  # contingencies, besides those that tie for the worst, that get all their pairs in one round
 _TIED = 1e-6  # pu
 
 
