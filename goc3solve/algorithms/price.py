@@ -1,7 +1,8 @@
 """Prices for a given solution: the duals of AC solves that hold its statuses, shunt steps and topology."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from goc3solve.algorithms.steps import dispatcher
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Effort
+from goc3solve.dispatch.sweep import Dispatcher, Part, gain_from, put_in
 from goc3solve.dispatch.windows import longest_window, tied_periods
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.best import Plan
@@ -21,6 +23,8 @@ from goc3solve.scoring.evaluate import spend
 _PATIENCE = 14_400.0  # seconds, against a solver that never returns
 _PASSES = 4  # each follows the limits that the last one ran into
 _FAR = 1e-3  # of the spend: a solution that gains more is no optimum, and a pass that gains less is the last
+_LOWER = 1e-4  # of the spend: a solve that loses more has found another optimum
+_PRICING = Effort(hold_steps=True, tolerance=1e-5)
 _BUS_PERIODS = 150_000  # in one model; about 3 GB
 
 
@@ -34,7 +38,7 @@ def run_pricing(
     case: Case, solution: Solution, workers: int | None, observer: Observer, settled: float = _FAR
 ) -> Priced:
     with Run(case, Options(_PATIENCE, workers=workers, allow_switching=True), time.monotonic(), observer) as run:
-        given = run.judge.score(solution)
+        given = dispatcher(run).score(solution)
         if given is None:
             raise Stopped("the workers could not score the solution")
         plan, doubts = given, tuple[str, ...]()
@@ -47,27 +51,49 @@ def run_pricing(
 
 
 def _solve_again(run: Run, plan: Plan) -> tuple[Plan, tuple[str, ...]]:
-    """Periods that a ramp or an energy limit ties share one model, so that its duals count the tie."""
+    """Periods that a ramp or an energy limit ties share one model, so that its duals count the tie.
+
+    A window whose solve ends below its start keeps that start.
+    """
     solver = dispatcher(run)
     with run.pool.stage("prices"):
         windows = solver.windows(plan.solution, plan, longest_window(run.case, _BUS_PERIODS))
-        parts = solver.solve(windows, Effort(hold_steps=True), run.deadline)
-        found = solver.assemble(plan.solution, plan, parts)
-    if found is None or not all(found.duals):
+        parts = _by_first_period(solver.solve(windows, _PRICING, run.deadline))
+        if lower := _ending_lower(solver, plan, parts):  # with duals, a solve stays near its start
+            again = [replace(w, duals=parts[w.periods.start][1].duals) for w in windows if w.periods in lower]
+            parts |= _by_first_period(solver.solve(again, _PRICING, run.deadline))
+            lower = _ending_lower(solver, plan, parts)
+        duals = put_in(plan.solution, plan.duals, list(parts.values()))[1]
+        found = replace(solver.improve(plan, list(parts.values())), duals=tuple(duals))
+    if not all(found.duals):
         raise Stopped("the AC solves that give the prices failed")
     tied = tied_periods(run.case, Commitment.of(run.case, plan.solution.on), plan.evaluation.power)
     cut = [window.periods.start for window in windows if window.periods.start and tied[window.periods.start - 1]]
-    unsettled = [t for periods, solved in parts if not solved.converged for t in range(periods.start, periods.stop)]
     doubts = {
-        "the AC solve did not converge, so prices are rough in period": unsettled,
+        "the AC solve did not converge, so prices are rough in period": _listed(p for p, s in parts.values() if not s.converged),
+        "the AC solve stalled short of an optimum, so prices are rough in period": _listed(p for p, s in parts.values() if s.creeping),
+        "the AC solve ended below the solution, so prices are those of a poorer point in period": _listed(lower),
         "the grid is too large to price all tied periods together, so ties are held as they are before period": cut,
     }
     return found, tuple(f"{text} {', '.join(map(str, np.unique(at)))}" for text, at in doubts.items() if at)
 
 
+def _by_first_period(parts: list[Part]) -> dict[int, Part]:
+    return {periods.start: (periods, solved) for periods, solved in parts}
+
+
+def _ending_lower(solver: Dispatcher, plan: Plan, parts: dict[int, Part]) -> list[slice]:
+    trial, slight = solver.assemble(plan.solution, plan, list(parts.values())), _LOWER * abs(spend(plan.evaluation)) + 1e-3
+    return [run for run, _ in parts.values() if trial is None or gain_from(solver.case, plan, trial, run) < -slight]
+
+
+def _listed(runs: Iterable[slice]) -> list[int]:
+    return [t for run in runs for t in range(run.start, run.stop)]
+
+
 def _distance(given: Plan, optimum: Plan) -> tuple[str, ...]:
     gain, spent = optimum.z - given.z, abs(spend(given.evaluation))
-    if abs(gain) <= _FAR * spent + 1e-3:
+    if gain <= _FAR * spent + 1e-3:
         return ()
     return (
         f"the solution is not at a local optimum: solving again with the same statuses changes z by ${gain:+,.2f}, "

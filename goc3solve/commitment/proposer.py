@@ -1,7 +1,5 @@
 """Commitments that the market proposes: a first one, its own optimum rounded, or the end of a search."""
 
-import os
-import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -23,7 +21,6 @@ from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.pool import Pool
 from goc3solve.security.pool import LimitPool
 
-DEBUG = os.environ.get("DBP")
 _ROUGH, _FINE = 0.02, 3e-4  # errors in the prices: enough to estimate flows, and enough to choose statuses
 _FIRST_LOOK = 0.1  # enough to estimate losses
 _ROUNDS = 80  # of pricing, after which more seldom help
@@ -150,7 +147,8 @@ class Proposer:
                 if progress is None or not budget.left:
                     return progress
                 again = self._breaks_limits(pricing) and self._unseen < _FEWER * unseen[-2]
-                if DEBUG: print("   settle", tolerance, progress, pricing._rounds, len(pricing.market.need), f"{budget.elapsed:.2f} unseen {self._unseen:.0f}", file=sys.stderr)
+                if not again and self._unseen > _FALSE * pricing.turnover:  # finer prices would be no truer
+                    return progress
                 if again:
                     break
             else:

@@ -1,8 +1,5 @@
 """The AC solve of one window under a fixed commitment, as a worker runs it."""
 
-import os
-import sys
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,7 +35,6 @@ from goc3solve.security.refinement import Refined
 from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_nonlinear
 
-DEBUG = os.environ.get("DBG")
 _WIDEST_ANGLE = 1.0  # radians across a branch: beyond, DC flows say nothing of AC ones
 _MOST_IMBALANCE = 10.0  # times the start's: DC angles ignore a branch with x = 0, and can drive any flow through it
 _ROUGH_GAP = 1e-5  # for a solve that only tells where to round the shunts
@@ -52,7 +48,7 @@ class Effort:
     step_worth: float = 0.0  # with duals, they are freed only once their prices promise this share of the surplus
     gap: float = 1e-8
     hold_steps: bool = False  # whether the start's own steps must stay, even if another period lends it duals
-    ample_seconds: float = np.inf  # past these, limits that a solve has broken wait for the next sweep
+    ample_seconds: float = np.inf  # past these, only contingencies call for another solve; other limits wait for the next sweep
     tolerance: float = 1e-4  # of the spend: limits that a solve has broken by less do not call for another
     secure: bool = True  # whether it sees the contingencies
 
@@ -69,6 +65,7 @@ class Solved:
     duals: tuple[Duals, ...]
     converged: bool
     value: float = -np.inf  # the surplus in the solve's own model
+    creeping: bool = False  # whether it ended for lack of progress, which leaves its prices rough
 
 
 @dataclass(frozen=True)
@@ -129,11 +126,10 @@ def solve_window(
         dollars = tolerances(point, effort.tolerance).sum()
         overload = effort.secure * dollars / max(case.overload_price * case.hours[window.periods].max(), 1e-300)
         readings = replace(point.readings, cover=reserve_cover(case, window, point.solution), tolerance=overload)
-        if DEBUG: print(f"    t{window.periods.start}-{window.periods.stop} worth {found.worth:.1f} model {solved.value:.1f} pen {refined.penalty:.1f} err {refined.error:.2f} tol {dollars:.2f} free {free.sum()} imb {whole.operation.imbalance.sum():.1f}", file=sys.stderr)
         return Round(found, readings, bool(free.any() or freed.any()), refined.error > dollars)
 
-    spare = max(context.left / 2, context.left - effort.ample_seconds)  # half of a task's time is others' to use
-    return _best(solve_watching(context, watch, window, attempt, spare), effort)
+    spare = context.left / 2  # half of a task's time is others' to use
+    return _best(solve_watching(context, watch, window, attempt, spare, context.left - effort.ample_seconds), effort)
 
 
 def _with_dc_angles(case: Case, window: Window, start: Point) -> Point:
@@ -172,13 +168,10 @@ def _solve_once(
         injection = injections(case, point.readings.power, point.solution.q)[0, 0]
         add_outages_by_injections(model, network, output, screened, point.solution, injection)
     problem = model.problem(window.duals if warm else None)
-    t0 = time.time()
-    if os.environ.get("DUMP") and warm:
-        import pickle; pickle.dump((problem, effort.gap), open(os.environ["DUMP"] + f"_{time.time():.3f}.pk", "wb"))
     result = solve_nonlinear(problem, Limits(context.until, effort.gap), context.backends)
-    if DEBUG: print(f"  solve warm={warm} {result.status.name} it={result.iterations} {time.time()-t0:.2f}s br={watch.branches.sum()} pairs={len(outages.pairs)} intact={(outages.pairs.contingency<0).sum()} ctg={len(np.unique(outages.pairs.contingency))}", file=sys.stderr)
     if result.x is None or result.duals is None:
         return None
     solution = with_output(network.settings(case, result.x, point.solution), commitment, output.values(result.x))
     solution = with_free_reserves(case, window, solution, needed_reserves(model, watch.zones))
-    return Solved(solution, model.duals_by_period(result.duals), result.status is Status.OPTIMAL, -result.objective)
+    creeping, duals = result.status is Status.CREEPING, model.duals_by_period(result.duals)
+    return Solved(solution, duals, creeping or result.status is Status.OPTIMAL, -result.objective, creeping)

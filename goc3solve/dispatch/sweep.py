@@ -83,7 +83,7 @@ class Dispatcher:
         trial = self.assemble(plan.solution, plan, parts) if parts else None
         if trial is None:
             return plan
-        better = [part for part in parts if _gain(self.case, plan, trial, part[0]) > 0]
+        better = [part for part in parts if gain_from(self.case, plan, trial, part[0]) > 0]
         mixed = self.assemble(plan.solution, plan, better) if 0 < len(better) < len(parts) else None
         best = max((p for p in (plan, trial, mixed) if p and p.evaluation.feasible), key=lambda p: p.z, default=plan)
         return replace(best, duals=tuple(ours or theirs for ours, theirs in zip(best.duals, trial.duals)))
@@ -128,7 +128,7 @@ def found_parts(windows: Sequence[Window], results: Sequence[Solved | None]) -> 
     return [(window.periods, solved) for window, solved in zip(windows, results) if solved is not None]
 
 
-def _gain(case: Case, plan: Plan, trial: Plan, periods: slice) -> float:
+def gain_from(case: Case, plan: Plan, trial: Plan, periods: slice) -> float:
     """What `plan` would gain by taking just these periods from `trial`, which has the same topology."""
     power = plan.evaluation.power.copy()
     power[periods] = trial.evaluation.power[periods]

@@ -96,16 +96,18 @@ class Round(Generic[Found]):
 
 def solve_watching(
     context: Context, watch: Watch, window: Window | None,
-    solve: Callable[[Watch, Found | None], Round[Found] | None], spare: float = 0.0,
+    solve: Callable[[Watch, Found | None], Round[Found] | None], spare: float = 0.0, ample: float = 0.0,
 ) -> list[Found]:  # fmt: skip
     """Solve, add the limits that turn out to matter, and solve again, until none is broken.
 
-    `solve` gets what it last found, and returns None if it fails. With under `spare` seconds, broken limits wait.
+    `solve` gets what it last found, and returns None if it fails. With under `spare` seconds left, broken limits wait;
+    and with under `ample`, all but the contingencies do.
     """
     found: list[Found] = []
     while len(found) < _MOST_SOLVES and (last := solve(watch, found[-1] if found else None)):
         found.append(last.found)
         watch, broken = watch.widened(context.case, last.readings, window)
-        if context.left <= 0 or not (last.unfinished or ((broken or last.insecure) and context.left >= spare)):
+        wanted = last.insecure or (broken and context.left >= ample)
+        if context.left <= 0 or not (last.unfinished or (wanted and context.left >= spare)):
             break
     return found

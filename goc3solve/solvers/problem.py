@@ -132,6 +132,7 @@ class Problem:
 
 class Status(Enum):
     OPTIMAL = "optimal"
+    CREEPING = "creeping"  # feasible, and gaining only trifles, but not stationary: its duals are rough
     TIME_LIMIT = "time limit"
     STALLED = "stalled"
     INFEASIBLE = "infeasible"

@@ -21,7 +21,7 @@ _JAMMED_STEP, _JAMMED_STEPS = 0.1, 3  # so many short steps in a row loosen a wa
 _WARM = 2  # jams that a warm start takes to become a cold one
 _TOO_LATE = 24  # iterations, after which it is no longer the start that jams
 _FIRST_SHIFT, _LARGEST_SHIFT = 4e-4, 1e-2  # on the diagonal of voltages, angles and taps, which damps their steps
-_STUCK_STEPS, _STUCK_SHARE, _WIDE_OPEN = 15, 0.25, 100.0  # so many leave that share of a gap of so many tolerances
+_STUCK_STEPS, _STUCK_SHARE, _WIDE_OPEN = 15, 0.25, 100.0  # so many leave that share of their widest gap, and so many tolerances
 _END_GAME = 1e-5  # the relative gap below which every step keeps the rows as they are
 _CLOSING, _NEAREST = 1e3, 0.999  # near the end, a step leaves so many relative gaps of the way to a bound
 _OPENING = 5  # iterations that are no end game, however small a warm start's gap
@@ -63,7 +63,8 @@ def follow_path(system: NewtonSystem, warm: Iterate | None, limits: Limits) -> E
     if status is Status.STALLED:
         runs.append(_Run(system, _CAUTIOUS, None))
         status = runs[1].iterate(limits)
-    _, x, y = runs[-1].best if status is Status.OPTIMAL else min((run.best for run in runs), key=lambda best: best[0])
+    ended = status in (Status.OPTIMAL, Status.CREEPING)
+    _, x, y = runs[-1].best if ended else min((run.best for run in runs), key=lambda best: best[0])
     return status, x, y, sum(run.iterations for run in runs)
 
 
@@ -89,7 +90,7 @@ class _Run:
             self.lingering += self.gap <= self.tolerance
             if (x := self._final_point(limits)) is not None:
                 self.best = self.merit, x, self.point.y
-                return Status.OPTIMAL
+                return Status.OPTIMAL if self._stationary(limits) or self._acceptable() else Status.CREEPING
             if time.monotonic() > limits.until:
                 return Status.TIME_LIMIT
             self.iterations += 1
@@ -120,8 +121,7 @@ class _Run:
 
     def _final_point(self, limits: Limits) -> Floats | None:
         point, convex = self.point, self.form.convex
-        stationary = self.gap <= self.tolerance and self.dual_error < max(_STATIONARY, 100 * limits.relative_gap)
-        if stationary or self._creeping():
+        if self._stationary(limits) or self._creeping():
             # Of a convex problem only the duals and rough values are used, never the exact point.
             if self.worst_residual < _NEARLY_FEASIBLE if convex else rows_hold(self.residual, self.tolerance):
                 return point.x
@@ -131,6 +131,9 @@ class _Run:
                     return x
                 point.measure()
         return point.x if self._acceptable() else None
+
+    def _stationary(self, limits: Limits) -> bool:
+        return self.gap <= self.tolerance and self.dual_error < max(_STATIONARY, 100 * limits.relative_gap)
 
     def _creeping(self) -> bool:
         """Near a saddle the gap stays nearly closed, and each step gains a trifle. The longer, the more is a trifle."""
@@ -144,7 +147,7 @@ class _Run:
         gaps = self._gaps
         if self.manner is _CAUTIOUS or self.form.convex or len(gaps) <= _STUCK_STEPS:
             return False
-        return gaps[-1] > max(_STUCK_SHARE * gaps[-1 - _STUCK_STEPS], _WIDE_OPEN * self.tolerance)
+        return gaps[-1] > max(_STUCK_SHARE * max(gaps[-1 - _STUCK_STEPS :]), _WIDE_OPEN * self.tolerance)
 
     def _acceptable(self) -> bool:
         """The gap closed some time ago, and only what the regularisation leaves behind remains."""
