@@ -12,6 +12,7 @@ from goc3solve.algorithms.solve import Result, run_algorithm
 from goc3solve.data.case import Case
 from goc3solve.data.convert import conversion
 from goc3solve.data.convert.conversion import Conversion
+from goc3solve.data.convert.penalties import Penalties
 from goc3solve.data.errors import InputError as InputError
 from goc3solve.data.files import require_writable, write_output
 from goc3solve.data.read_case import read_case
@@ -112,13 +113,16 @@ def convert(
     fleet: str | Path | None = None,
     profile: str | Path | None = None,
     division: int | None = None,
+    imbalance_price: float | None = None,
+    overload_price: float | None = None,
 ) -> Conversion:
     """A case from a MATPOWER or PSS/E network, a PGLib-UC fleet, or both. It is written if `output` names a file."""
     if division is not None:
         require_choice("division", division, (1, 2, 3))
     if output is not None:
         require_writable(Path(output), Path(source), _path(fleet), _path(profile))
-    document, converted = conversion.convert(Path(source), _path(fleet), _path(profile), division)
+    penalties = Penalties(imbalance_price, overload_price)
+    document, converted = conversion.convert(Path(source), _path(fleet), _path(profile), division, penalties)
     require_schedules(converted.case)
     if output is not None:
         write_output(Path(output), orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY))

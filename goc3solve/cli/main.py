@@ -11,7 +11,7 @@ from goc3solve import __version__
 from goc3solve.cli import guard
 from goc3solve.cli.options import (
     FILE,
-    SECONDS,
+    POSITIVE,
     json_option,
     quiet_option,
     solve_options,
@@ -143,11 +143,13 @@ def export(**settings: Any) -> int:
 
 
 @commands.command(epilog="Example: goc3solve convert case118.m --output case.json")
-@click.argument("source", metavar="NETWORK.m|NETWORK.raw|FLEET.json", type=FILE)
+@click.argument("source", metavar="NETWORK.m|NETWORK.mat|NETWORK.raw|FLEET.json", type=FILE)
 @click.option("--output", type=FILE, required=True, metavar="CASE", help="The case file to write.")
 @click.option("--fleet", type=FILE, metavar="FLEET.json", help="PGLib-UC units, in place of the network's generators.")
 @click.option("--profile", type=FILE, metavar="FILE.csv", help="Total load by period, in MW or as factors.")
 @click.option("--division", type=click.IntRange(1, 3), metavar="1|2|3", help="Its intervals, and all contingencies.")
+@click.option("--imbalance-price", type=POSITIVE, metavar="P", help="In $/MWh. Default: well above the dearest offer.")
+@click.option("--overload-price", type=POSITIVE, metavar="P", help="In $/MWh, before and after outages. Default: the same.")
 def convert(**settings: Any) -> int:
     """Make a case from a MATPOWER or PSS/E network, a PGLib-UC fleet, or both."""
     from goc3solve.cli.convert import convert_command
@@ -157,7 +159,7 @@ def convert(**settings: Any) -> int:
 
 @commands.command()
 @click.argument("case", type=FILE)
-@click.argument("seconds", type=SECONDS)
+@click.argument("seconds", type=POSITIVE)
 @click.argument("division", type=click.IntRange(1, 3))
 @click.argument("network_name")
 @click.argument("allow_switching", type=click.IntRange(0, 1))
@@ -165,7 +167,15 @@ def convert(**settings: Any) -> int:
 def harness(
     context: click.Context, case: Path, seconds: float, division: int, network_name: str, allow_switching: int
 ) -> int:
-    """Run as the competition's harness does, writing solution.json here."""
+    """Run as the competition's harness does, writing solution.json here.
+
+    \b
+    CASE             The problem file.
+    SECONDS          The harness's time limit. A margin is kept, as its clock starts before ours.
+    DIVISION         1, 2 or 3.
+    NETWORK_NAME     The harness passes it; it is not used.
+    ALLOW_SWITCHING  1 lets branches open and close, and 0 does not.
+    """
     margin = min(0.1 * seconds, 4 + 0.01 * seconds, 30)  # the harness's clock starts before ours
     return int(
         context.invoke(

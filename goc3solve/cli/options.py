@@ -26,10 +26,10 @@ class Number(click.FloatRange):
         return number
 
 
-SECONDS = Number(min=0, min_open=True)
+POSITIVE = Number(min=0, min_open=True)
 timeout_option = click.option(
     "--timeout",
-    type=SECONDS,
+    type=POSITIVE,
     metavar="SECONDS",
     help="Wall-clock limit from start to exit. Default: 600, 7200 or 14400 by division.",
 )

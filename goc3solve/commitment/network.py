@@ -45,6 +45,11 @@ class Network:
         self._state: Linearisation
         self._held: FlowLimits  # in the last market
 
+    @property
+    def solved(self) -> bool:
+        """Whether the last market was made around an AC solution."""
+        return self._state.solved
+
     def market_at_rest(self, settings: Solution) -> Market:
         state = Linearisation.at_rest(self.case, settings)
         return self._draft(state, *self._limits(state, [])).market()

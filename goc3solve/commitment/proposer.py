@@ -23,14 +23,16 @@ from goc3solve.security.pool import LimitPool
 
 _ROUGH, _FINE = 0.02, 3e-4  # errors in the prices: enough to estimate flows, and enough to choose statuses
 _FIRST_LOOK = 0.1  # enough to estimate losses
+_ESTIMATED = 2e-3  # as fine as DC estimates of a grid deserve
 _ROUNDS = 80  # of pricing, after which more seldom help
 _NEW_LIMITS = 8  # times that pricing goes on with the limits that its dispatch breaks
 _FEWER = 0.5  # what two such times must leave of the penalties that it does not see; else its rows have run out
 _FALSE, _NARROWINGS = 0.5, 2  # of a predicted gain; and how often a step is narrowed for that
+_AT_FIRST = 0.01  # of the producers' costs: before any AC solve, DC flows are too rough to chase smaller penalties
 _TOLERANCE = 2e-7  # of z: a smaller gain is lost in the AC solves' own error
 # Shares of a budget that pricing may take. Rounding and searching can use any amount, and get the rest.
 _BEFORE_FIRST, _BEFORE_ROUNDING, _BEFORE_SEARCH = 0.6, 0.5, 0.3
-_QUICK_ROUNDING, _LEAST_ROUNDING = 0.6, 2.0  # of the longest time that pricing has taken, and seconds
+_QUICK_ROUNDING, _LEAST_ROUNDING = 0.35, 1.6  # of the longest time that pricing has taken, and seconds
 _BEFORE_POLISH = 0.5  # of rounding's budget; the rest settles the dispatch of the whole statuses
 
 
@@ -53,18 +55,18 @@ class Proposer:
 
     def first(self, plan: Plan, budget: Deadline) -> Candidate | None:
         """Statuses and a dispatch from an estimate of the network. None if the time was too short."""
-        pricing, settings = self.pricing, plan.solution
+        pricing, settings, fine = self.pricing, plan.solution, _ESTIMATED if len(self.case.branches) else _FINE
         with self.pool.stage("prices") as entry:
             priced = budget.share(_BEFORE_FIRST)
             pricing.open(self.network.market_at_rest(settings))
             progress = pricing.settle(_FIRST_LOOK, _ROUNDS, priced.share(0.3))
             if progress:
                 self.network.expect(pricing.turnover)
-                progress = self._settle(pricing, lambda: self._estimated_market(settings), priced) or progress
+                progress = self._settle(pricing, lambda: self._estimated_market(settings), priced, fine) or progress
             entry["error"] = progress and progress.error
         if progress is None:  # however rough, prices choose better than a merit order
             return None
-        return self._round(pricing, plan, budget)
+        return self._round(pricing, plan, budget, fine)
 
     def by_rounding(self, plan: Plan, budget: Deadline) -> Candidate | None:
         """The market's own optimum, rounded, whatever the plan's statuses are. None unless it promises a gain."""
@@ -137,12 +139,12 @@ class Proposer:
                 self._settle(pricing := narrower, lambda: self.network.market(plan), budget)
         return pricing
 
-    def _settle(self, pricing: Pricing, market: Callable[[], Market], budget: Deadline) -> Progress | None:
+    def _settle(self, pricing: Pricing, market: Callable[[], Market], budget: Deadline, fine: float = _FINE) -> Progress | None:
         """Price a market, and make it again while its dispatch breaks limits that it lacks, and ever fewer."""
         progress, unseen = None, [np.inf] * 2
         for _ in range(_NEW_LIMITS):
             pricing.open(market())
-            for tolerance in (_ROUGH, _FINE):  # rough prices show most of the limits
+            for tolerance in (_ROUGH, fine):  # rough prices show most of the limits
                 progress = pricing.settle(tolerance, _ROUNDS, budget) or progress
                 if progress is None or not budget.left:
                     return progress
@@ -154,7 +156,7 @@ class Proposer:
             else:
                 return progress
             unseen.append(self._unseen)
-        return pricing.settle(_FINE, _ROUNDS, budget) or progress
+        return pricing.settle(fine, _ROUNDS, budget) or progress
 
     def _estimated_market(self, settings: Solution) -> Market:
         power, price = by_period(self.pricing.outputs()).power, self.pricing.master.prices_of(Family.BALANCE)
@@ -162,15 +164,15 @@ class Proposer:
 
     def _breaks_limits(self, pricing: Pricing) -> bool:
         self._unseen = self.network.unseen_penalties(by_period(pricing.outputs()).power, pricing.turnover)
-        return self._unseen > ROUGHLY * pricing.turnover
+        return self._unseen > (ROUGHLY if self.network.solved else _AT_FIRST) * pricing.turnover
 
-    def _round(self, root: Pricing, plan: Plan, budget: Deadline) -> Candidate:
+    def _round(self, root: Pricing, plan: Plan, budget: Deadline, fine: float = _FINE / 10) -> Candidate:
         # On a grid, the market's own error would undo any finer rounding.
         quick = max(_QUICK_ROUNDING * max(self.pool.log.durations("prices")), _LEAST_ROUNDING)
         longest = quick if len(self.case.branches) else np.inf
 
         def settle(pricing: Pricing) -> float:
-            progress = pricing.settle(_FINE / 10, _ROUNDS // 2, budget.share(0.5, longest / 2))
+            progress = pricing.settle(fine, _ROUNDS // 2, budget.share(0.5, longest / 2))
             return np.inf if progress is None else pricing.expected_cost()
 
         with self.pool.stage("rounding") as entry:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from goc3solve.arrays import Bools, Floats, Ints
+from goc3solve.arrays import Bools, Floats, Ints, positions
 from goc3solve.data.case import Case
 from goc3solve.data.graph import islands
 from goc3solve.data.solution import Solution
@@ -44,12 +44,15 @@ def add_dc_flows(model: Builder, network: AcNetwork, output: Output, at: Solutio
     """Devices and shunts inject as in the AC network, and all buses share the surplus equally."""
     case, branches, order = model.case, model.case.branches, elimination_order(model.case)
     admittance = at.closed * branches.x / (branches.r**2 + branches.x**2)
-    reference, tie = map(np.array, zip(*(_references(case, *row, order.bus) for row in zip(at.closed, admittance))))
-    place, swing = model.place(Tier.BUS, order.dc), np.where(reference, 0.0, np.inf)
-    angle = model.variables(start.angle - swing, start.angle + swing, place, start=start.angle)
-    border, count = model.place(Tier.BORDER, 0), len(branches)
-    slack = model.variables(-np.inf, np.inf, border, start=start.slack[:, None])
-    through = model.variables(-np.inf, np.inf, border, where=tie, start=start.flow[:, :count])
+    home, reference, ties = map(np.array, zip(*(_parts(case, *row, order.bus) for row in zip(at.closed, admittance))))
+    relative = start.angle - np.take_along_axis(start.angle, home, axis=1)
+    tie, count, swing = ties >= 0, len(branches), np.where(reference >= 0, 0.0, np.inf)
+    place, last = model.place(Tier.BUS, order.dc), reference.max(axis=1, keepdims=True)
+    angle = model.variables(-swing, swing, place, start=relative)
+    # A reference bus has no angle to pivot on, so its balance waits for its part's tie or for the slack.
+    slack = model.variables(-np.inf, np.inf, model.place(Tier.BORDER, last), start=start.slack[:, None])
+    through = model.variables(-np.inf, np.inf, model.place(Tier.BORDER, ties), where=tie, start=start.flow[:, :count])
+    place = np.where(reference >= 0, model.place(Tier.BORDER, reference), place)
     rows = model.rows(Rows.DC_BALANCE, 0.0, 0.0, (slack, -1.0), place=place)
     model.add(rows[:, case.devices.bus], output.power, case.devices.sign)
     add_shunt_draws(model, rows, -case.shunts.gs, network.vm, network.stepped, at.step)
@@ -62,19 +65,21 @@ def add_dc_flows(model: Builder, network: AcNetwork, output: Output, at: Solutio
     return DcFlows(columns, weights, start.flow)
 
 
-def _references(case: Case, closed: Bools, admittance: Floats, rank: Ints) -> tuple[Bools, Bools]:
-    """The buses whose angle is held, one in each strongly joined part; and the ties between those parts.
-
-    A tie's flow is a variable of its own, which the balances decide.
+def _parts(case: Case, closed: Bools, admittance: Floats, rank: Ints) -> tuple[Ints, Ints, Ints]:
+    """The strongly joined parts, each with a reference bus. Returns each bus's; and the parts' numbers, counted from
+    the leaves of their tree, at their reference buses and at the ties that lead on from them, with -1 elsewhere.
     """
     branches, strong = case.branches, abs(admittance) > _WEAK
-    reference, tie = rank == rank.max(), np.zeros(len(branches), bool)
+    reference, tie = np.where(rank == rank.max(), 0, -1), np.full(len(branches), -1)
     if (strong == closed).all():
-        return reference, tie
+        return np.full(len(rank), rank.argmax()), reference, tie
     part, weak = islands(len(rank), branches.fr[strong], branches.to[strong]), np.flatnonzero(closed & ~strong)
-    top = np.zeros(part.max() + 1, int)
+    ends, top = (part[branches.fr[weak]], part[branches.to[weak]]), np.zeros(part.max() + 1, int)
     np.maximum.at(top, part, rank)
-    ends, first = np.unique(np.sort([part[branches.fr[weak]], part[branches.to[weak]]], axis=0), True, axis=1)
-    links = sparse.csr_array((1.0 + weak[first], tuple(ends.astype(np.int32))), (len(top),) * 2)
-    tie[csgraph.minimum_spanning_tree(links).data.astype(int) - 1] = True
-    return rank == top[part], tie
+    links = sparse.csr_array((np.ones(len(weak)), ends), (len(top),) * 2)
+    outwards, parent = csgraph.breadth_first_order(links, part[rank.argmax()], directed=False)
+    number = positions(outwards[::-1], len(top))
+    child, first = np.unique(np.select([parent[ends[0]] == ends[1], parent[ends[1]] == ends[0]], ends, -1), True)
+    tie[weak[first[child >= 0]]] = number[child[child >= 0]]
+    by_rank = np.argsort(rank)
+    return by_rank[np.searchsorted(rank[by_rank], top)][part], np.where(rank == top[part], number[part], -1), tie

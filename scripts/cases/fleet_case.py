@@ -23,8 +23,8 @@ _FIRST_HOUR = {"d1": 6, "d2": 0}
 
 
 def fleet_market(mode: str, fleet_file: Path, network: Path) -> Item:
-    notes, fleet = Notes(), read_fleet(fleet_file)
-    grid = read_grid(network, notes)
+    notes = Notes()
+    fleet, grid = read_fleet(fleet_file, notes), read_grid(network, notes)
     case = market_grid(mode, grid)
     clock = [hour + _FIRST_HOUR[mode] for hour in hour_of_each(case.hours)]
     add_bidding_loads(case, grid, [fleet.demand[hour] / max(fleet.demand) for hour in clock], random.Random(1))

@@ -14,16 +14,18 @@ from pathlib import Path
 from case_parts import save
 
 from goc3solve.data.case import DIVISION_HOURS
+from goc3solve.data.convert.chords import Chords
 from goc3solve.data.convert.document import DEVICES, CaseBuilder, Item
+from goc3solve.data.convert.grid import Grid, bus_uid
 from goc3solve.data.convert.grid_devices import add_generator
 from goc3solve.data.convert.network import add_contingencies, add_network
 from goc3solve.data.convert.notes import Notes
-from goc3solve.data.convert.read_grid import Grid, bus_uid, read_grid
+from goc3solve.data.convert.read_grid import read_grid
 
 HOURS = {f"d{division}": hours for division, hours in DIVISION_HOURS.items()}
 _LOAD_PRICES = (1e5, 1e5, 5e4, 1e4, 2.5e3)
 _BUSES_PER_ZONE, _RESERVE_SHARE = 1500, 0.02
-_EMERGENCY, _CHORDS = 1.3, 4
+_EMERGENCY, _CHORDS = 1.3, Chords(4)
 
 
 def market_grid(mode: str, grid: Grid) -> CaseBuilder:

@@ -11,7 +11,7 @@ from goc3solve.data.errors import InputError
 
 _PIECEWISE = 1  # MATPOWER's number for that model
 _ROUNDED, _NEARLY_CONVEX = 1e-6, 0.01  # of a curve's largest cost
-_ASSUMED_PRICE = 10.0  # $/MWh
+ASSUMED_PRICE = 10.0  # $/MWh
 
 
 class Offer(NamedTuple):
@@ -36,30 +36,36 @@ def offer(uid: str, power: Floats, cost: Floats, notes: Notes) -> Offer:
     return Offer(float(cost[0] - blocks[0][0] * power[0]), blocks)
 
 
-def cost_points(generator: Item, lower: float, upper: float, chords: int, notes: Notes) -> tuple[Floats, Floats]:
-    """MW and $/h along a network generator's curve."""
-    uid, curve, ends = generator["uid"], generator["cost"], np.array([lower, upper])
-    if not curve:
-        notes.assumed(f"no cost is given, so power costs {_ASSUMED_PRICE:g} $/MWh", uid)
-        return ends, _ASSUMED_PRICE * ends
-    if curve["model"] == _PIECEWISE:
-        return _piecewise(uid, np.reshape(curve["coeffs"][: 2 * curve["ncost"]], (-1, 2)), ends)
-    coefficients = np.array(curve["coeffs"][: curve["ncost"]])
-    if coefficients[:-2].any() and upper > lower:
-        notes.approximated(f"a polynomial cost, by {chords} chords", uid)
-        ends = np.linspace(lower, upper, chords + 1)
-    return ends, np.polyval(coefficients, ends)
+def is_curved(generator: Item) -> bool:
+    curve = generator["cost"]
+    return bool(curve and curve["model"] != _PIECEWISE and any(curve["coeffs"][: max(curve["ncost"] - 2, 0)]))
 
 
-def _piecewise(uid: str, points: Floats, ends: Floats) -> tuple[Floats, Floats]:
-    """The outer pieces go on beyond the outer points."""
+def cost_at(generator: Item, power: Floats) -> Floats:
+    """In $/h, for MW. A piecewise curve's outer pieces go on beyond its outer points."""
+    if not (curve := generator["cost"]):
+        return ASSUMED_PRICE * power
+    if curve["model"] != _PIECEWISE:
+        return np.polyval(curve["coeffs"][: curve["ncost"]], power) + 0 * power
+    knots, cost = _points(generator)
+    slope = np.diff(cost) / np.diff(knots) if len(knots) > 1 else np.zeros(1)
+    piece = np.clip(np.searchsorted(knots, power) - 1, 0, len(slope) - 1)
+    return cost[piece] + slope[piece] * (power - knots[piece])
+
+
+def corners(generator: Item, lower: float, upper: float) -> Floats:
+    """In MW, the ends of the straight pieces of a cost that is not curved."""
+    curve = generator["cost"]
+    knots = _points(generator)[0] if curve and curve["model"] == _PIECEWISE else np.zeros(0)
+    return np.concatenate([[lower], knots[(knots > lower) & (knots < upper)], [upper]])
+
+
+def _points(generator: Item) -> tuple[Floats, Floats]:
+    points = np.reshape(generator["cost"]["coeffs"][: 2 * generator["cost"]["ncost"]], (-1, 2))
     power, cost = points[np.diff(points[:, 0], prepend=np.nan) != 0].T
     if not len(power) or (np.diff(power) < 0).any():
-        raise InputError(f"the cost of '{uid}' needs points in order of rising power")
-    slope = np.diff(cost) / np.diff(power) if len(power) > 1 else np.zeros(1)
-    at = np.concatenate([ends[:1], power[(power > ends[0]) & (power < ends[1])], ends[1:]])
-    piece = np.clip(np.searchsorted(power, at) - 1, 0, len(slope) - 1)
-    return at, cost[piece] + slope[piece] * (at - power[piece])
+        raise InputError(f"the cost of '{generator['uid']}' needs points in order of rising power")
+    return power, cost
 
 
 def _running(price: Floats, width: Floats) -> tuple[Floats, Floats]:

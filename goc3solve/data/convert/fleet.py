@@ -8,10 +8,10 @@ import numpy as np
 
 from goc3solve.data.convert.costs import offer
 from goc3solve.data.convert.document import SPARE_WIDTH, CaseBuilder, Item
+from goc3solve.data.convert.grid import Grid, bus_uid
 from goc3solve.data.convert.network import limited
 from goc3solve.data.convert.notes import Notes
 from goc3solve.data.convert.read_fleet import Fleet
-from goc3solve.data.convert.read_grid import Grid, bus_uid
 from goc3solve.data.errors import InputError
 
 _ONLINE_RESERVES = "p_reg_res_up", "p_reg_res_down", "p_syn_res", "p_ramp_res_up_online", "p_ramp_res_down_online"
@@ -88,9 +88,11 @@ def _add_thermal(
     in_one_period, coldest = size * _JUST_ENOUGH / min(case.hours), starts[-1]["cost"]
     initial = {"on_status": int(unit["unit_on_t0"]), "p": unit["power_output_t0"] * size, "q": 0.0}
     initial |= {"accu_up_time": float(unit["time_up_t0"]), "accu_down_time": float(unit["time_down_t0"])}
+    too_hot = unit["unit_on_t0"] and unit["power_output_t0"] > unit["ramp_shutdown_limit"]  # to stop in the first hour
+    must = [int(bool(unit["must_run"] or (too_hot and begin < 1))) for begin in np.cumsum(case.hours) - case.hours]
     case.committed(
         name, siting.buses[name][0], "producer", blocks, lower, upper,
-        q_lb=reactive[0] * upper, q_ub=reactive[1] * upper, on_status_lb=int(unit["must_run"]),
+        q_lb=reactive[0] * upper, q_ub=reactive[1] * upper, on_status_lb=must,
         on_cost=on_cost, startup_cost=coldest * dollars, initial_status=initial,
         startup_states=[[(warm["cost"] - coldest) * dollars, cold["lag"] - 1.0] for warm, cold in pairwise(starts)],
         in_service_time_lb=float(unit["time_up_minimum"]), down_time_lb=float(unit["time_down_minimum"]),

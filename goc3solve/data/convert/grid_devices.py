@@ -2,29 +2,34 @@
 
 from typing import Any
 
-from goc3solve.data.convert.costs import cost_points, offer
+import numpy as np
+
+from goc3solve.data.convert.chords import Chords
+from goc3solve.data.convert.costs import ASSUMED_PRICE, corners, cost_at, is_curved, offer
 from goc3solve.data.convert.document import CaseBuilder, Item
+from goc3solve.data.convert.grid import Grid, bus_uid
 from goc3solve.data.convert.network import limited
 from goc3solve.data.convert.notes import Notes
-from goc3solve.data.convert.read_grid import Grid, bus_uid
 from goc3solve.data.errors import InputError
-
-_FEWEST_CHORDS, _MOST_CHORDS, _CHORDS_IN_ALL = 20, 200, 4000  # among few generators, a price rests on each one's curve
-_CAPABILITY = slice(6)  # of a generator's `caps`; its ramp rates follow
 
 
 def add_loads(case: CaseBuilder, grid: Grid, factors: list[float], notes: Notes) -> None:
     notes.assumed("loads are fixed and worth nothing, so -z is the cost of serving them")
     for load in grid.loads:
-        p, q = ([load[kind] / case.base * factor for factor in factors] for kind in "pq")
-        case.fixed_draw(load["uid"], bus_uid(load["bus"]), p, q)
-        if load["p"] < 0:
-            notes.assumed("a negative load is a producer that costs nothing", load["uid"])
+        uid, bus, drawn = load["uid"], bus_uid(load["bus"]), complex(load["p"], load["q"])
+        if "admittance" in load and set(factors) == {1.0}:
+            notes.approximated("a load's constant admittance, and half of its constant current, by a shunt", uid)
+            drawn, admittance = load["constant"], load["admittance"] / case.base
+            case.shunt(f"{uid}_admittance", bus, step=1, step_lb=1, gs=admittance.real, bs=-admittance.imag)
+        elif "admittance" in load:
+            notes.approximated("a load that depends on its voltage is scaled from what it draws at the file's", uid)
+        case.fixed_draw(uid, bus, *([part / case.base * factor for factor in factors] for part in (drawn.real, drawn.imag)))
+        if drawn.real < 0:
+            notes.assumed("a negative load is a producer that costs nothing", uid)
 
 
-def add_generators(case: CaseBuilder, grid: Grid, notes: Notes) -> None:
+def add_generators(case: CaseBuilder, grid: Grid, chords: Chords, notes: Notes) -> None:
     """In a single period all run, as in an optimal power flow."""
-    chords = min(max(_CHORDS_IN_ALL // max(len(grid.generators), 1), _FEWEST_CHORDS), _MOST_CHORDS)
     if case.periods > 1:
         notes.assumed("generators start on, and may stop and start at the file's costs with no limit on ramps or times")
     for generator in grid.generators:
@@ -34,19 +39,24 @@ def add_generators(case: CaseBuilder, grid: Grid, notes: Notes) -> None:
         add_generator(case, generator, chords, notes, **fields)
 
 
-def add_generator(case: CaseBuilder, generator: Item, chords: int, notes: Notes, **fields: Any) -> Item:
+def add_generator(case: CaseBuilder, generator: Item, chords: Chords, notes: Notes, **fields: Any) -> Item:
     uid, bus, base = generator["uid"], bus_uid(generator["bus"]), case.base
     lower, upper, q_lb, q_ub = (limited(generator[name], base) for name in ("pmin", "pmax", "qmin", "qmax"))
     if not (lower <= upper and q_lb <= q_ub):
         raise InputError(f"'{uid}' at {bus} needs a minimum output that is at most its maximum")
-    if any(generator["caps"][_CAPABILITY]):
-        notes.dropped("sloped limits on reactive power", uid)
     offset = max(-lower, 0.0)
     if offset:
         notes.assumed("a negative minimum output is a fixed load beside a generator that is so much larger", uid)
         case.fixed_draw(f"{uid}_offset", bus, [offset] * case.periods, [0.0] * case.periods)
-    power, cost = cost_points(generator, lower * base, upper * base, chords, notes)
-    on_cost, blocks = offer(uid, power / base + offset, cost, notes)
+    if not generator["cost"]:
+        notes.assumed(f"no cost is given, so power costs {ASSUMED_PRICE:g} $/MWh", uid)
+    power = corners(generator, lower * base, upper * base)
+    if is_curved(generator) and upper > lower:
+        notes.approximated(f"a polynomial cost, by {chords.count} chords where the unit can run", uid)
+        power = chords.ends(generator, lower * base, upper * base)
+    on_cost, blocks = offer(uid, np.maximum(power / base + offset, 0), cost_at(generator, power), notes)
+    if ratio := generator.get("q_per_p"):
+        fields |= {"q_linear_cap": 1, "q_0": -ratio * offset, "beta": ratio}
     initial = min(max(generator["pg"] / base, lower), upper) + offset
     fields = {"on_cost": on_cost, "p": initial, "q_lb": q_lb, "q_ub": q_ub} | fields
     return case.committed(uid, bus, "producer", blocks, lower + offset, upper + offset, **fields)

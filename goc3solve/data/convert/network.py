@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from goc3solve.data.convert.document import CaseBuilder, Item
+from goc3solve.data.convert.grid import Grid, bus_uid
 from goc3solve.data.convert.notes import Notes
-from goc3solve.data.convert.read_grid import Grid, bus_uid
+from goc3solve.data.errors import InputError
 from goc3solve.data.graph import bridges
 
 UNLIMITED = 1e3  # pu: more than any equipment carries, yet small enough to leave the solvers their digits
 _JUMPER_REACTANCE = 1e-5  # pu
-_LEAST_VOLTAGE = 0.1  # pu
+_NO_IMPEDANCE = 1e-9  # pu: what rounding leaves of the leg of a star
+_LEAST_VOLTAGE, _MOST_VOLTAGE = 0.1, 10.0  # pu
 _END_SHUNTS = "g_fr", "b_fr", "g_to", "b_to"
 
 
@@ -25,7 +27,7 @@ def add_network(case: CaseBuilder, grid: Grid, notes: Notes) -> None:
         uid, lowest = bus_uid(bus["id"]), max(bus["vmin"], _LEAST_VOLTAGE)
         if lowest > bus["vmin"]:
             notes.assumed(f"a voltage of at least {_LEAST_VOLTAGE} pu", uid)
-        case.bus(uid, vm_lb=lowest, vm_ub=bus["vmax"], base_nom_volt=bus["base_kv"] or 1.0)
+        case.bus(uid, vm_lb=lowest, vm_ub=min(bus["vmax"], _MOST_VOLTAGE), base_nom_volt=bus["base_kv"] or 1.0)
     for branch in grid.branches:
         _add_branch(case, branch, notes)
     for shunt in grid.shunts:
@@ -51,9 +53,11 @@ def add_contingencies(case: CaseBuilder, transformers: bool = True) -> None:
 def _add_branch(case: CaseBuilder, branch: Item, notes: Notes) -> None:
     uid = branch["uid"]
     fields = {name: branch[name] for name in ("r", "x", "b")} | _ratings(branch, case.base, notes)
-    if not (branch["r"] or branch["x"]):
+    if math.hypot(branch["r"], branch["x"]) < _NO_IMPEDANCE:
         notes.approximated(f"no impedance, by a reactance of {_JUMPER_REACTANCE:g} pu", uid)
-        fields["x"] = _JUMPER_REACTANCE
+        fields |= {"r": 0.0, "x": _JUMPER_REACTANCE}
+    if math.isinf(branch["r"] + branch["x"]) or branch["from_id"] == branch["to_id"]:
+        raise InputError(f"'{uid}' needs two different buses and a finite impedance")
     if branch["g_fr"] or branch["g_to"] or branch["b_fr"] != branch["b_to"]:
         fields |= {"b": 0.0, "additional_shunt": 1} | {name: branch[name] for name in _END_SHUNTS}
     if any(0 < abs(branch.get(side, 0)) < 180 for side in ("angmin", "angmax")):
@@ -87,17 +91,16 @@ def _settings(branch: Item, notes: Notes) -> Item:
 
 
 def _add_shunt(case: CaseBuilder, shunt: Item, notes: Notes) -> None:
-    uid, bus, control = shunt["uid"], bus_uid(shunt["bus"]), shunt.get("control")
-    if not (control and control["mode"] != "locked" and control["blocks"]):
+    uid, bus = shunt["uid"], bus_uid(shunt["bus"])
+    if not shunt.get("blocks"):
         case.shunt(uid, bus, step=1, step_lb=1, gs=shunt["g"] / case.base, bs=shunt["b"] / case.base)
         return
     notes.approximated("each block of a switched shunt moves alone, in whole steps and with no set point", uid)
     unplaced = shunt["b"]
-    for number, block in enumerate(control["blocks"], 1):
+    for number, block in enumerate(shunt["blocks"], 1):
         step = min(max(round(unplaced / block["b"]), 0), block["steps"]) if block["b"] else 0
         unplaced -= step * block["b"]
-        admittance = {"gs": block["g"] / case.base, "bs": block["b"] / case.base}
-        case.shunt(f"{uid}_{number}", bus, step=step, step_ub=block["steps"], **admittance)
+        case.shunt(f"{uid}_{number}", bus, step=step, step_ub=block["steps"], bs=block["b"] / case.base)
 
 
 def _add_dc_line(case: CaseBuilder, line: Item, notes: Notes) -> None:
@@ -107,6 +110,8 @@ def _add_dc_line(case: CaseBuilder, line: Item, notes: Notes) -> None:
     middle, loss = (lower + upper) / 2, (line["loss0"] + line["loss1"] * abs(line["pf"])) / base
     if line["loss1"]:
         notes.approximated("a DC line's losses stay at those of its scheduled flow", uid)
+    if line.get("converters"):
+        notes.dropped("the reactive power that a DC line's converters draw", uid)
     if middle:
         notes.approximated("a DC line's outage loses only its flow's distance from the middle of its range", uid)
     if line["cost"]:
