@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "Bound", "Case", "Conversion", "Evaluation", "InputError", "Result", "Solution", "Tables", "arrays_by_uid",
     "bound", "convert", "evaluate", "export", "read_case", "read_solution", "solve", "write_solution",

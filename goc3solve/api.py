@@ -9,6 +9,8 @@ import orjson
 from goc3solve.algorithms.preflight import check_options, require_choice, require_schedules, warn_about
 from goc3solve.algorithms.prove import Bound, run_bound
 from goc3solve.algorithms.solve import Result, run_algorithm
+from goc3solve.arrays import Array
+from goc3solve.data import solution_file
 from goc3solve.data.case import Case
 from goc3solve.data.convert import conversion
 from goc3solve.data.convert.conversion import Conversion
@@ -17,9 +19,6 @@ from goc3solve.data.errors import InputError as InputError
 from goc3solve.data.files import require_writable, write_output
 from goc3solve.data.read_case import read_case
 from goc3solve.data.solution import Solution
-from goc3solve.data.solution_file import arrays_by_uid as arrays_by_uid
-from goc3solve.data.solution_file import read_solution, require_fit
-from goc3solve.data.solution_file import write_solution as write_solution
 from goc3solve.report.export import prepare_folder, priced_tables, write_tables
 from goc3solve.report.tables import Tables
 from goc3solve.runtime.deadline import time_limit
@@ -129,6 +128,24 @@ def convert(
     return converted
 
 
+def read_solution(case: Case | str | Path, path: str | Path) -> Solution:
+    """Read a solution of `case`. Raises `InputError` for a file that the official evaluator would refuse."""
+    case = _case(case)
+    return solution_file.labelled(case, solution_file.read_solution(case, path))
+
+
+def write_solution(case: Case | str | Path, solution: Solution | str | Path, path: str | Path) -> None:
+    """Write the official solution file, atomically."""
+    case = _case(case)
+    solution_file.write_solution(case, _solution(case, solution), path)
+
+
+def arrays_by_uid(case: Case | str | Path, solution: Solution | str | Path) -> dict[str, dict[str, Array]]:
+    """For each component, its fields of the solution file as arrays over the periods."""
+    case = _case(case)
+    return solution_file.arrays_by_uid(case, _solution(case, solution))
+
+
 def _path(value: object) -> Path | None:
     return Path(value) if isinstance(value, str | Path) else None
 
@@ -138,4 +155,8 @@ def _case(case: Case | str | Path) -> Case:
 
 
 def _solution(case: Case, solution: Solution | str | Path) -> Solution:
-    return require_fit(case, solution) if isinstance(solution, Solution) else read_solution(case, solution)
+    return (
+        solution_file.matched(case, solution)
+        if isinstance(solution, Solution)
+        else solution_file.read_solution(case, solution)
+    )

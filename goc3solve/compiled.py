@@ -18,33 +18,42 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": infinite bounds and the detection of NaN must keep working.
 _FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
 _OWN_IMPORT = re.compile(r"^from (goc3solve[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def jit(function: Function) -> Function:
     """Compile on first use, through the disk cache if there is a place for one."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=_FAST_MATH, no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(**_OPTIONS)(function)
     if _enable_cache(dispatcher):
-        compile_unlocked = dispatcher.compile
-        dispatcher._cache._cache_file._source_stamp = _source_stamp(function.__module__)
-
-        def compile_locked(signature: Any) -> Any:
-            with _lock(Path(dispatcher.stats.cache_path) / f"{function.__name__}.lock"):
-                try:
-                    return compile_unlocked(signature)
-                except (OSError, EOFError, pickle.UnpicklingError):  # a full disk or a damaged cache
-                    dispatcher._cache.disable()
-                    return compile_unlocked(signature)
-
-        dispatcher.compile = compile_locked
+        try:
+            _guard_cache(dispatcher, function)
+        except AttributeError:  # numba has changed inside. With its own stamps, the cache could hold stale code
+            dispatcher = numba.njit(**_OPTIONS)(function)
     return cast(Function, dispatcher)
+
+
+def _guard_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
+    compile_unlocked, disable, files = dispatcher.compile, dispatcher._cache.disable, dispatcher._cache._cache_file
+    if not hasattr(files, "_source_stamp"):
+        raise AttributeError("_source_stamp")
+    files._source_stamp = _source_stamp(function.__module__)
+
+    def compile_locked(signature: Any) -> Any:
+        with _lock(Path(dispatcher.stats.cache_path) / f"{function.__name__}.lock"):
+            try:
+                return compile_unlocked(signature)
+            except (OSError, EOFError, pickle.UnpicklingError):  # a full disk or a damaged cache
+                disable()
+                return compile_unlocked(signature)
+
+    dispatcher.compile = compile_locked
 
 
 def is_cached(function: Callable[..., Any]) -> bool:
     """Whether a `jit` function's machine code is on disk."""
-    files = getattr(cast(Any, function)._cache, "_cache_file", None)
-    with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-        return files is not None and bool(files._load_index())
+    with contextlib.suppress(AttributeError, OSError, EOFError, pickle.UnpicklingError):
+        return bool(cast(Any, function)._cache._cache_file._load_index())
     return False
 
 
@@ -52,8 +61,8 @@ def inner(function: Function) -> Function:
     """For what only compiled code calls, and is cached with it. It cannot allocate, so it counts no references."""
     options = {"no_cfunc_wrapper": True, "no_cpython_wrapper": True, "_nrt": False}
     dispatcher = numba.njit(error_model="numpy", fastmath=_FAST_MATH, **options)(function)
-    for_types = dispatcher.get_call_template  # which would compile anew for each constant argument
-    dispatcher.get_call_template = lambda args, kws: for_types([numba.types.unliteral(a) for a in args], kws)
+    if for_types := getattr(dispatcher, "get_call_template", None):  # it would compile anew for each constant argument
+        dispatcher.get_call_template = lambda args, kws: for_types([numba.types.unliteral(a) for a in args], kws)
     return cast(Function, dispatcher)
 
 

@@ -28,7 +28,9 @@ def basic(run: Run) -> str:
     base = blocks.solution(run.case, run.plan.solution)
     plan = keep_final_solves(run, base, interval_windows(dispatcher(run), base, "zero"), PUBLISHED, run.deadline)
     if rho < LAST_RHO and plan is not None and _unbalanced(plan):  # the time ran out before the blocks agreed
-        keep_final_solves(run, base, interval_windows(dispatcher(run), base, RAMP_INTERVALS[0]), PUBLISHED, run.deadline)
+        keep_final_solves(
+            run, base, interval_windows(dispatcher(run), base, RAMP_INTERVALS[0]), PUBLISHED, run.deadline
+        )
     return "finished" if rho == LAST_RHO else "time limit"
 
 

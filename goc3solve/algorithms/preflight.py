@@ -8,6 +8,7 @@ from goc3solve.commitment.feasible_statuses import feasible_commitment
 from goc3solve.data.case import Case
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import require_writable
+from goc3solve.data.official_rules import NO_DIVISION
 from goc3solve.runtime.options import ALGORITHMS, Options
 from goc3solve.runtime.pool import Alone
 from goc3solve.runtime.task import Context
@@ -52,10 +53,12 @@ def require_schedules(case: Case) -> None:
 
 
 def warn_about(case: Case, division: int | None = None) -> None:
-    for warning in case.warnings[:_WARNINGS_SHOWN]:
+    """Any intervals can be solved, so only `check` says that they are of no division."""
+    warnings = [warning for warning in case.warnings if NO_DIVISION not in warning]
+    for warning in warnings[:_WARNINGS_SHOWN]:
         _log.warning("%s", warning)
-    if len(case.warnings) > _WARNINGS_SHOWN:
-        _log.warning("and %d more; `goc3solve check` lists them all", len(case.warnings) - _WARNINGS_SHOWN)
+    if len(warnings) > _WARNINGS_SHOWN:
+        _log.warning("and %d more; `goc3solve check` lists them all", len(warnings) - _WARNINGS_SHOWN)
     if division is not None and division != case.division:
         matched = f"those of division {case.division}" if case.division else "those of no division"
         _log.warning("division %d was given, but the case's intervals are %s", division, matched)

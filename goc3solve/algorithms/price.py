@@ -70,8 +70,12 @@ def _solve_again(run: Run, plan: Plan) -> tuple[Plan, tuple[str, ...]]:
     tied = tied_periods(run.case, Commitment.of(run.case, plan.solution.on), plan.evaluation.power)
     cut = [window.periods.start for window in windows if window.periods.start and tied[window.periods.start - 1]]
     doubts = {
-        "the AC solve did not converge, so prices are rough in period": _listed(p for p, s in parts.values() if not s.converged),
-        "the AC solve stalled short of an optimum, so prices are rough in period": _listed(p for p, s in parts.values() if s.creeping),
+        "the AC solve did not converge, so prices are rough in period": _listed(
+            p for p, s in parts.values() if not s.converged
+        ),
+        "the AC solve stalled short of an optimum, so prices are rough in period": _listed(
+            p for p, s in parts.values() if s.creeping
+        ),
         "the AC solve ended below the solution, so prices are those of a poorer point in period": _listed(lower),
         "the grid is too large to price all tied periods together, so ties are held as they are before period": cut,
     }
@@ -83,7 +87,10 @@ def _by_first_period(parts: list[Part]) -> dict[int, Part]:
 
 
 def _ending_lower(solver: Dispatcher, plan: Plan, parts: dict[int, Part]) -> list[slice]:
-    trial, slight = solver.assemble(plan.solution, plan, list(parts.values())), _LOWER * abs(spend(plan.evaluation)) + 1e-3
+    trial, slight = (
+        solver.assemble(plan.solution, plan, list(parts.values())),
+        _LOWER * abs(spend(plan.evaluation)) + 1e-3,
+    )
     return [run for run, _ in parts.values() if trial is None or gain_from(solver.case, plan, trial, run) < -slight]
 
 

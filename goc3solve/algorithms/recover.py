@@ -3,12 +3,12 @@
 from goc3solve.algorithms.moves import Moves
 from goc3solve.algorithms.recommit import Recommitter
 from goc3solve.algorithms.run import Run
-from goc3solve.scoring.imbalance import costly_imbalance
+from goc3solve.scoring.penalties import costly_penalties
 
 
 def recover_balance(run: Run) -> None:
     """The relaxation can count on power that the ramp intervals and statuses then hold on to. So both are freed."""
-    if run.deadline.left and costly_imbalance(run.case, run.plan.evaluation):
+    if run.deadline.left and "imbalance" in costly_penalties(run.case, run.plan.evaluation):
         run.log.write("recovery")
         moves = Moves(run, Recommitter(run), patience=1)
         moves.make_opening_moves(keep_commitment=True)

@@ -1,6 +1,6 @@
 """One whole run: a first feasible file, the chosen algorithm, and an orderly end whatever happens."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,14 @@ from goc3solve.algorithms.steps import save_first_solution
 from goc3solve.algorithms.tailored import tailored
 from goc3solve.algorithms.tighten import CoupledBound, prove_by_periods
 from goc3solve.data.case import Case
+from goc3solve.data.fingerprint import identity
 from goc3solve.data.solution import Solution
+from goc3solve.data.solution_file import labelled
 from goc3solve.runtime.log import FORMAT_VERSION, Observer
 from goc3solve.runtime.options import Options
+from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.gaps import cost_gap, relative_gap
-from goc3solve.scoring.imbalance import costly_imbalance
+from goc3solve.scoring.penalties import costly_penalties
 
 _ALGORITHMS = {"anytime": anytime, "tailored": tailored, "basic": basic}
 
@@ -35,6 +38,8 @@ class Result:
     switching_gain: float
     cost_gap: float | None = None  # (bound - z) / |spend|; None where `gap` is, or the spend is 0
     imbalance: str | None = None  # in words, where it costs over 1% of the spend
+    spend: float | None = None  # consumer value less z
+    penalties: dict[str, str] = field(default_factory=dict)  # by kind, in words, those over 1% of the spend
 
     @property
     def feasible(self) -> bool:
@@ -49,8 +54,7 @@ def run_algorithm(case: Case, options: Options, start: Solution | None, began: f
 def _solve(run: Run, start: Solution | None) -> str:
     case, options = run.case, run.options
     facts = {"algorithm": options.algorithm, "timeout": options.timeout, "workers": run.pool.size}
-    size = {"buses": len(case.buses), "devices": len(case.devices), "periods": case.periods}
-    run.log.write("start", format=FORMAT_VERSION, **facts, **size)
+    run.log.write("start", format=FORMAT_VERSION, **facts, **identity(case))
     save_first_solution(run, start)
     reason = _ALGORITHMS[options.algorithm](run)
     if options.gap is not None and options.algorithm != "anytime":  # anytime proves its gap as it goes
@@ -66,9 +70,11 @@ def _conclude(run: Run, reason: str) -> Result:
         gap, by_spend = relative_gap(bound, score.z), cost_gap(bound, score)
     if solution is None and run.best.plan is not None:
         reason = "the solution could not be written"
+    penalties = costly_penalties(run.case, score) if score else {}
     facts: dict[str, Any] = {
         "reason": reason, "bound": bound, "gap": gap, "cost_gap": by_spend, "switched": switched,
-        "switching_gain": run.switching_gain, "imbalance": costly_imbalance(run.case, score) if score else None,
+        "switching_gain": run.switching_gain, "imbalance": penalties.get("imbalance"),
+        "spend": spend(score) if score else None, "penalties": penalties,
     }  # fmt: skip
     run.log.write("end", feasible=solution is not None, final_z=z, **facts)
-    return Result(solution, z, run.deadline.elapsed, **facts)
+    return Result(None if solution is None else labelled(run.case, solution), z, run.deadline.elapsed, **facts)

@@ -112,7 +112,8 @@ class CoupledBound:
         """Solve the system against the cuts, cut off its solution, and repeat while the bound falls."""
         run, idle, share = self.run, 0, _SYSTEM_SHARE
         while self._wanted() and idle < _IDLE_ROUNDS:
-            before, budget = run.bound, run.deadline.share(share) if run.deadline.left > _LAST_SECONDS else run.deadline
+            before, budget = run.bound, run.deadline.share(share if run.deadline.left > _LAST_SECONDS else 1.0)
+            cuts = len(self.store.cuts)
             with run.pool.stage("system bound", cuts=len(self.store.cuts)) as entry:
                 market = self.store.scarce_market(self.pricing)
                 task = market, run.plan.solution.on, 10 * _WORTHWHILE * abs(run.bound)
@@ -127,6 +128,8 @@ class CoupledBound:
                 for candidate in found.values():
                     if self._wanted() and not run.switched:
                         self._cut_off(candidate)
+            if complete and len(self.store.cuts) == cuts:  # the same MILP would prove the same
+                return
 
     def _cut_off(self, found: Candidate) -> None:
         """New cuts at the MILP's solution, which may also be a better answer than ours."""

@@ -40,7 +40,13 @@ def relax_on_ac(context: Context, start: Start, window: Window, pull: Pull | Non
 
 
 def _solve_once(
-    context: Context, window: Window, point: Point, watch: Watch, outages: OutageModel, answer: Answer | None, pull: Pull | None
+    context: Context,
+    window: Window,
+    point: Point,
+    watch: Watch,
+    outages: OutageModel,
+    answer: Answer | None,
+    pull: Pull | None,
 ) -> Relaxed | None:
     case, model = context.case, Builder(context.case, window.periods)
     status, output = add_relaxed_devices(model, price_transitions=False, price_operation=False)

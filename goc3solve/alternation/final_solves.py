@@ -21,7 +21,9 @@ def interval_windows(
     case, commitment = dispatcher.case, Commitment.of(dispatcher.case, base.on)
     power, budget = base.p_on + commitment.trajectory, dispatcher.deadline.share(_PREPARATION)
     intervals = ramp_intervals(case, dispatcher.pool, commitment, power, method, budget)
-    return make_windows(case, base, intervals, case.single_periods, known, energy_limits, dispatcher.limits if known else None)
+    return make_windows(
+        case, base, intervals, case.single_periods, known, energy_limits, dispatcher.limits if known else None
+    )
 
 
 def final_solves(

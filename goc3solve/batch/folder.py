@@ -10,6 +10,7 @@ from typing import Any
 
 import orjson
 
+from goc3solve.batch.job import PROOF
 from goc3solve.batch.sources import Source
 from goc3solve.data.csv_text import inert
 from goc3solve.data.errors import InputError
@@ -73,7 +74,7 @@ class BatchFolder:
         if failed and row["status"] == "stale":
             fields = {"message": fields["message"]}
         elif "status" in fields:
-            for key in ("bound", "gap", "cost_gap"):
+            for key in (*PROOF, "proof", "spend", "reason"):
                 row.pop(key, None)
             for file in self.scratch(row).glob("solution.*"):
                 file.replace(self.folder(row) / file.name)
@@ -93,10 +94,12 @@ class BatchFolder:
         columns = ["case", "status", "z", "feasible", "seconds", "message"]
         if any("bound" in row for row in self.rows.values()):
             columns[-1:] = ["bound", "gap", "message", "cost_gap"]  # scripts may read the others by position
-        text = io.StringIO()
-        writer = csv.DictWriter(text, columns, extrasaction="ignore")
+        elif any(row.get("proof") for row in self.rows.values()):
+            columns += PROOF
+        text, rows = io.StringIO(), [_with_proof(row) for row in self.rows.values()]
+        writer = csv.DictWriter(text, [*columns, "spend", "reason"], extrasaction="ignore")
         writer.writeheader()
-        writer.writerows({key: inert(value) for key, value in row.items()} for row in self.rows.values())
+        writer.writerows({key: inert(value) for key, value in row.items()} for row in rows)
         try:
             write_atomically(
                 self.path / _STATE, orjson.dumps({"format": FORMAT_VERSION, "cases": list(self.rows.values())})
@@ -104,6 +107,12 @@ class BatchFolder:
             write_atomically(self.path / _SUMMARY, text.getvalue().encode())
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written: {error.strerror}") from None
+
+
+def _with_proof(row: Row) -> Row:
+    """With the tighter of the bounds from `--gap` and from `--bound`."""
+    proof = row.get("proof")
+    return row | proof if proof and (row.get("bound") is None or proof["bound"] < row["bound"]) else row
 
 
 def _read_state(path: Path) -> dict[str, Row]:

@@ -15,6 +15,7 @@ from goc3solve.runtime.log import read_log
 from goc3solve.runtime.worker import PARENT_VARIABLE
 
 SOLUTION, LOG = "solution.json", "solution.log.jsonl"
+PROOF = "bound", "gap", "cost_gap"
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,13 @@ def run_job(case: Path, folder: Path, job: Job) -> dict[str, Any]:
             "feasible": int(status == "solved"),
             "seconds": round(time.monotonic() - began, 2),
         }
-        row["message"] = _message(done)
+        end = next((entry for entry in entries if entry["stage"] == "end"), {})
+        row |= {"message": _message(done), "spend": end.get("spend"), "reason": end.get("reason")}
+        row["proof"] = {key: end.get(key) for key in PROOF} if end.get("bound") is not None else {}
     if job.bound is not None and row.get("feasible", 1):
         done = _run("bound", case, "--solution", folder / SOLUTION, "--json", "--quiet", *job.bound)
         facts = orjson.loads(done.stdout) if done.returncode == 0 else {}
-        row |= {key: facts.get(key) for key in ("bound", "gap", "cost_gap")} | {"message": _message(done)}
+        row |= {key: facts.get(key) for key in PROOF} | {"message": _message(done)}
     return row
 
 

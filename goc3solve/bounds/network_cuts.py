@@ -104,7 +104,9 @@ def relax_window(context: Context, window: Window, with_limits: bool, loops: Cli
 def _dearest_pairs(case: Case, window: Window, point: Point, count: int) -> OutagePairs:
     """Of the pool's in each period, those on which the window's duals put the highest price, and then the fullest."""
     pairs = known_outages(case, window, point).pairs
-    pairs = pairs.select((pairs.contingency != INTACT) & (pairs.excess > -_NEAR * case.branches.emergency_rating[pairs.branch]))
+    pairs = pairs.select(
+        (pairs.contingency != INTACT) & (pairs.excess > -_NEAR * case.branches.emergency_rating[pairs.branch])
+    )
     priority = 1e-2 * pairs.excess
     for t, known in enumerate(window.duals):
         priority[pairs.period == t] += abs(keyed_dual(known, Rows.PAIR_FLOW, pairs.key[pairs.period == t]))

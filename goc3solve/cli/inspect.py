@@ -16,6 +16,7 @@ from goc3solve.data.read_case import parse_case, read_case
 from goc3solve.data.solution_file import read_solution
 from goc3solve.report.verdict import verdict, worst_violations
 from goc3solve.scoring.official_extras import evaluate_in_full
+from goc3solve.scoring.penalties import costly_penalties
 from goc3solve.solvers.choices import CHOICES, PACKAGES
 
 _LISTS = {
@@ -38,7 +39,8 @@ def evaluate_command(case: Path, solution: Path, no_switching: bool, as_json: bo
     if as_json:
         echo_json(evaluation.summary | extras | {"places": {v.key: {"uid": v.uid, "period": v.period} for v in worst}})
     else:
-        echo_table(verdict(evaluation) | {v.key: f"{v.excess:.6g} at '{v.uid}' in period {v.period}" for v in worst})
+        broken = {v.key: f"{v.excess:.6g} at '{v.uid}' in period {v.period}" for v in worst}
+        echo_table(verdict(evaluation) | costly_penalties(problem, evaluation) | broken)
     return 0 if evaluation.feasible else 1
 
 

@@ -149,7 +149,9 @@ def export(**settings: Any) -> int:
 @click.option("--profile", type=FILE, metavar="FILE.csv", help="Total load by period, in MW or as factors.")
 @click.option("--division", type=click.IntRange(1, 3), metavar="1|2|3", help="Its intervals, and all contingencies.")
 @click.option("--imbalance-price", type=POSITIVE, metavar="P", help="In $/MWh. Default: well above the dearest offer.")
-@click.option("--overload-price", type=POSITIVE, metavar="P", help="In $/MWh, before and after outages. Default: the same.")
+@click.option(
+    "--overload-price", type=POSITIVE, metavar="P", help="In $/MWh, before and after outages. Default: the same."
+)
 def convert(**settings: Any) -> int:
     """Make a case from a MATPOWER or PSS/E network, a PGLib-UC fleet, or both."""
     from goc3solve.cli.convert import convert_command

@@ -7,6 +7,7 @@ import click
 from goc3solve.api import export
 from goc3solve.cli.text import echo_table
 from goc3solve.data.files import require_writable, write_output
+from goc3solve.data.fingerprint import identity
 from goc3solve.data.read_case import read_case
 from goc3solve.data.solution_file import read_solution
 from goc3solve.runtime.log import read_log
@@ -17,7 +18,14 @@ def report_command(case: Path, solution: Path, log: Path | None, output: Path, n
 
     require_writable(output, case, solution, log)
     problem = read_case(case)
-    page = render(case.name, problem, read_solution(problem, solution), read_log(log) if log else [], not no_prices)
+    entries = read_log(log) if log else []
+    start = next((entry for entry in entries if entry["stage"] == "start"), {})
+    if other := [key for key, value in identity(problem).items() if start.get(key, value) != value]:
+        click.echo(
+            f"warning: {log} is left out, as it is another case's log: its '{other[0]}' does not match", err=True
+        )
+        entries = []
+    page = render(case.name, problem, read_solution(problem, solution), entries, not no_prices)
     write_output(output, page.encode(errors="replace"))
     echo_table({"written": str(output)})
     return 0

@@ -80,8 +80,8 @@ def _summarise(result: "Result", options: Options) -> None:
     rows = {"feasible": "yes" if result.feasible else "no"}
     if result.feasible:
         rows["z"] = "not scored in time" if result.z is None else f"{result.z:.6f}"
-    if result.imbalance:
-        rows["imbalance"] = result.imbalance
+    if result.spend is not None:
+        rows |= {"spend": f"{result.spend:z.2f}"} | result.penalties
     if result.bound is not None:
         rows |= {"bound": f"{result.bound:.6f} (initial topology only)", "gap": gap_text(result.gap)}
         rows["cost_gap"] = gap_text(result.cost_gap)

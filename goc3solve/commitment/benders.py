@@ -21,7 +21,9 @@ _FLAT = 1.0  # $/pu/h: a cut that is nowhere steeper says nothing
 _LEAST_DEPTH = 0.02  # of the way back from a trial: its cut must not leave the same step open
 
 
-def reweighted(case: Case, state: Linearisation, plan: Plan, limits: FlowLimits, ptdfs: sparse.csr_array) -> Linearisation:
+def reweighted(
+    case: Case, state: Linearisation, plan: Plan, limits: FlowLimits, ptdfs: sparse.csr_array
+) -> Linearisation:
     """The DC network only estimates marginal losses. Left unexplained, its error would not fall with the price."""
     explained = state.weights * _delivered_prices(case, state, plan, limits, ptdfs)
     priced = abs(explained) > _FLAT * case.hours[:, None]
@@ -37,7 +39,9 @@ def add_ac_prices(
     _add_cuts(draft, plan, trials, [there - here for there in others])
 
 
-def _delivered_prices(case: Case, state: Linearisation, plan: Plan, limits: FlowLimits, ptdfs: sparse.csr_array) -> Floats:
+def _delivered_prices(
+    case: Case, state: Linearisation, plan: Plan, limits: FlowLimits, ptdfs: sparse.csr_array
+) -> Floats:
     """By (period, bus), what the balance and the limits make a unit worth after its losses, at a plan's AC prices."""
     branches, lossless, t = case.branches, Prices.of(case, plan.duals).p / state.weights, limits.period
     across = lossless[t, branches.to[limits.branch]] - lossless[t, branches.fr[limits.branch]]
@@ -61,7 +65,9 @@ def _depth(case: Case, plan: Plan, trial: Plan) -> Floats:
     """
     ends = [(Prices.of(case, each.duals), each.evaluation.power, each.solution.q) for each in (plan, trial)]
     moved = case.devices.sign * (np.array(ends[1][1:]) - np.array(ends[0][1:]))
-    first, last = ((np.array([prices.p, prices.q])[..., case.devices.bus] * moved).sum(axis=(0, 2)) for prices, *_ in ends)
+    first, last = (
+        (np.array([prices.p, prices.q])[..., case.devices.bus] * moved).sum(axis=(0, 2)) for prices, *_ in ends
+    )
     unforeseen = _network_penalties(case, trial) - _network_penalties(case, plan) + first
     return np.where(first > last, np.clip(unforeseen / np.maximum(first - last, 1e-9), _LEAST_DEPTH, 1), 0.5)
 

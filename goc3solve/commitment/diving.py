@@ -45,7 +45,9 @@ def rounded(root: Pricing, budget: Deadline) -> Pricing:
     return pricing
 
 
-def backtracked(root: Pricing, whole: Pricing, settle: Callable[[Pricing], float], budget: Deadline) -> tuple[Pricing, float]:
+def backtracked(
+    root: Pricing, whole: Pricing, settle: Callable[[Pricing], float], budget: Deadline
+) -> tuple[Pricing, float]:
     """Undo the roundings that cost most. Returns the cost too, which `settle` finds.
 
     A small fraction of a unit may be all that stands between the mix and a dear penalty. Diving drops it, and only the
@@ -72,7 +74,9 @@ def near(root: Pricing, on: Bools, devices: int, rng: np.random.Generator, budge
         return None
     case, pricing = root.case, copy.copy(root)
     doubt = case.hours @ (abs(root.statuses() - on) * (case.devices.p_lb + _TIE_BREAK * case.devices.p_ub))
-    wish = np.where((abs(root.statuses() - on) > _WHOLE).any(axis=0), regret + _TIE_BREAK * root.typical_price * doubt, 0)
+    wish = np.where(
+        (abs(root.statuses() - on) > _WHOLE).any(axis=0), regret + _TIE_BREAK * root.typical_price * doubt, 0
+    )
     free = np.isin(np.arange(len(wish)), largest(wish * np.exp(_NOISE * rng.gumbel(size=len(wish))), devices))
     free &= wish > 0
     pricing.restrict(np.where(free, root.must, on), np.where(free, root.may, on))

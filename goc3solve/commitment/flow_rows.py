@@ -43,7 +43,10 @@ def _add_limits(draft: Draft, limits: FlowLimits, need: Floats, outages: OutageM
     # By (contingency, limit), what it counts beyond the intact pairs, which the worst case always pays.
     cells, cell = np.unique(pack(limits.period, limits.contingency)[real], return_inverse=True)
     names, slope = np.unique(branch), limits.price / max(case.overload_price, 1e-300)
-    on_branch = [_matrix(np.arange(len(real)), np.searchsorted(names, branch), kind, len(real), len(names)) for kind in (real, replaced)]
+    on_branch = [
+        _matrix(np.arange(len(real)), np.searchsorted(names, branch), kind, len(real), len(names))
+        for kind in (real, replaced)
+    ]
     own = _matrix(cell, np.flatnonzero(real), np.ones(len(cell), bool), len(cells), len(real))
     counted = ((own - (own @ on_branch[0] > 0) @ on_branch[1].T) @ sparse.diags_array(slope)).tocoo()
     (period, contingency), now = unpack(cells), np.maximum(limits.direction * limits.flow - limits.most, 0)

@@ -114,7 +114,9 @@ class Network:
             self.pool.transfers |= near_transfer_limits(case, state, each)
         after = outage_limits(case, state, outages)
         turned = replace(after.select(np.searchsorted(outages.pairs.cell, known.pairs.cell)), direction=known.direction)
-        return FlowLimits.join([branch_limits(case, state, watched), transfer_limits(case, state, self.pool.transfers), after, turned])
+        return FlowLimits.join(
+            [branch_limits(case, state, watched), transfer_limits(case, state, self.pool.transfers), after, turned]
+        )
 
     def _draft(self, state: Linearisation, limits: FlowLimits, ptdfs: sparse.csr_array, outages: OutageModel) -> Draft:
         draft, self._state, self._held = Draft.without_network(self.case), state, limits

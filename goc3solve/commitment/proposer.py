@@ -126,7 +126,11 @@ class Proposer:
         for _ in range(_NARROWINGS):
             moving = int((abs(pricing.statuses() - on) > 0.5).any(axis=0).sum())
             gain = self._cost(plan, pricing) - pricing.expected_cost()
-            if moving <= step and self._unseen > max(_FALSE * gain, ROUGHLY * pricing.turnover) and np.isinf(self.trust.devices):
+            if (
+                moving <= step
+                and self._unseen > max(_FALSE * gain, ROUGHLY * pricing.turnover)
+                and np.isinf(self.trust.devices)
+            ):
                 step = self.trust.shrunk(moving)
             narrower = near(pricing, on, int(step), self.rng, budget) if moving > step and budget.left else None
             if narrower is None:
@@ -139,7 +143,9 @@ class Proposer:
                 self._settle(pricing := narrower, lambda: self.network.market(plan), budget)
         return pricing
 
-    def _settle(self, pricing: Pricing, market: Callable[[], Market], budget: Deadline, fine: float = _FINE) -> Progress | None:
+    def _settle(
+        self, pricing: Pricing, market: Callable[[], Market], budget: Deadline, fine: float = _FINE
+    ) -> Progress | None:
         """Price a market, and make it again while its dispatch breaks limits that it lacks, and ever fewer."""
         progress, unseen = None, [np.inf] * 2
         for _ in range(_NEW_LIMITS):

@@ -66,7 +66,11 @@ def try_candidate(
 def _effort(plan: Plan, candidate: Candidate) -> Effort:
     gap = _ACCURACY * candidate.gain / max(abs(plan.z), 1.0)
     tolerance = _ACCURACY * candidate.gain / max(abs(spend(plan.evaluation)), 1.0)
-    return replace(USUAL, gap=min(max(gap, USUAL.gap), PASSING.gap), tolerance=min(max(tolerance, USUAL.tolerance), PASSING.tolerance))
+    return replace(
+        USUAL,
+        gap=min(max(gap, USUAL.gap), PASSING.gap),
+        tolerance=min(max(tolerance, USUAL.tolerance), PASSING.tolerance),
+    )
 
 
 def _entrant(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -> _Entrant:

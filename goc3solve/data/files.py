@@ -11,7 +11,7 @@ import re
 import secrets
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, cast
 
@@ -53,21 +53,29 @@ def read_text(path: Path) -> str:
 
 def write_output(path: Path, payload: bytes) -> None:
     """For a command's result, whose loss is an error."""
+    write_outputs([(path, payload)])
+
+
+def write_outputs(files: Iterable[tuple[Path, bytes]]) -> None:
+    """All of them, or none."""
     try:
-        write_atomically(path, payload)
+        _replace_together(files)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
 
 
 def read_stored(path: Path) -> bytes:
     """A file's or an archive member's bytes as they are, up to the size limit."""
+    payload = bytearray()
     try:
         with contextlib.ExitStack() as stack:
-            payload = _open(path, stack).read(MAX_BYTES + 1)
+            file = _open(path, stack)
+            while chunk := file.read(_CHUNK):  # one read up to the limit would reserve all that memory
+                payload += chunk
+                _require_size(len(payload), "is")
     except (EOFError, *_READ_ERRORS) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    _require_size(len(payload), "is")
-    return payload
+    return bytes(payload)
 
 
 @contextlib.contextmanager
@@ -86,16 +94,25 @@ def reading(path: Path) -> Iterator[None]:
 
 def write_atomically(path: Path, payload: bytes) -> None:
     """Replace a file in one step, so that a failure or a kill leaves the earlier one whole."""
-    path = path.resolve()
-    if path.suffix == ".gz":
-        payload = gzip.compress(payload, compresslevel=1)
-    temporary = _temporary_beside(path)
+    _replace_together([(path, payload)])
+
+
+def _replace_together(files: Iterable[tuple[Path, bytes]]) -> None:
+    """None is replaced until all are on disk. An error names the file that it is about."""
+    written, path = list[tuple[Path, Path]](), Path()
     try:
-        with temporary.open("xb") as file:
-            file.write(payload)
-        temporary.replace(path)
+        for path, payload in files:
+            written.append((path, _temporary_beside(path.resolve())))
+            with written[-1][1].open("xb") as file:
+                file.write(gzip.compress(payload, compresslevel=1) if path.resolve().suffix == ".gz" else payload)
+        for path, temporary in written:
+            temporary.replace(path.resolve())
+    except OSError as error:
+        error.filename, error.filename2 = str(path), None
+        raise
     finally:
-        temporary.unlink(missing_ok=True)
+        for _, temporary in written:
+            temporary.unlink(missing_ok=True)
 
 
 def require_writable(path: Path, *inputs: Path | None) -> None:

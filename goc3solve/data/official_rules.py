@@ -9,6 +9,7 @@ from goc3solve.arrays import Array, Bools, Floats, Ints, sum_by
 from goc3solve.data.case import TIME_SLACK, Case, Windows
 from goc3solve.data.table import Table
 
+NO_DIVISION = "is that of no division"
 _TIME_UNIT = 0.005  # hours
 _NEAR_ZERO = 1e-6  # the checker's tolerance for slopes and trajectories
 _TOLERANCE = 1e-8
@@ -49,7 +50,7 @@ def check_official_rules(case: Case, sections: Sections) -> None:
 
 def _check_horizon(case: Case, general: Table, horizon: Table) -> None:
     general.number("base_norm_mva")
-    horizon.require(np.array([case.division is not None]), "interval_duration", "is that of no division")
+    horizon.require(np.array([case.division is not None]), "interval_duration", NO_DIVISION)
     moments = [_timestamp(general, key) for key in ("timestamp_start", "timestamp_stop")]
     if moments[0] and moments[1]:
         hours = (moments[1] - moments[0]).total_seconds() / 3600

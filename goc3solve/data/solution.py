@@ -45,3 +45,10 @@ class Solution(Frozen):
 
     def is_finite(self) -> bool:
         return all(np.isfinite(values).all() for values in vars(self).values())
+
+
+class LabelledSolution(Solution):
+    """One that a user holds. It remembers its components, so that it can meet a case that lists them otherwise."""
+
+    __slots__ = ("uids",)  # out of `vars`, which holds the decisions alone
+    uids: dict[str, Array]

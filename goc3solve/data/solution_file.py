@@ -11,10 +11,14 @@ from goc3solve.arrays import Array
 from goc3solve.data.case import RESERVE_FIELDS, Case
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_json, reading, write_atomically
-from goc3solve.data.solution import Solution
+from goc3solve.data.solution import LabelledSolution, Solution
 from goc3solve.data.table import Findings, Table
 
 _KINDS = {"on_status": bool, "step": int}
+_DECISIONS = {
+    "buses": ("vm", "va"), "shunts": ("step",), "devices": ("on", "p_on", "q", "reserves"),
+    "branches": ("closed", "tm", "ta"), "dc_lines": ("dc_p", "dc_q_fr", "dc_q_to"),
+}  # fmt: skip
 
 
 class _Section(NamedTuple):
@@ -40,27 +44,32 @@ def _sections(case: Case) -> dict[str, _Section]:
 
 
 def arrays_by_uid(case: Case, solution: Solution) -> dict[str, dict[str, Array]]:
-    """For each component, its fields of the solution file as arrays over the periods."""
     return {item.pop("uid"): item for items in _listed(case, solution).values() for item in items}
 
 
-def require_fit(case: Case, solution: Solution) -> Solution:
-    """Refuse a solution of another case."""
-    for name, width in (
-        ("vm", case.buses),
-        ("step", case.shunts),
-        ("on", case.devices),
-        ("closed", case.branches),
-        ("dc_p", case.dc_lines),
-    ):
-        if getattr(solution, name).shape != (case.periods, len(width)):
-            raise InputError(f"the solution does not fit the case: '{name}' has shape {getattr(solution, name).shape}")
-    return solution
+def labelled(case: Case, solution: Solution) -> Solution:
+    found = LabelledSolution(**vars(solution))
+    found.uids = {kind: getattr(case, kind).uid for kind in _DECISIONS}
+    return found
+
+
+def matched(case: Case, solution: Solution) -> Solution:
+    """In the order of the case's lists. Raises `InputError` for a solution of other components or periods."""
+    arrays, uids = dict(vars(solution)), getattr(solution, "uids", {})
+    for kind, names in _DECISIONS.items():
+        wanted = getattr(case, kind).uid
+        if (shape := arrays[names[0]].shape) != (case.periods, len(wanted)):
+            raise InputError(f"the solution does not fit the case: '{names[0]}' has shape {shape}")
+        place = {uid: k for k, uid in enumerate(uids.get(kind, wanted))}
+        if missing := [uid for uid in wanted if uid not in place]:
+            raise InputError(f"the solution does not fit the case: it has nothing for '{missing[0]}'")
+        arrays |= {name: arrays[name][..., [place[uid] for uid in wanted]] for name in names}
+    return Solution(**arrays)
 
 
 def write_solution(case: Case, solution: Solution, path: str | Path) -> None:
     """Write the official solution file, atomically."""
-    if not require_fit(case, solution).is_finite():
+    if not solution.is_finite():
         raise InputError(f"{path}: not written, since the solution holds NaN or Infinity")
     document = {"time_series_output": _listed(case, solution)}
     write_atomically(Path(path), orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY))

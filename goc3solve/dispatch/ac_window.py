@@ -48,7 +48,9 @@ class Effort:
     step_worth: float = 0.0  # with duals, they are freed only once their prices promise this share of the surplus
     gap: float = 1e-8
     hold_steps: bool = False  # whether the start's own steps must stay, even if another period lends it duals
-    ample_seconds: float = np.inf  # past these, only contingencies call for another solve; other limits wait for the next sweep
+    ample_seconds: float = (
+        np.inf
+    )  # past these, only contingencies call for another solve; other limits wait for the next sweep
     tolerance: float = 1e-4  # of the spend: limits that a solve has broken by less do not call for another
     secure: bool = True  # whether it sees the contingencies
 

@@ -76,7 +76,12 @@ def add_outages_by_injections(
     model.add(rows[-1], output.power[0], -devices.sign / count)
     start = screened.constant + screened.factors @ (net - net.mean())
     flows = add_outage_penalties(
-        model, OutageModel.of(case, 1, screened.pairs), network.meters, screened.constant, start, screened.average_weight
+        model,
+        OutageModel.of(case, 1, screened.pairs),
+        network.meters,
+        screened.constant,
+        start,
+        screened.average_weight,
     )
     entries = screened.factors.tocoo()
     model.add(flows[entries.row], totals[np.searchsorted(used, entries.col)], -entries.data)
@@ -107,7 +112,14 @@ def add_outages_exactly(model: Builder, network: ConeNetwork, outages: ExactOuta
         + abs(outages.by_dc) @ case.dc_lines.p_ub
     )
     rows = add_outage_penalties(
-        model, OutageModel.of(case, model.count, outages.pairs), network.meters, 0.0, 0.0, 1 / len(case.contingencies), Tier.BORDER, reach
+        model,
+        OutageModel.of(case, model.count, outages.pairs),
+        network.meters,
+        0.0,
+        0.0,
+        1 / len(case.contingencies),
+        Tier.BORDER,
+        reach,
     )[:, None]
     for end, bus in ((network.ends[0], branches.fr), (network.ends[2], branches.to)):
         for columns, factor in end:

@@ -6,7 +6,7 @@ from goc3solve.algorithms.price import run_pricing
 from goc3solve.data.case import Case
 from goc3solve.data.csv_text import csv_bytes
 from goc3solve.data.errors import InputError
-from goc3solve.data.files import require_writable, write_output
+from goc3solve.data.files import require_writable, write_outputs
 from goc3solve.data.solution import Solution
 from goc3solve.report.market_prices import MarketPrices
 from goc3solve.report.tables import NAMES, Tables, make_tables
@@ -31,5 +31,4 @@ def priced_tables(case: Case, solution: Solution, workers: int | None, observer:
 
 
 def write_tables(tables: Tables, folder: Path) -> None:
-    for name, columns in tables.items():
-        write_output(folder / f"{name}.csv", csv_bytes(columns))
+    write_outputs((folder / f"{name}.csv", csv_bytes(columns)) for name, columns in tables.items())

@@ -2,7 +2,7 @@
 
 import fnmatch
 
-from goc3solve.scoring.evaluate import Evaluation, Violation
+from goc3solve.scoring.evaluate import Evaluation, Violation, spend
 
 _COSTS = {
     "energy cost": ("sum_pr_t_z_p",),
@@ -30,7 +30,7 @@ def z_parts(evaluation: Evaluation) -> dict[str, float]:
 def verdict(evaluation: Evaluation) -> dict[str, str]:
     feasible = "yes" if evaluation.feasible else f"no, {len(evaluation.violations)} violation(s)"
     parts = {f"  {name}": f"{value:>z20,.2f}" for name, value in z_parts(evaluation).items()}
-    return {"feasible": feasible, "z": f"{evaluation.z:.6f}", **parts}
+    return {"feasible": feasible, "z": f"{evaluation.z:.6f}", **parts, "spend": f"{spend(evaluation):z.2f}"}
 
 
 def worst_violations(evaluation: Evaluation) -> list[Violation]:

@@ -56,7 +56,10 @@ class _Worker:
 class LocalPool(Pool):
     def __init__(self, case: Case, backends: Backends, size: int, log: TimingLog, deadline: Deadline) -> None:
         super().__init__(size, log, deadline)
-        self._shared = _share((case, backends))
+        try:
+            self._shared = _share((case, backends))
+        except OSError as error:
+            raise OSError(f"the workers' shared copy of the case cannot be written: {error.strerror}") from None
         self._workers: list[_Worker] = []
 
     def start(self) -> None:

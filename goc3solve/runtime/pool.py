@@ -14,6 +14,7 @@ from goc3solve.runtime.task import Call, Context, Reply
 Value = TypeVar("Value")
 Label = TypeVar("Label")
 _LEAST_SECONDS = 1.0  # a few finished solves are worth more than many that were cut short
+_RECOVERY = 30.0  # seconds after which a pool that has shrunk grows by a step
 _WARM_GRACE, _COLD_GRACE = 10.0, 60.0  # seconds past its own limit before a task is taken to hang
 
 
@@ -48,7 +49,7 @@ class Pool:
         self._aside: dict[int, tuple[list[Any], int]] = {}  # by ticket, where a result goes
         self._aside_budget = deadline
         self._replies: queue.SimpleQueue[tuple[int, Reply]] = queue.SimpleQueue()
-        self._tickets, self._losses = 0, 0
+        self._tickets, self._losses, self._full_size, self._resized = 0, 0, size, 0.0
         self._warm: set[Callable[..., Any]] = set()  # the functions that have returned, and so are compiled
 
     def map(
@@ -61,6 +62,7 @@ class Pool:
         """
         results: list[Value | None] = [None] * len(tasks)
         waiting, retried, done = deque(range(len(tasks))), set(), 0
+        fatal, before = 0, (self.size, self._losses)
 
         def next_call(running: int) -> tuple[int, Call] | None:
             if not waiting:
@@ -71,10 +73,13 @@ class Pool:
 
         for index, reply in self._exchange(next_call, budget):
             results[index], done = reply.value, done + 1
+            fatal += reply.lost and index in retried
             if reply.lost and index not in retried:
                 retried.add(index)
                 waiting.append(index)
             self.log.observer.advance(min(done, len(tasks)), len(tasks))
+        if fatal and fatal == len(retried) < len(tasks):  # those tasks kill any worker, however few run beside it
+            self.size, self._losses = before
         return results
 
     def aside(self, function: Callable[..., Value], tasks: Sequence[tuple], budget: Deadline) -> list[Value | None]:
@@ -185,8 +190,10 @@ class Pool:
             self.log.warn(reply.error)
         self._losses += reply.lost
         if self._losses >= 2 and self.size > 1:  # repeated deaths usually mean too little memory for so many
-            self.size, self._losses = max(1, self.size * 3 // 4), 0
-            self.log.warn(f"going on with {self.size} worker(s)")
+            self.size, self._losses, self._resized = max(1, self.size * 3 // 4), 0, time.monotonic()
+            self.log.warn(f"going on with {self.size} worker(s) for now")
+        elif self.size < self._full_size and time.monotonic() - self._resized > _RECOVERY and not reply.lost:
+            self.size, self._losses, self._resized = min(-(-self.size * 4 // 3), self._full_size), 0, time.monotonic()
 
     def _launch(self, ticket: int, call: Call) -> None:
         """Start a call without blocking. Its reply must come to `_replies` under `ticket`."""

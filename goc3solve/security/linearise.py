@@ -55,7 +55,11 @@ class Linearisation:
             flow = _dc_flows(case, settings, injection - drawn)[:, : len(branches)]
             half = branches.r * flow**2 / 2
             drawn = shunted + sum_by(branches.fr, half, buses) + sum_by(branches.to, half, buses)
-        loading = Loading(settings.closed, _dc_flows(case, settings, injection - shunted), settings.closed * _TYPICAL_REACTIVE * branches.rating)
+        loading = Loading(
+            settings.closed,
+            _dc_flows(case, settings, injection - shunted),
+            settings.closed * _TYPICAL_REACTIVE * branches.rating,
+        )
         injection -= (injection - drawn).mean(axis=1, keepdims=True)
         return cls(injection, flow, loading.reactive, _loss_weights(case, settings.closed, flow), loading)
 
@@ -63,7 +67,9 @@ class Linearisation:
         """With the flows that this picture gives another dispatch."""
         change = self.weights * (bus_injections(case, power) - self.injection)
         loading = replace(self.loading, flow=_moved(case, self.closed, change, self.loading.flow))
-        return replace(self, flow=self.flow + (loading.flow - self.loading.flow)[:, : len(case.branches)], loading=loading)
+        return replace(
+            self, flow=self.flow + (loading.flow - self.loading.flow)[:, : len(case.branches)], loading=loading
+        )
 
 
 def bus_injections(case: Case, power: Floats) -> Floats:

@@ -15,6 +15,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "cases"))
 
 import cluster
 import commitment
+import congested
 import gap_parts
 import periods
 import pglib
@@ -29,10 +30,11 @@ import variants
 
 Table = Callable[[Namespace], list[runs.Row]]
 TABLES: tuple[Table, ...] = (
+    congested.congested, congested.long_runs, congested.restarts,
     scores.scores, scores.proofs, gap_parts.gap_parts, scores.switching, scores.paper, commitment.fleets,
     commitment.stitched, commitment.grid, commitment.answers, commitment.pipeline, variants.shaken, variants.spoilt,
     sooner.sooner, scale.scale, scale.cores, scale.publishing, periods.cold, periods.warm, race.ac_race, race.cone_race,
-    pglib.pglib, pglib.pglib_gaps, prices.prices, prices.conversions, cluster.dask, soak.soak,
+    pglib.pglib, pglib.pglib_gaps, prices.prices, prices.conversions, prices.matpower, cluster.dask, soak.soak,
 )  # fmt: skip
 QUICK = ("scores", "fleets", "answers", "pipeline", "dask")
 
@@ -49,7 +51,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="fewer tables, shorter limits, and a stop at each target")
     parser.add_argument("--time-factor", type=float, help="on each reference case's seconds (default: 1, or 0.25)")
     parser.add_argument("--evaluator", type=Path, help="a checkout of the official evaluator, with its venv/")
-    parser.add_argument("--release", type=Path, help="a checkout of release 1.0, to compare with")
+    parser.add_argument("--release", type=Path, help="a checkout of an earlier release, to compare with")
+    parser.add_argument("--matpower", type=Path, help="a checkout of MATPOWER, whose cases are converted")
     parser.add_argument("--docs", type=Path, help="a page in which to replace the tables")
     settings = parser.parse_args()
     settings.time_factor = settings.time_factor or (0.25 if settings.quick else 1.0)

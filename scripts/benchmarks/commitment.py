@@ -4,9 +4,10 @@ import csv
 import json
 import time
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import resources
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -78,9 +79,11 @@ def fleets(settings: Namespace) -> list[Row]:
 def stitched_case(settings: Namespace, names: list[str], rounds: int) -> tuple[Path, Row]:
     """With the score of its parts' own solutions, joined."""
     parts = runs.case_files(settings.cases, names).values()
-    case, joined = (settings.results / "cases" / f"{names[0]}_{rounds}{kind}.json" for kind in ("", "_solution"))
+    case, joined = (
+        settings.results / "cases" / f"{_numbers(names, '_')}_{rounds}{kind}.json" for kind in ("", "_solution")
+    )
     for part in parts:
-        solved(settings, part, 60)
+        solved(settings, part, 60 * settings.time_factor)
     if not joined.exists():
         case.parent.mkdir(exist_ok=True)
         solutions = [read_json(solution_file(settings, part)) for part in parts]
@@ -89,14 +92,23 @@ def stitched_case(settings: Namespace, names: list[str], rounds: int) -> tuple[P
     return case, json.loads(runs.measure("evaluate", case, joined, "--json").stdout)
 
 
-def stitched(settings: Namespace) -> list[Row]:
-    """How far 60 cases, solved as one, fall short of their own solutions, as a share of the spend."""
-    case, known = stitched_case(settings, _STITCHED, rounds=20)
+def _stitched_line(settings: Namespace, pair: tuple[str, ...]) -> Row:
+    case, known = stitched_case(settings, list(pair), rounds=30)
     spend = known["z_value"] - known["z"]
     target = known["z"] - 0.01 * spend
     log = solved(settings, case, 600, lambda log: z_by(log) >= target)["log"]
-    short = {name: f"{(known['z'] - z_by(log, by)) / spend:.3%}" for name, by in (("short", 600), ("at 150 s", 150))}
-    return [{"case": "60 stitched", **short, "within 1%, s": f"{seconds_until(log, target):.0f}"}]
+    short = {"Short at the end": f"{(known['z'] - z_by(log)) / spend:.2%}"}
+    return {"Scenarios": _numbers(pair, " and "), "Within 1%, s": f"{seconds_until(log, target):.0f}"} | short
+
+
+def stitched(settings: Namespace) -> list[Row]:
+    """How far 60 cases, solved as one, fall short of their own solutions, as a share of the spend."""
+    pairs = [pair for pair in combinations(_STITCHED, 2) if runs.chosen(_numbers(pair, "_"), settings.only)]
+    return [_stitched_line(settings, pair) for pair in pairs]
+
+
+def _numbers(names: Sequence[str], between: str) -> str:
+    return between.join(name.rpartition("_")[2] for name in names)
 
 
 def grid(settings: Namespace) -> list[Row]:

@@ -20,6 +20,7 @@ from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.task import Context
+from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends
 
 _CASES = "73D1_scenario_345", "73D2_scenario_911", "617D1_scenario_921"
@@ -40,7 +41,11 @@ def _measured(path: Path, solution_file: Path) -> Row:
     plan, score = Plan(solution, evaluation, ({},) * case.periods), evaluation.summary
     (window,) = make_windows(case, solution, Commitment.of(case, solution.on), [case.horizon], plan)
     solved = solve_window(context, window, Effort(hold_steps=True))
-    cones = relax_window(context, replace(window, duals=solved.duals if solved else window.duals), True)
+    assert solved is not None
+    limits = LimitPool(case)
+    limits.learn_prices(case.horizon, solved.duals)
+    window = replace(window, limits=limits.during(case.horizon))
+    cones = relax_window(context, replace(window, duals=solved.duals), True)
     assert cones is not None
     loops = loops_round(case, np.max([rents(case, duals) for duals in cones.answer.duals], axis=0))
     tight = relax_window(context, replace(window, duals=cones.answer.duals), True, loops) or cones

@@ -26,6 +26,7 @@ from goc3solve.formulation.rows import Duals
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.task import Context
+from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends
 
 Found = TypeVar("Found")
@@ -64,7 +65,12 @@ def cold(settings: Namespace) -> list[Row]:
 def _window(case: Case, solution: Solution, t: int, duals: Duals) -> Window:
     evaluation, period = goc3solve.evaluate(case, solution), [slice(t, t + 1)]
     narrowed = share_ramps(case, Commitment.of(case, solution.on), evaluation.power, period)
-    return make_windows(case, solution, narrowed, period, Plan(solution, evaluation, (duals,) * case.periods))[0]
+    limits = LimitPool(case)
+    limits.learn_outages(evaluation.screening)
+    limits.learn_prices(period[0], [duals])
+    return make_windows(
+        case, solution, narrowed, period, Plan(solution, evaluation, (duals,) * case.periods), pool=limits
+    )[0]
 
 
 def _timed(case: Case, window: Window) -> tuple[float, Solved]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import congested
 import numpy as np
 import pglib
 import runs
@@ -18,6 +19,7 @@ from goc3solve.algorithms.price import run_pricing
 from goc3solve.arrays import Bools
 from goc3solve.data.case import Case
 from goc3solve.data.convert.document import DEVICES, CaseBuilder, Item
+from goc3solve.data.convert.read_matpower import read_struct
 from goc3solve.data.files import read_json
 from goc3solve.data.read_case import parse_case
 from goc3solve.data.solution import Solution
@@ -28,7 +30,8 @@ from goc3solve.runtime.log import Observer
 _CASES = "C3S0N00014D1_scenario_003", "C3E4N00073D1_scenario_345", "C3E4N00617D1_scenario_015"
 _EXTRA, _TIGHT = 0.01, 1e-6  # pu
 _DEAR = 5e4  # $/pu/h, which holds the extra producer at its least, as its most cannot be negative
-_LARGEST_NETWORK = 10_000
+_LARGEST_NETWORK, _MATPOWER_BUSES = 10_000, 3000
+_MATPOWER_COSTS = {"case33bw": 78.3535, "case69": 80.5418, "case_RTS_GMLC": 231_530.86}
 
 
 def _with_injection(document: Item, bus: str, t: int, power: float) -> Case:
@@ -75,6 +78,9 @@ def _checked(path: Path, solution_file: Path) -> Row:
         more, less = np.diff(z) / (_EXTRA * case.base_mva * case.hours[t])
         found = {"lmp": lmp[bus, t], "1 MW more": more, "1 MW less": less}
         lines.append({"Binding": binding} | {name: f"{value:.2f}" for name, value in found.items()})
+        lines[-1]["Warnings of a missed optimum"] = str(
+            sum("optimum" in note or "AC solve" in note for note in tables.notes)
+        )
     return {"lines": lines}
 
 
@@ -85,6 +91,10 @@ def prices(settings: Namespace) -> list[Row]:
         entry.solved("anytime")
         check = partial(_checked, entry.case, entry.stem("anytime").with_suffix(".json"))
         lines += [{"Case": entry.name} | line for line in runs.remembered(entry.stem("prices"), check)["lines"]]
+    for hard in (hard for hard in congested.entries(settings) if hard.name.startswith("rts")):
+        hard.solved()
+        check = partial(_checked, hard.case, hard.stem().with_suffix(".json"))
+        lines += [{"Case": hard.name} | line for line in runs.remembered(hard.stem("prices"), check)["lines"]]
     return lines
 
 
@@ -93,6 +103,31 @@ def _converts(name: str) -> Row:
     with tempfile.TemporaryDirectory() as folder:
         case = goc3solve.convert(pglib.network_file(name), output=Path(folder) / "case.json").case
     return {"warnings": [warning for warning in case.warnings if "no division" not in warning]}
+
+
+def _matpower_case(path: Path) -> Row:
+    try:
+        case = goc3solve.convert(path).case
+    except goc3solve.InputError as error:
+        return {"refused": str(error).removeprefix(f"{path}: ")}
+    return {"cost": -(goc3solve.solve(case, timeout=60).z or 0.0)} if path.stem in _MATPOWER_COSTS else {}
+
+
+def matpower(settings: Namespace) -> list[Row]:
+    """MATPOWER's own cases below 3,000 buses, and three of its published costs."""
+    files = sorted(settings.matpower.glob("data/case*.m")) if settings.matpower else []
+    small = [path for path in files if len(read_struct(path)["bus"]) < _MATPOWER_BUSES]
+    found = {
+        path.stem: runs.remembered(settings.results / "matpower" / path.stem, partial(_matpower_case, path))
+        for path in small
+    }
+    refused = [f"`{name}`" for name, row in found.items() if "refused" in row]
+    costs = {
+        f"`{name}`": runs.percent(found[name]["cost"], cost, 3)
+        for name, cost in _MATPOWER_COSTS.items()
+        if name in found
+    }
+    return [{"Converted": f"{len(found) - len(refused)} of {len(found)}", "Refused": ", ".join(refused)} | costs]
 
 
 def conversions(settings: Namespace) -> list[Row]:

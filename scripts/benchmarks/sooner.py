@@ -1,4 +1,4 @@
-"""How soon a large case is solved well, against release 1.0 on the same machine."""
+"""How soon a large case is solved well, against an earlier release on the same machine."""
 
 from argparse import Namespace
 from collections.abc import Iterator
@@ -42,6 +42,6 @@ def sooner(settings: Namespace) -> list[Row]:
         if settings.release:
             then = seconds_to(goal, case, folder, settings.release)
             never = then > _LIMIT
-            lines[-1]["Release 1.0"] = f"not in {_LIMIT}" if never else f"{then:.0f}"
+            lines[-1]["The earlier release"] = f"not in {_LIMIT}" if never else f"{then:.0f}"
             lines[-1]["Ratio"] = f"{'under ' * never}{now / min(then, _LIMIT):.2f}"
     return lines

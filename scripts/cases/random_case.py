@@ -13,7 +13,9 @@ from goc3solve.data.case import REAL_RESERVES, RESERVE_FIELDS
 from goc3solve.data.convert.document import ACTIVE_NEEDS, ACTIVE_SHARES, REACTIVE_NEEDS, CaseBuilder, Item
 
 
-def random_case(seed: int, buses: int = 4, devices: int = 6, periods: int = 5) -> Item:
+def random_case(
+    seed: int, buses: int = 4, devices: int = 6, periods: int = 5, overload_price: float | None = None
+) -> Item:
     """Every device can keep its initial status, so the case has a solution."""
     rng = random.Random(seed)
     hours = [rng.choice([0.25, 0.5, 1.0, 2.0]) for _ in range(periods)]
@@ -23,6 +25,8 @@ def random_case(seed: int, buses: int = 4, devices: int = 6, periods: int = 5) -
         s_vio_cost=rng.choice([500.0, 1e5]),
         e_vio_cost=rng.choice([500.0, 1e5]),
     )
+    if overload_price:
+        case.network["violation_cost"]["s_vio_cost"] = overload_price
     nodes = [case.bus(f"bus {k}") for k in range(buses)]
     _network(case, [node["uid"] for node in nodes], rng)
     for k in range(devices):

@@ -27,7 +27,9 @@ class Chords:
     @classmethod
     def of(cls, grid: Grid, peak_factor: float) -> Self:
         units = grid.generators
-        drawn = peak_factor * sum(max(load["p"], 0) for load in grid.loads) + sum(max(shunt["g"], 0) for shunt in grid.shunts)
+        drawn = peak_factor * sum(max(load["p"], 0) for load in grid.loads) + sum(
+            max(shunt["g"], 0) for shunt in grid.shunts
+        )
         bidding = sum(-unit["pmin"] for unit in units if unit["pmax"] <= 0 and np.isfinite(unit["pmin"]))
         count, reach = int(np.clip(_IN_ALL // max(len(units), 1), _FEWEST, _MOST)), _WITH_LOSSES * (drawn + bidding)
         if not (units and 0 < reach < np.inf):

@@ -23,7 +23,9 @@ def add_loads(case: CaseBuilder, grid: Grid, factors: list[float], notes: Notes)
             case.shunt(f"{uid}_admittance", bus, step=1, step_lb=1, gs=admittance.real, bs=-admittance.imag)
         elif "admittance" in load:
             notes.approximated("a load that depends on its voltage is scaled from what it draws at the file's", uid)
-        case.fixed_draw(uid, bus, *([part / case.base * factor for factor in factors] for part in (drawn.real, drawn.imag)))
+        case.fixed_draw(
+            uid, bus, *([part / case.base * factor for factor in factors] for part in (drawn.real, drawn.imag))
+        )
         if drawn.real < 0:
             notes.assumed("a negative load is a producer that costs nothing", uid)
 

@@ -28,7 +28,9 @@ def set_penalties(case: CaseBuilder, chosen: Penalties, reach: float, notes: Not
     """Returns the price of a reserve shortfall. No device moves by more than `reach`, in pu."""
     dearest = _dearest_offer(case, reach)
     hard, shortfall = (max(least, times * dearest) for least, times in (_HARD_LIMIT, _SHORTFALL))
-    imbalance, overload = (hard if price is None else price * case.base for price in (chosen.imbalance, chosen.overload))
+    imbalance, overload = (
+        hard if price is None else price * case.base for price in (chosen.imbalance, chosen.overload)
+    )
     case.network["violation_cost"] |= {"p_bus_vio_cost": imbalance, "q_bus_vio_cost": imbalance, "s_vio_cost": overload}
     notes.assumed(
         f"balances may be broken at {imbalance / case.base:g} $/MWh and limits on flows at {overload / case.base:g}, "

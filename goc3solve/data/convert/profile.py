@@ -41,7 +41,9 @@ class Profile:
         if unit == "MW" and usual <= 0:
             raise InputError("a profile in MW needs a positive load to scale")
         if self.hours:
-            notes.assumed(f"the profile's rows last {' or '.join(f'{h:g}' for h in sorted(set(self.hours)))} h, by its times")
+            notes.assumed(
+                f"the profile's rows last {' or '.join(f'{h:g}' for h in sorted(set(self.hours)))} h, by its times"
+            )
         notes.assumed("the profile scales every load alike, real and reactive")
         return [value / usual if unit == "MW" else value for value in self.values]
 
@@ -50,7 +52,9 @@ def read_profile(path: Path) -> Profile:
     with reading(path):
         columns = read_columns(read_text(path), _HEADING)
         load = _load_column(columns)
-        hours = period_hours([column for column in columns if column is not load and tells_time(column) and not _rank(column)])
+        hours = period_hours(
+            [column for column in columns if column is not load and tells_time(column) and not _rank(column)]
+        )
         values = load.numbers("load")
         if not any(values):
             raise InputError("has no load above 0")
@@ -72,7 +76,9 @@ def _load_column(columns: list[Column]) -> Column:
     best = max([0, *map(_rank, numeric)])
     loads = [column for column in numeric if _rank(column) == best]
     if len(loads) != 1:
-        found = ", ".join(repr(column.name) if column.name else f"column {columns.index(column) + 1}" for column in loads or numeric)
+        found = ", ".join(
+            repr(column.name) if column.name else f"column {columns.index(column) + 1}" for column in loads or numeric
+        )
         raise InputError(f"needs one column of loads, or one that is named 'load', but has {found or 'none'}")
     return loads[0]
 
@@ -84,7 +90,9 @@ def _unit(column: Column) -> re.Match[str] | None:
 def _in_units(values: list[float], column: Column, hours: list[float] | None) -> Profile:
     marked = any(cell.endswith("%") for cell in column.cells)
     if marked or column.words & _PERCENT:
-        return Profile([value / (1 if cell.endswith("%") else 100) for value, cell in zip(values, column.cells)], "factor", hours)
+        return Profile(
+            [value / (1 if cell.endswith("%") else 100) for value, cell in zip(values, column.cells)], "factor", hours
+        )
     if unit := _unit(column):
         per_hour = unit[2] and not re.search(r"h\s*/\s*h", column.name.lower())
         lengths = hours if hours and per_hour else [1.0] * len(values)

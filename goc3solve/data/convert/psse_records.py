@@ -130,7 +130,9 @@ def _record(layout: str, line: _Line, kind: str) -> Item:
         cell = (line.cells[k] if k < len(line.cells) else "") or default
         if not (cell or optional or entry[0] == "'"):
             raise InputError(f"line {line.number}: field {name} of the {kind} is missing")
-        record[name] = cell if entry[0] == "'" else None if cell == "?" else _number(cell, f"field {name} of the {kind}", line)
+        record[name] = (
+            cell if entry[0] == "'" else None if cell == "?" else _number(cell, f"field {name} of the {kind}", line)
+        )
     return record
 
 

@@ -95,7 +95,9 @@ def matpower_grid(case: Struct, notes: Notes) -> Grid:
     loads = [{"bus": bus["id"], "p": bus["pd"], "q": bus["qd"]} for bus in buses if bus["pd"] or bus["qd"]]
     shunts = [{"bus": bus["id"], "g": bus["gs"], "b": bus["bs"]} for bus in buses if bus["gs"] or bus["bs"]]
     loads, shunts = ([item | {"in_service": True} for item in items] for items in (loads, shunts))
-    return Grid(base.item(), buses, named("load", loads), named("shunt", shunts), generators, named("branch", branches), lines)
+    return Grid(
+        base.item(), buses, named("load", loads), named("shunt", shunts), generators, named("branch", branches), lines
+    )
 
 
 def _report_other_fields(case: Struct, notes: Notes) -> None:
@@ -119,7 +121,9 @@ def _records(case: Struct, name: str) -> list[Item]:
     table, (keys, needed) = _table(case, name), _COLUMNS[name]
     table = np.pad(table, ((0, 0), (0, len(keys.split()))), constant_values=np.nan)[:, : len(keys.split())]
     for row, column in np.argwhere(np.isnan(table[:, :needed]))[:1]:
-        raise InputError(f"'{name}', row {row + 1}: column {column + 1} is missing or NaN; a row needs {needed} numbers")
+        raise InputError(
+            f"'{name}', row {row + 1}: column {column + 1} is missing or NaN; a row needs {needed} numbers"
+        )
     records = [dict(zip(keys.split(), row)) for row in np.where(np.isnan(table), 0.0, table).tolist()]
     for row, record in enumerate(records, 1):
         for key in record.keys() & _BUS_NUMBERS:
@@ -146,8 +150,12 @@ def _add_costs(generators: list[Item], costs: Floats, notes: Notes) -> None:
 def _curve(row: Floats, number: int) -> Item:
     model, startup, shutdown, count = np.pad(row, (0, 4), constant_values=np.nan)[:4].tolist()
     length = count * (2 if model == _PIECEWISE else 1)
-    if not (model in (_PIECEWISE, _POLYNOMIAL) and 0 <= length <= len(row) - 4 and np.isfinite(row[: 4 + int(length)]).all()):
-        raise InputError(f"'gencost', row {number}: needs a model of 1 or 2, and as many finite numbers as its count says")
+    if not (
+        model in (_PIECEWISE, _POLYNOMIAL) and 0 <= length <= len(row) - 4 and np.isfinite(row[: 4 + int(length)]).all()
+    ):
+        raise InputError(
+            f"'gencost', row {number}: needs a model of 1 or 2, and as many finite numbers as its count says"
+        )
     return {"model": model, "startup": startup, "shutdown": shutdown, "ncost": int(count), "coeffs": row[4:].tolist()}
 
 

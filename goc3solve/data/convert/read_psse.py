@@ -21,7 +21,13 @@ _ISOLATED, _LOCKED, _CONTINUOUS, _IN_KV, _BY_CURRENT = 4, 0, 2, 2, 2
 _SHIFTING = 3, 5  # a winding's control modes
 _FINE_STEPS = 1000  # for each step of a continuous shunt
 # What a case cannot hold, with the field that is 0 while it is idle.
-_UNREPRESENTABLE = {"VSC DC": "MDC", "multi-terminal DC": "MDC", "FACTS": "MODE", "induction machine": "STAT", "GNE": "line"}
+_UNREPRESENTABLE = {
+    "VSC DC": "MDC",
+    "multi-terminal DC": "MDC",
+    "FACTS": "MODE",
+    "induction machine": "STAT",
+    "GNE": "line",
+}
 
 
 def psse_grid(text: str, notes: Notes) -> Grid:
@@ -39,7 +45,9 @@ def psse_grid(text: str, notes: Notes) -> Grid:
         named("branch", [_line(branch) for branch in raw["branch"]] + transformers),
         named("dc", [_dc_line(line) for line in raw["two-terminal DC"]]),
     )  # fmt: skip
-    grid.branches += named("switch", [_line(switch | {"ST": switch["STAT"] == 1}) for switch in raw["switching device"]])
+    grid.branches += named(
+        "switch", [_line(switch | {"ST": switch["STAT"] == 1}) for switch in raw["switching device"]]
+    )
     for star in named("star", stars):
         _add_star(grid, star, notes)
     return grid
@@ -52,7 +60,11 @@ def _check_buses(raw: RawFile) -> None:
     converters = [converter for line in raw["two-terminal DC"] for converter in line["converters"]]
     for record in [record for kind in kinds for record in raw[kind]] + converters:
         for key in ("I", "J", "K") if "I" in record else ("IP",):
-            if key in record and (abs(record[key]) not in known or not record[key].is_integer()) and (record[key] or key != "K"):
+            if (
+                key in record
+                and (abs(record[key]) not in known or not record[key].is_integer())
+                and (record[key] or key != "K")
+            ):
                 raise InputError(f"line {record['line']}: there is no bus {abs(record[key]):g}")
             if key in record:
                 record[key] = int(abs(record[key]))
@@ -66,7 +78,10 @@ def _report_the_rest(raw: RawFile, notes: Notes) -> None:
         if raw[section]:
             notes.dropped(f"idle {section} equipment", *(f"line {record['line']}" for record in raw[section]))
     for text, records in (
-        ("scheduled interchanges between areas", [area for area in raw["area"] if area["PDES"]] + raw["inter-area transfer"]),
+        (
+            "scheduled interchanges between areas",
+            [area for area in raw["area"] if area["PDES"]] + raw["inter-area transfer"],
+        ),
         ("the grouping of a line's sections, which are branches of their own", raw["multi-section line"]),
         ("the nodes and breakers within substations; each bus stays whole", raw["substation"]),
     ):
@@ -86,7 +101,9 @@ def _load(load: Item, voltage: float) -> Item:
     admittance = complex(load["YP"], -load["YQ"]) + current / voltage / 2
     constant = power + current * voltage / 2
     drawn, by_voltage = constant + admittance * voltage**2, {"constant": constant, "admittance": admittance}
-    return {"bus": load["I"], "p": drawn.real, "q": drawn.imag, "in_service": load["STATUS"] > 0} | (by_voltage if admittance else {})
+    return {"bus": load["I"], "p": drawn.real, "q": drawn.imag, "in_service": load["STATUS"] > 0} | (
+        by_voltage if admittance else {}
+    )
 
 
 def _generator(unit: Item) -> Item:
@@ -140,14 +157,20 @@ def _transformers(raw: RawFile, notes: Notes) -> tuple[list[Item], list[Item]]:
     if not raw["transformer"]:
         return [], []
     network = _parsed(_plain_text(raw), notes)
-    kv, tables = {bus["I"]: bus["BASKV"] for bus in raw["bus"]}, {table["I"]: table["points"] for table in raw["impedance correction"]}
+    kv, tables = (
+        {bus["I"]: bus["BASKV"] for bus in raw["bus"]},
+        {table["I"]: table["points"] for table in raw["impedance correction"]},
+    )
     two, three = ([record for record in raw["transformer"] if bool(record["K"]) == kind] for kind in (False, True))
     branches, stars = network.branches, network.transformers_3w
     for branch, record in zip(branches, two, strict=True):
         impedance = complex(branch["r"], branch["x"]) * _correction(record, 0, kv, tables, notes)
         branch |= {"r": impedance.real, "x": impedance.imag}
     for star, record in zip(stars, three, strict=True):
-        star |= {"corrections": [_correction(record, k, kv, tables, notes) for k in range(3)], "between": record.get("ZCOD") == 1}
+        star |= {
+            "corrections": [_correction(record, k, kv, tables, notes) for k in range(3)],
+            "between": record.get("ZCOD") == 1,
+        }
         star["working"] = [record["STAT"] not in (0, idle) for idle in (4, 2, 3)]
     return branches, stars
 
@@ -160,7 +183,9 @@ def _correction(record: Item, k: int, kv: dict[int, float], tables: dict[float, 
     if not tables.get(winding["TAB"]):
         raise InputError(f"line {winding['line']}: there is no impedance correction table {winding['TAB']:g}")
     if winding["COD"] > 0:
-        notes.approximated("a corrected impedance stays as it is while its tap or shift moves", f"line {winding['line']}")
+        notes.approximated(
+            "a corrected impedance stays as it is while its tap or shift moves", f"line {winding['line']}"
+        )
     ratio = winding["WINDV"] / ((winding["NOMV"] or kv[record["IJK"[k]]] or 1.0) if record["CW"] == _IN_KV else 1.0)
     settings, factors = zip(*sorted(tables[winding["TAB"]], key=lambda point: point[0]))
     by_angle = abs(winding["COD"]) in _SHIFTING or settings[0] < 0.5 or settings[-1] > 1.5
@@ -177,7 +202,10 @@ def _plain_text(raw: RawFile) -> str:
 
     lines = {"bus": [written("bus", bus) for bus in raw["bus"]], "transformer": []}
     for record in raw["transformer"]:
-        lines["transformer"] += [written("transformer", record), written("impedances", record, None if record["K"] else 3)]
+        lines["transformer"] += [
+            written("transformer", record),
+            written("impedances", record, None if record["K"] else 3),
+        ]
         for k, winding in enumerate(record["windings"]):
             if winding["WINDV"] is None:
                 winding["WINDV"] = kv[record["IJK"[k]]] if record["CW"] == _IN_KV else 1.0
@@ -197,7 +225,9 @@ def _parsed(text: str, notes: Notes) -> Any:
     try:
         module = powerio.parse(text.encode(), format="psse", name="network.raw")
     except powerio.PowerIOError as error:
-        raise InputError(f"its buses or transformers cannot be read: {str(error).partition(': ')[2] or error}") from None
+        raise InputError(
+            f"its buses or transformers cannot be read: {str(error).partition(': ')[2] or error}"
+        ) from None
     for finding in module.diagnostics:
         if finding.severity == "error":
             raise InputError(f"cannot be represented: {finding.message}")
@@ -217,7 +247,12 @@ def _add_star(grid: Grid, transformer: Item, notes: Notes) -> None:
     between = np.array([complex(z["r"], z["x"]) for z in transformer["z"]]) * corrections ** transformer["between"]
     for k, winding in enumerate(transformer["windings"]):
         own = complex((between.sum() / 2 - between[(k + 1) % 3]) * corrections[k] ** (not transformer["between"]))
-        ends = {"uid": f"{star}_{k + 1}", "from_id": winding["bus"], "to_id": star, "in_service": transformer["working"][k]}
+        ends = {
+            "uid": f"{star}_{k + 1}",
+            "from_id": winding["bus"],
+            "to_id": star,
+            "in_service": transformer["working"][k],
+        }
         leg = {key: winding[key] for key in winding if key != "bus"} | ends | NO_END_SHUNTS
         grid.branches.append(leg | {"r": own.real, "x": own.imag, "b": 0.0})
     if transformer["mag_g"] or transformer["mag_b"]:

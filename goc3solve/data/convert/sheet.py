@@ -10,7 +10,10 @@ from typing import NamedTuple
 from goc3solve.data.errors import InputError
 
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?%?", re.IGNORECASE)
-MOMENT = re.compile(r"\d:\d\d|\d\s*[ap]\.?m\b|\d[-/.]\d\d?[-/.]\d|\d[- ][a-z]{3}[a-z]*[- ,]+\d|[a-z]{3}[a-z]*\.? \d\d?,? \d{4}", re.IGNORECASE)
+MOMENT = re.compile(
+    r"\d:\d\d|\d\s*[ap]\.?m\b|\d[-/.]\d\d?[-/.]\d|\d[- ][a-z]{3}[a-z]*[- ,]+\d|[a-z]{3}[a-z]*\.? \d\d?,? \d{4}",
+    re.IGNORECASE,
+)
 _GROUPED = r"[1-9]\d{0,2}(%s\d{3})+"  # thousands, with their mark
 _SPACING = re.compile(r"[\s'\u2019]")  # which some locales put between thousands
 _LARGE = 100  # beside so large a whole number, 1.250 may well be 1250
@@ -56,7 +59,9 @@ class Column:
                 return "." if mark == "," else ","
             if grouped and doubtful:
                 text, line = marked[0]
-                raise InputError(f"line {line}: the {name} in {text!r} may mark decimals or thousands; change the format")
+                raise InputError(
+                    f"line {line}: the {name} in {text!r} may mark decimals or thousands; change the format"
+                )
             if marked:
                 return mark
         return "."
@@ -87,7 +92,12 @@ def read_columns(text: str, headings: re.Pattern[str]) -> list[Column]:
     _check_widths(headers, rows, separator)
     used = sorted({k for row in rows for k, cell in enumerate(row.cells) if cell})
     return [
-        Column(" ".join(_at(cells, k) for cells in headers).strip(), [_at(row.cells, k) for row in rows], [row.line for row in rows], separator)
+        Column(
+            " ".join(_at(cells, k) for cells in headers).strip(),
+            [_at(row.cells, k) for row in rows],
+            [row.line for row in rows],
+            separator,
+        )
         for k in used
     ]
 
@@ -119,7 +129,14 @@ def _split(lines: list[str], separator: str, headings: re.Pattern[str]) -> tuple
     plain = [k for k in leading if not valued[k]]
     numbered = [k for k in leading if not is_number(rows[k].cells[0]) and not _is_time(rows[k].cells[0])]
     after = plain[-1] + 1 if plain else 0
-    after = next((k + 1 for k in numbered if k >= after and not any(valued[after:k]) and sum(map(bool, map(headings.search, rows[k].cells))) > 1), after)
+    after = next(
+        (
+            k + 1
+            for k in numbered
+            if k >= after and not any(valued[after:k]) and sum(map(bool, map(headings.search, rows[k].cells))) > 1
+        ),
+        after,
+    )
     first = next((k for k in range(after, len(rows)) if valued[k]), len(rows))
     return rows[:first], rows[first:]
 
