@@ -121,7 +121,7 @@ class Proposer:
         return self._priced is not None
 
     def _trusted(self, plan: Plan, budget: Deadline) -> Pricing:
-        """The market within the trust region. Until a trial has sized that, DC flows tell if much of the gain is false."""
+        """The market within the trust region. Until a trial has sized that, DC flows show what gain is false."""
         pricing, on, step = self.pricing, plan.solution.on, self.trust.devices
         for _ in range(_NARROWINGS):
             moving = int((abs(pricing.statuses() - on) > 0.5).any(axis=0).sum())

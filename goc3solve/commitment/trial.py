@@ -79,7 +79,7 @@ def _entrant(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -> _Entra
     base = candidate.solution(case, known)
     base = replace(base, q=np.where(base.on == known.on, known.q, base.q))
     commitment = Commitment.of(case, base.on)
-    changed = changed_cells(Commitment.of(case, known.on), commitment).any(axis=1)
+    changed = changed_cells(Commitment.of(case, known.on), commitment).sum(axis=1) > 0
     kept = [run for run in dispatcher.runs(commitment, base.p_on + commitment.trajectory) if not changed[run].any()]
     base = repair(case, base.patched((periods, known.during(periods)) for periods in kept), commitment)
     return _Entrant(base, _differing(dispatcher.windows(base, plan), base, known, changed))

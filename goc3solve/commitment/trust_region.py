@@ -39,4 +39,4 @@ class TrustRegion:
 
 
 def _digest(on: Bools) -> bytes:
-    return hashlib.sha256(np.packbits(np.ascontiguousarray(on))).digest()
+    return hashlib.sha256(np.packbits(on).tobytes()).digest()

@@ -108,7 +108,7 @@ def branch_limits(case: Case, state: Linearisation, watched: Bools) -> FlowLimit
 
 
 def near_transfer_limits(case: Case, state: Linearisation, other: Linearisation) -> Bools:
-    """By (direction, period, branch), where the `other` state passes what a branch is trusted with in `state`, or nears its reach."""
+    """By (direction, period, branch), where `other` nears a reach, or passes what `state` trusts a branch with."""
     sizes = case.devices.p_ub.max(axis=0)[case.devices.is_producer]
     margin = (1 - NEARLY) * (np.median(sizes) if len(sizes) else 0.0)  # room for a typical producer to move a little
     trusted = _trusted_flow(case, state) if case.overload_price < case.imbalance_price else np.inf

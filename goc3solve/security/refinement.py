@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from goc3solve.arrays import Bools, Floats, Ints, largest, pack, rank_within
+from goc3solve.arrays import Bools, Floats, Ints, pack, rank_within
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import INTACT, OutagePairs
 from goc3solve.formulation.outage_penalties import OutageModel
@@ -56,7 +56,7 @@ def _with_intact_pairs(case: Case, model: OutageModel, intact: Floats) -> tuple[
     period, branch = np.nonzero(intact > (NEAR - 1) * case.branches.emergency_rating)
     near = OutagePairs(period, branch, np.full(len(period), INTACT), np.zeros(len(period)), intact[period, branch])
     fresh = near.select(model.intact_of(near) < 0)
-    missed = np.bincount(fresh.period, np.maximum(fresh.excess, 0), len(intact))
+    missed = np.bincount(fresh.period, np.maximum(fresh.excess, 0), len(intact)).astype(float)
     return replace(model, pairs=OutagePairs.join([model.pairs, fresh])), missed
 
 
@@ -67,9 +67,10 @@ def _for_average(
     fresh = listed.select(~np.isin(listed.cell, model.pairs.cell))
     before, margin = intact[fresh.period, fresh.branch], (1 - NEAR) * case.branches.emergency_rating[fresh.branch]
     wrong, nearly = (abs(np.maximum(fresh.excess, least) - np.maximum(before, least)) for least in (0.0, -margin))
-    order = largest(nearly, len(fresh))
+    order = np.argsort(-nearly, kind="stable")
     leading = order[rank_within(pack(fresh.period, fresh.branch)[order]) < _PER_BRANCH]
-    return fresh.select(leading), np.bincount(fresh.period, np.maximum(wrong - floor[fresh.period], 0), len(floor))
+    felt = np.bincount(fresh.period, np.maximum(wrong - floor[fresh.period], 0), len(floor))
+    return fresh.select(leading), felt.astype(float)
 
 
 def _contenders(said: Floats, exact: Floats, nearness: Floats) -> Bools:

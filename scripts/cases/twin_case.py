@@ -24,7 +24,8 @@ from goc3solve.data.convert.read_matpower import matpower_grid, read_struct
 
 _BIDS = 1e5, 1e5, 5e4, 1e4, 2.5e3, 1e3
 _SHORTFALL_PRICES = {
-    "REG_UP": 1025.0, "REG_DOWN": 535.0, "SYN": 5e5, "NSYN": 7500.0, "RAMPING_RESERVE_UP": 1e4, "RAMPING_RESERVE_DOWN": 1e4,
+    "REG_UP": 1025.0, "REG_DOWN": 535.0, "SYN": 5e5, "NSYN": 7500.0,
+    "RAMPING_RESERVE_UP": 1e4, "RAMPING_RESERVE_DOWN": 1e4,
 }  # fmt: skip
 _MOST_ZONES, _STEPS, _EMERGENCY, _OUTAGES_PER_BUS = 12, 10, 1.15, 0.6
 
@@ -83,7 +84,7 @@ def _add_network(case: CaseBuilder, grid: Grid, ratings: float) -> None:
             math.radians(branch["shift"]),
         )
         ends = branch["uid"], bus_uid(branch["from_id"]), bus_uid(branch["to_id"])
-        fields = {name: branch[name] for name in ("r", "x", "b")} | {
+        fields: Item = {name: branch[name] for name in ("r", "x", "b")} | {
             "mva_ub_nom": rating,
             "mva_ub_em": _EMERGENCY * rating,
         }
@@ -141,7 +142,9 @@ def _add_thermal(case: CaseBuilder, unit: Item, options: argparse.Namespace, rng
     low, on, horizon = min(max(unit["pmin"] / case.base, 0.2 * high), 0.7 * high), unit["in_service"], sum(case.hours)
     knots = np.linspace(low, high, 5)
     cost = cost_at(unit, knots * case.base)
-    blocks = np.column_stack([np.diff(cost) / np.diff(knots), np.diff(knots) + [low, 0, 0, SPARE_WIDTH]]).tolist()
+    blocks = np.column_stack(
+        [np.diff(cost) / np.diff(knots), np.diff(knots) + np.array([low, 0, 0, SPARE_WIDTH])]
+    ).tolist()
     up, down = rng.choice(
         [(1.0, 1.0), (1.0, 1.0), (6.0, 8.0)] if high < 1 else [(6.0, 8.0), (6.0, 8.0), (8.0, 2.0), (24.0, 12.0)]
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from goc3solve.data.case import DIVISION_HOURS, Case
 from goc3solve.data.convert.chords import Chords
-from goc3solve.data.convert.document import CaseBuilder, Item
+from goc3solve.data.convert.document import DEVICES, CaseBuilder, Item
 from goc3solve.data.convert.fleet import add_condensers, add_fleet, on_grid, on_one_bus
 from goc3solve.data.convert.grid import Grid
 from goc3solve.data.convert.grid_devices import add_generators, add_loads
@@ -135,4 +135,6 @@ def _add_fleet_and_demand(
     else:
         demand = [factor * max(fleet.demand) for factor in factors] if factors else demand
         case.fixed_draw("demand", _ONLY_BUS, [total / case.base for total in demand], [0.0] * case.periods)
+        # The official checker wants some reactive range in each zone. On one bus, the balance leaves it unused.
+        case.timed[DEVICES][-1] |= {"q_lb": [-1.0] * case.periods, "q_ub": [1.0] * case.periods}
     return [fleet.reserves[hour] * siting.scale / case.base for hour in clock]

@@ -10,7 +10,7 @@ NO_END_SHUNTS = dict.fromkeys(("g_fr", "b_fr", "g_to", "b_to"), 0.0)
 
 @dataclass
 class Grid:
-    """Records with powerio's keys, in MW, MVAr, degrees and per-unit impedances. `uid` is the component's in the case."""
+    """Records with powerio's keys, in MW, MVAr, degrees and per-unit impedances. `uid` is as in the case."""
 
     base: float
     buses: list[Item]

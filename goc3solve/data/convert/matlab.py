@@ -143,7 +143,7 @@ class Script:
         by_matrix = {"*": min(left.size, right.size), "/": right.size, "^": max(left.size, right.size)}
         if by_matrix.get(operator, 1) != 1:
             raise InputError("it is algebra on whole matrices")
-        _count(np.prod(np.broadcast_shapes(left.shape, right.shape)))
+        _count(float(np.prod(np.broadcast_shapes(left.shape, right.shape))))
         return _OPERATORS[operator[-1]](left, right)
 
     def _operand(self, in_brackets: bool) -> Any:

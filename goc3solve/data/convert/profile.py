@@ -17,9 +17,9 @@ _LOAD = {"load", "loads", "demand", "consumption", "last", "verbrauch", "consomm
 _FACTOR = {"factor", "factors", "multiplier", "scale", "scaling", "share", "pu"}
 _PERCENT = {"%", "pct", "percent", "percentage"}
 _OTHER = {
-    "price", "prices", "preis", "prix", "cost", "lmp", "$", "€", "£", "usd", "eur", "gbp", "wind", "solar", "pv", "hydro",
-    "renewable", "renewables", "generation", "gen", "reserve", "reserves", "temperature", "temp", "reactive", "q", "mvar",
-    "kvar", "capacity", "export", "import", "losses",
+    "price", "prices", "preis", "prix", "cost", "lmp", "$", "€", "£", "usd", "eur", "gbp", "wind", "solar", "pv",
+    "hydro", "renewable", "renewables", "generation", "gen", "reserve", "reserves", "temperature", "temp", "reactive",
+    "q", "mvar", "kvar", "capacity", "export", "import", "losses",
 }  # fmt: skip
 _UNIT = re.compile(r"(k|kilo|m|mega|g|giga|)(?:w|watts?)(h|hours?)?")
 _IN_MW = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3}

@@ -34,8 +34,8 @@ def fields(version: int) -> dict[str, str]:
         "load": "I 'ID=1 STATUS=1 AREA=1 ZONE=1 PL=0 QL=0 IP=0 IQ=0 YP=0 YQ=0 OWNER=1 SCALE=1 INTRPT=0 "
         + since(34, "DGENP=0 DGENQ=0 DGENF=0"),
         "fixed shunt": "I 'ID=1 STATUS=1 GL=0 BL=0",
-        "generator": f"I 'ID=1 PG=0 QG=0 QT=9999 QB=-9999 VS=1 IREG=0 {since(35, 'NREG=0')} MBASE=? ZR=0 ZX=1 RT=0 XT=0 "
-        f"GTAP=1 STAT=1 RMPCT=100 PT=9999 PB=-9999 {since(35, 'BASLOD=0')} {_OWNERS} WMOD=0 WPF=1",
+        "generator": f"I 'ID=1 PG=0 QG=0 QT=9999 QB=-9999 VS=1 IREG=0 {since(35, 'NREG=0')} MBASE=? ZR=0 ZX=1 "
+        f"RT=0 XT=0 GTAP=1 STAT=1 RMPCT=100 PT=9999 PB=-9999 {since(35, 'BASLOD=0')} {_OWNERS} WMOD=0 WPF=1",
         "branch": f"I J 'CKT=1 R=0 X B=0 {name} {rates} GI=0 BI=0 GJ=0 BJ=0 ST=1",
         "switching device": f"I J 'CKT=1 X=0.0001 {rates} STAT=1",
         "transformer": f"I J K=0 'CKT=1 CW=1 CZ=1 CM=1 MAG1=0 MAG2=0 NMETR=2 'NAME= STAT=1 {_OWNERS} 'VECGRP= "

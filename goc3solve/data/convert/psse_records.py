@@ -43,9 +43,9 @@ def read_records(text: str, notes: Notes) -> RawFile:
         reader.section("system-wide")  # solver settings
     for name in sections(raw.version):
         raw.records[name] = reader.section(name)
-    if unread := next((line for line in lines if line.cells[0] != "0"), None):
-        if unread.cells[0].upper() != "Q":
-            raise InputError(f"line {unread.number}: lies past the last section of version {raw.version}")
+    unread = next((line for line in lines if line.cells[0] != "0"), None)
+    if unread and unread.cells[0].upper() != "Q":
+        raise InputError(f"line {unread.number}: lies past the last section of version {raw.version}")
     return raw
 
 

@@ -18,7 +18,8 @@ from goc3solve.data.files import read_stored, read_text
 # By table, its columns as the keys of a grid's records; and how many of them a row must have.
 _COLUMNS = {
     "bus": ("id type pd qd gs bs area vm va base_kv zone vmax vmin", 13),
-    "gen": ("bus pg qg qmax qmin vg mbase status pmax pmin pc1 pc2 qc1min qc1max qc2min qc2max agc ramp_10 ramp_30 ramp_q", 10),
+    "gen": ("bus pg qg qmax qmin vg mbase status pmax pmin pc1 pc2 qc1min qc1max qc2min qc2max "
+            "agc ramp_10 ramp_30 ramp_q", 10),
     "branch": ("from_id to_id r x b rate_a rate_b rate_c tap shift status angmin angmax", 11),
     "dcline": ("from to status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1", 17),
 }  # fmt: skip

@@ -4,6 +4,7 @@ powerio converts the transformers' units. It gets them in one plain version, wit
 """
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -119,9 +120,10 @@ def _generator(unit: Item) -> Item:
 def _line(line: Item) -> Item:
     half, ends = line.get("B", 0.0) / 2, [line.get(key, 0.0) for key in ("GI", "BI", "GJ", "BJ")]
     return {
-        "from_id": line["I"], "to_id": line["J"], "r": line.get("R", 0.0), "x": line["X"], "b": 2 * half + ends[1] + ends[3],
-        "g_fr": ends[0], "b_fr": half + ends[1], "g_to": ends[2], "b_to": half + ends[3], "rate_a": line["RATEA"],
-        "rate_b": line["RATEB"], "rate_c": line["RATEC"], "tap": 0.0, "shift": 0.0, "in_service": line["ST"] > 0,
+        "from_id": line["I"], "to_id": line["J"], "r": line.get("R", 0.0), "x": line["X"], "tap": 0.0, "shift": 0.0,
+        "b": 2 * half + ends[1] + ends[3], "g_fr": ends[0], "b_fr": half + ends[1], "g_to": ends[2],
+        "b_to": half + ends[3], "rate_a": line["RATEA"], "rate_b": line["RATEB"], "rate_c": line["RATEC"],
+        "in_service": line["ST"] > 0,
     }  # fmt: skip
 
 
@@ -147,8 +149,8 @@ def _dc_line(line: Item) -> Item:
     current = abs(order) / 1000 if line["MDC"] == _BY_CURRENT else 2 * abs(order) / max(kv + math.sqrt(square), 1e-9)
     sent, ends = current * (kv + (ohms - compounding) * current), [converter["IP"] for converter in line["converters"]]
     return {
-        "from": ends[0], "to": ends[1], "in_service": line["MDC"] > 0, "pf": sent, "pmin": 0.0, "pmax": sent, "loss0": 0.0,
-        "loss1": ohms * current**2 / sent if sent else 0.0, "cost": None, "converters": True,
+        "from": ends[0], "to": ends[1], "in_service": line["MDC"] > 0, "pf": sent, "pmin": 0.0, "pmax": sent,
+        "loss0": 0.0, "loss1": ohms * current**2 / sent if sent else 0.0, "cost": None, "converters": True,
     } | dict.fromkeys(("qminf", "qmaxf", "qmint", "qmaxt"), 0.0)  # fmt: skip
 
 
@@ -212,7 +214,7 @@ def _plain_text(raw: RawFile) -> str:
             plain = winding | {"CONT": 0, "TAB": 0}
             lines["transformer"].append(written("winding", plain, None if record["K"] or not k else 2))
     names = sections(_PLAIN_VERSION)
-    ends = [f"0 / END OF {name} DATA, BEGIN {following} DATA".upper() for name, following in zip(names, names[1:])]
+    ends = [f"0 / END OF {name} DATA, BEGIN {following} DATA".upper() for name, following in pairwise(names)]
     body = [line for name, end in zip(names, ends) for line in (*lines.get(name, ()), end)]
     return "\n".join([f"0,{raw.base},{_PLAIN_VERSION},0,0,60", "", "", *body, "Q", ""])
 

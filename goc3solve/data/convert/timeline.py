@@ -56,7 +56,7 @@ def period_hours(columns: list[Column]) -> list[float] | None:
                 raise InputError(f"line {line}: {cell!r} is not a period; remove totals and remarks below the header")
     if not (stamped or counted) or len(columns[0].cells) < 2:
         return None
-    # Day and month may come in either order. The reading that runs most evenly, and then in the shortest steps, is taken.
+    # Day and month may come in either order. Take the reading that runs most evenly, and in the shortest steps.
     readings = [np.round(np.diff(moments) * _MINUTES) / _MINUTES for moments in _readings(stamped, counted)]
     steps = min(readings, key=lambda steps: ((steps != _usual(steps)).sum(), abs(_usual(steps))))
     if known := next((hours for hours in DIVISION_HOURS.values() if steps.tolist() in (hours[:-1], hours[1:])), None):
