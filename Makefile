@@ -24,14 +24,19 @@ install: $(INSTALLED)
 	$(BIN)/python -m compileall -q goc3solve
 	$(BIN)/goc3solve compile
 
-# Builds a wheel and solves a case with it, in a fresh environment outside the checkout and with no compiler.
+# Builds a wheel, and solves and bounds a case with it: in a fresh environment outside the checkout, with no compiler,
+# and with the lowest version of each library that pyproject.toml allows.
 wheel-test: $(INSTALLED)
 	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch" build' EXIT; \
 	$(BIN)/pip wheel --quiet --no-deps --wheel-dir "$$scratch" .; \
 	$(PYTHON) -m venv "$$scratch/venv"; \
-	"$$scratch/venv/bin/pip" install --quiet --only-binary :all: "$$scratch"/goc3solve-*.whl; \
-	cp cases/three_buses.json "$$scratch"; \
-	(cd "$$scratch"; venv/bin/goc3solve three_buses.json --timeout 120 --quiet; venv/bin/goc3solve report three_buses.json solution.json)
+	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > "$$scratch/lowest.txt"; \
+	"$$scratch/venv/bin/pip" install --quiet --only-binary :all: -c "$$scratch/lowest.txt" "$$scratch"/goc3solve-*.whl; \
+	cp cases/congested_valley.json "$$scratch/case.json"; \
+	cd "$$scratch"; \
+	venv/bin/goc3solve case.json --timeout 300 --gap 0.005 --quiet | tee summary; \
+	grep -q "gap reached" summary; \
+	venv/bin/goc3solve report case.json solution.json --no-prices
 
 $(INSTALLED): pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -180,3 +180,10 @@ def test_a_scheduler_that_is_lost_during_a_batch_is_named(cluster, tmp_path):
 def test_tls_without_certificates_is_an_input_error(cluster, tmp_path):
     done = run_cli(THREE_BUSES, "--scheduler", cluster[0].replace("tcp", "tls"), cwd=tmp_path)
     assert done.returncode == 2 and "certificates" in done.stderr
+
+
+def test_the_summary_has_the_bound_of_a_gap_and_then_the_spend_and_the_reason(tmp_path):
+    run_cli("batch", small_case(tmp_path / "a.json", 1), "--output-dir", tmp_path / "out", "--gap", 0.01)
+    row = summary(tmp_path / "out")["a"]
+    assert list(row)[:6] == ["case", "status", "z", "feasible", "seconds", "message"] and row["reason"] == "gap reached"
+    assert [float(row[key]) for key in ("bound", "spend")] == pytest.approx([9000, 1000], rel=0.01)

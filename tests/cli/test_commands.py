@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from case_parts import save
-from helpers import ROOT, THREE_BUSES, VALLEY, command, read_log, run_cli
+from helpers import ROOT, THREE_BUSES, VALLEY, command, market, read_log, run_cli
 
 import goc3solve
 
@@ -17,7 +17,7 @@ import goc3solve
 def test_solve_writes_the_solution_the_log_and_a_summary(tiny, tmp_path):
     done = run_cli(tiny, "--division", 2, "--output", "my answer.json", cwd=tmp_path)
     summary = dict(re.split(r":\s+", line, maxsplit=1) for line in done.stdout.splitlines())
-    assert done.returncode == 0 and list(summary) == ["feasible", "z", "seconds", "stopped", "written"]
+    assert done.returncode == 0 and list(summary) == ["feasible", "z", "spend", "seconds", "stopped", "written"]
     assert float(summary["z"]) == pytest.approx(goc3solve.evaluate(tiny, tmp_path / summary["written"]).z)
     assert "division 2 was given, but the case's intervals are those of division 1" in done.stderr
     log = read_log(tmp_path / "my answer.log.jsonl")
@@ -137,3 +137,25 @@ def test_the_docs_python_examples_run_with_no_main_guard(page, tmp_path):
     (tmp_path / "example.py").write_text("\n".join(examples))
     done = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)
     assert examples and done.returncode == 0 and done.stdout, done.stderr
+
+
+def test_a_solution_is_matched_to_a_case_by_uid(solved, tmp_path):
+    solution, document = goc3solve.read_solution(THREE_BUSES, solved), json.loads(THREE_BUSES.read_text())
+    for name in ("bus", "simple_dispatchable_device", "ac_line"):
+        document["network"][name].reverse()
+    turned = save(document, tmp_path / "turned.json")
+    assert goc3solve.evaluate(turned, solution).z == pytest.approx(goc3solve.evaluate(THREE_BUSES, solved).z)
+    turned.write_text(turned.read_text().replace('"east"', '"far east"'))
+    with pytest.raises(goc3solve.InputError, match="nothing for 'far east'"):
+        goc3solve.arrays_by_uid(turned, solution)
+
+
+def test_the_summary_gives_the_spend_and_the_worst_place_of_each_costly_penalty(tmp_path):
+    case = market(buses="ab", load_at="b", s_vio_cost=500.0)
+    for uid in ("north", "south"):
+        case.line(uid, "a", "b", x=1e-3, mva_ub_nom=0.4, mva_ub_em=0.8)
+    case.contingency("north")
+    done = run_cli(save(case.document, tmp_path / "case.json"), cwd=tmp_path)
+    summary = dict(re.split(r":\s+", line, maxsplit=1) for line in done.stdout.splitlines())
+    assert float(summary["spend"]) == pytest.approx(1000 + 100 + 200, abs=0.1) and "division" not in done.stderr
+    assert "at 125% in period 0" in summary["overloads"] and "'south' at 125% after" in summary["contingencies"]

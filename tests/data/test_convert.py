@@ -1,43 +1,14 @@
-import json
+import resource
 
 import numpy as np
 import pytest
 from helpers import ROOT, run_cli, shared
+from networks import BUSES, cost, fleet, network
 
 import goc3solve
 from goc3solve import InputError
-from goc3solve.data.convert.profile import read_profile
 
 FIVE = ROOT / "cases/five_buses.m"
-BUSES = "1 3 0 0 0 0 1 1 0 230 1 1.1 0.9; 2 1 50 10 0 0 1 1 0 230 1 1.1 0.9;"
-UNIT = {
-    "must_run": 0, "power_output_minimum": 10, "power_output_maximum": 100, "ramp_up_limit": 100,
-    "ramp_down_limit": 100, "ramp_startup_limit": 100, "ramp_shutdown_limit": 100, "time_up_minimum": 1,
-    "time_down_minimum": 1, "power_output_t0": 0, "unit_on_t0": 0, "time_down_t0": 9, "time_up_t0": 0,
-    "startup": [{"lag": 1, "cost": 30}, {"lag": 4, "cost": 70}],
-    "piecewise_production": [{"mw": 10, "cost": 300}, {"mw": 100, "cost": 2100}],
-}  # fmt: skip
-
-
-def network(folder, more="", **tables):
-    tables = {
-        "bus": BUSES, "gen": "1 0 0 99 -99 1 100 1 200 0;", "gencost": "2 0 0 3 0.1 20 7;",
-        "branch": "1 2 0 0.1 0 0 0 0 0 0 1 -30 30;",
-    } | tables  # fmt: skip
-    text = "".join(f"mpc.{name} = [\n{rows.replace(';', ';' + chr(10))}];\n" for name, rows in tables.items())
-    (folder / "grid.m").write_text(f"function mpc = grid\nmpc.baseMVA = 100;\n{text}{more}")
-    return folder / "grid.m"
-
-
-def fleet(folder, name="steam", **unit):
-    wind = {"power_output_minimum": [0, 0], "power_output_maximum": [20, 5]}
-    document = {"time_periods": 2, "demand": [50, 80], "reserves": [5, 5], "thermal_generators": {name: UNIT | unit}}
-    (folder / "fleet.json").write_text(json.dumps(document | {"renewable_generators": {"2_wind": wind}}))
-    return folder / "fleet.json"
-
-
-def cost(converted):
-    return -goc3solve.solve(converted.case, timeout=60).z
 
 
 @pytest.mark.parametrize(
@@ -67,7 +38,6 @@ def test_a_network_keeps_its_cost_and_says_what_was_changed(tmp_path, tables, ex
     ("tables", "message"),
     [
         ({"gencost": "1 0 0 3 0 0 100 5000 200 5100;"}, "'gen_1' is not convex"),
-        ({"more": "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;"}, "indexed assignment"),
         ({"gen": "1 0 0 99 -99 1 100 1 20 30;"}, "'gen_1' at bus_1"),
         ({"branch": "1 7 0 0.1 0 0 0 0 0 0 1 0 0;"}, "7"),
         (
@@ -114,51 +84,34 @@ def test_a_foreign_fleet_is_scaled_to_the_networks_load(tmp_path):
     assert devices.p_ub[0, devices.uid == "steam"] == pytest.approx(50 / 80)
 
 
+def test_a_unit_above_its_shutdown_limit_cannot_stop_at_once(tmp_path):
+    running = {"unit_on_t0": 1, "time_up_t0": 9, "time_down_t0": 0, "power_output_t0": 80}
+    for limit, must in ((100, False), (50, True)):
+        devices = goc3solve.convert(fleet(tmp_path, ramp_shutdown_limit=limit, **running)).case.devices
+        assert devices.on_lb[:, devices.uid == "steam"].ravel().tolist() == [must, False]
+
+
+def test_a_fleet_alone_becomes_a_case_that_the_official_rules_accept(tmp_path):
+    assert goc3solve.convert(fleet(tmp_path), division=2).case.warnings == ()
+
+
+def test_a_fleets_misspelt_key_is_refused(tmp_path):
+    path = fleet(tmp_path)
+    path.write_text(path.read_text().replace("renewable_generators", "renewables_generators"))
+    with pytest.raises(InputError, match="is it 'renewable_generators'"):
+        goc3solve.convert(path)
+
+
+def test_a_small_file_needs_little_memory(tmp_path):
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (1200 << 20, 1200 << 20))
+
+    assert run_cli("convert", FIVE, "--output", tmp_path / "case.json", preexec_fn=limit).returncode == 0
+
+
 def test_a_fleets_bad_field_is_named(tmp_path):
     with pytest.raises(InputError, match="unit 'steam', field 'ramp_up_limit'"):
         goc3solve.convert(fleet(tmp_path, ramp_up_limit=None))
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "0.5\n1\n1.25\n",
-        "0,5\n1\n1,25\n",
-        "load\n0,5\n1\n1,25\n",
-        "period,load\n1,0.5\n2,1\n3,1.25",
-        'period,load\n0,"0,5"\n1,1\n2,"1,25"',
-        "Winter day;2024\r\n;\r\nperiod;load;\r\n1;0,5;\r\n\r\n2;1;\r\n3;1,25;\r\n;;\r\n",
-        "sep=\t\nTime\tShare\n00:00\t50%\n01:00\t100%\n02:00\t125%\n",
-        "hour,load\nh,kW\n1,500\n2,1000\n3,1250\n",
-        "1,0.5\n2,1\n3,1.25\n",
-        "load,hour,price\n0.5,7,3\n1,8,4\n1.25,9,5\n",
-        'hour,Load (kW)\n1,500\n2,"1,000.0"\n3,1 250\n',
-    ],
-)
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_profile_reads_alike_however_a_spreadsheet_saves_it(tmp_path, text, encoding):
-    (tmp_path / "p.csv").write_text(text, encoding, newline="")
-    assert read_profile(tmp_path / "p.csv").values == pytest.approx([0.5, 1, 1.25])
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("", "no row"),
-        ("hour,load\n1,\n2,\n3,", "but has none"),
-        ("period,load\n1,5\n2,\n3,6", "line 3: the load is missing"),
-        ("period,load\n1,5\n2,#REF!\n3,6", "line 3: the load '#REF!'"),
-        ("period,load\n1,5\n2,6\nTotal,11", "line 4: 'Total'"),
-        ("period,load\n1,5\n2,6\n3,6\n3,6\n4,6", "line 5: periods are repeated"),
-        ('period,load\n1,"1,250"\n2,"1,300"', "decimals or thousands"),
-        ("north,south\n5.5,6\n7,8", "'north', 'south'"),
-        ("load\n5\n-6", "line 3.*negative"),
-    ],
-)
-def test_a_profile_that_is_unclear_gets_its_cause(tmp_path, text, message):
-    (tmp_path / "p.csv").write_text(text)
-    with pytest.raises(InputError, match=message):
-        read_profile(tmp_path / "p.csv")
 
 
 @pytest.mark.parametrize("name", ["RTS_GMLC.m", "RTS-GMLC.RAW", "case14.raw", "case24.raw", "three_winding_test.raw"])

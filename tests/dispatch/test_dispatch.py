@@ -18,7 +18,7 @@ import goc3solve
 from goc3solve.commitment.first_solution import blank_solution
 from goc3solve.data.convert.document import DEVICES
 from goc3solve.data.read_case import parse_case
-from goc3solve.dispatch.ac_window import Effort, solve_window
+from goc3solve.dispatch.ac_window import Effort, _with_dc_angles, solve_window
 from goc3solve.dispatch.point import measure
 from goc3solve.dispatch.prices import Prices
 from goc3solve.dispatch.repair import fitted_reserves, repair

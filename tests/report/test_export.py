@@ -1,13 +1,19 @@
 import csv
+import errno
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import ROOT, THREE_BUSES, built, market, run_cli, shared
 
 import goc3solve
+from goc3solve.algorithms.price import run_pricing
+from goc3solve.dispatch.sweep import Dispatcher
+from goc3solve.report.export import write_tables
+from goc3solve.runtime.log import Observer
 from goc3solve.scoring.evaluate import spend
 
 
@@ -137,3 +143,35 @@ def test_rts_gmlc_has_matpowers_cost_and_prices(tmp_path):
     assert spend(goc3solve.evaluate(case, solution)) == pytest.approx(231_536.19, rel=1e-4)
     assert tables["buses"]["uid"].tolist() == [f"bus_{number:.0f}" for number in published[:, 0]]
     assert tables["buses"]["lmp"] == pytest.approx(published[:, 1], rel=5e-3)
+
+
+def test_a_full_disk_leaves_all_the_old_tables_and_names_the_file(solved, tmp_path, monkeypatch):
+    tables, real = goc3solve.export(THREE_BUSES, solved), Path.open
+    for name in tables:
+        (tmp_path / f"{name}.csv").write_text("old")
+
+    def full(path, *given):
+        if "zones" in path.name:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return real(path, *given)
+
+    with monkeypatch.context() as patched, pytest.raises(goc3solve.InputError, match=r"zones\.csv: cannot be written"):
+        patched.setattr(Path, "open", full)
+        write_tables(tables, tmp_path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"] * 5
+
+
+def test_a_stalled_solve_is_warned_of_and_leaves_z_no_lower(solved, monkeypatch):
+    solve = Dispatcher.solve
+
+    def stalling(*given):
+        return [
+            (run, replace(s, creeping=True, solution=replace(s.solution, va=0 * s.solution.va)))
+            for run, s in solve(*given)
+        ]
+
+    monkeypatch.setattr(Dispatcher, "solve", stalling)
+    case = goc3solve.read_case(THREE_BUSES)
+    priced = run_pricing(case, goc3solve.read_solution(case, solved), 1, Observer())
+    assert priced.optimum.z >= goc3solve.evaluate(case, solved).z - 1e-6
+    assert ["stalled" in doubt for doubt in priced.doubts] == [True, False] and "ended below" in priced.doubts[1]

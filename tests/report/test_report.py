@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 from case_parts import save
-from helpers import THREE_BUSES, run_cli
+from helpers import THREE_BUSES, read_log, run_cli
 from random_case import random_case
 
 import goc3solve
@@ -73,3 +73,18 @@ def test_the_parts_sum_to_z():
     case = parse_case(random_case(5))
     evaluation = goc3solve.evaluate(case, goc3solve.solve(case, allow_switching=True, timeout=60).solution)
     assert sum(z_parts(evaluation).values()) == pytest.approx(evaluation.z, rel=1e-12)
+
+
+@pytest.mark.parametrize("older", [False, True])
+def test_another_cases_log_lends_no_bound(older, solved, tmp_path):
+    start, *rest = read_log(solved.with_suffix(".log.jsonl"))
+    document = json.loads(THREE_BUSES.read_text())
+    if older:
+        start = {key: value for key, value in start.items() if key != "case"} | {"devices": 99}
+    else:
+        document["network"]["ac_line"][0]["r"] *= 2
+    (tmp_path / "log").write_text("".join(json.dumps(entry) + "\n" for entry in (start, *rest)))
+    done = run_cli(
+        "report", save(document, tmp_path / "case.json"), solved, "--log", "log", "--no-prices", cwd=tmp_path
+    )
+    assert "another case's log" in done.stderr and "z over time" not in (tmp_path / "report.html").read_text()

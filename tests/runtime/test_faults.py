@@ -267,3 +267,9 @@ def test_maps_that_more_workers_would_join_count_one_longest_task():
             pool.map(print, [(3,), (1,)], budget)
             pool.map(print, [(2,), (4,)], budget)
         assert (entry["busy"], entry["longest"]) == (10, longest)
+
+
+def test_code_is_compiled_without_a_cache_if_numba_lacks_its_private_parts(monkeypatch):
+    monkeypatch.setattr(compiled, "_enable_cache", lambda dispatcher: True)  # which leaves a cache that has no files
+    doubled = compiled.jit(lambda x: 2 * x)
+    assert doubled(2) == 4 and not compiled.is_cached(doubled)

@@ -1,0 +1,71 @@
+"""The first commitment's view of the network, and the steps that follow it."""
+
+import numpy as np
+import pytest
+from helpers import built, market, shared, solve_logged, stages
+
+import goc3solve
+from goc3solve.commitment import pricing, proposer
+from goc3solve.commitment.trust_region import TrustRegion
+
+
+def remote_load(outage, price=1e5):
+    """Cheap power at a reaches only 0.6 pu of the load at b, where a dearer unit is off."""
+    case = market(hours=(1.0, 1.0), buses="ab", load_at="b", s_vio_cost=price)
+    case.device("local", "b", "producer", [[2000.0, 1.0]], on=False, p_lb=0.1, p_ub=1.0, startup_cost=100.0)
+    for uid in ("north", "south"):
+        case.line(uid, "a", "b", x=0.01, mva_ub_nom=0.6 if outage else 0.3, mva_ub_em=0.6)
+    if outage:
+        case.contingency("north")
+    return built(case)
+
+
+@pytest.mark.parametrize("outage", [False, True])
+def test_the_first_commitment_starts_the_unit_that_a_limit_calls_for(outage, tmp_path, monkeypatch):
+    chosen, first = [], proposer.Proposer.first
+    monkeypatch.setattr(proposer.Proposer, "first", lambda *given: chosen.append(first(*given)) or chosen[-1])
+    result, _ = solve_logged(remote_load(outage), tmp_path)
+    assert chosen[0].on[:, 2].all() and result.z == pytest.approx(2 * (10_000 - 600 - 800) - 100, rel=1e-4)
+
+
+def test_rough_first_prices_still_choose_the_statuses(tmp_path, monkeypatch):
+    settle = pricing.Pricing.settle
+    monkeypatch.setattr(pricing.Pricing, "settle", lambda self, _, rounds, budget: settle(self, 1e9, 1, budget))
+    _, log = solve_logged(remote_load(outage=True), tmp_path)
+    order = [entry["stage"] for entry in log if entry["stage"] != "save"]
+    assert order[order.index("prices") + 1] == "rounding"
+
+
+def test_a_step_shrinks_when_it_falls_short_and_grows_when_it_does_not():
+    trust = TrustRegion()
+    trust.resize(90, predicted=100.0, gain=-1e9)
+    assert trust.devices == 30
+    trust.resize(30, predicted=100.0, gain=40.0)
+    assert trust.devices == 30
+    trust.resize(30, predicted=100.0, gain=90.0)
+    assert trust.devices == 90
+    trust.resize(1, predicted=100.0, gain=0.0)
+    assert trust.devices == 2
+
+
+def test_a_commitment_is_new_only_once():
+    trust, on = TrustRegion(), np.eye(3, 4, dtype=bool)
+    trust.visit(on)
+    assert not trust.is_new(np.asfortranarray(on)) and trust.is_new(~on)
+
+
+def test_a_losing_trial_leads_to_another(tmp_path):
+    result, log = solve_logged(shared("faults/same_losing_trial.json"), tmp_path)
+    losses = [round(entry["gain"], 2) for entry in stages(log, "commitment trial") if (entry.get("gain") or 0) < -1]
+    assert result.z >= 389_900 and len(set(losses)) == len(losses)
+
+
+def test_a_resistive_line_is_not_trusted_with_more_than_its_voltages_allow(tmp_path, monkeypatch):
+    case = market(buses="ab", load_at="b", s_vio_cost=10.0, p_bus_vio_cost=1e6)
+    case.timed["simple_dispatchable_device"][1] |= {"p_lb": [1.0], "on_status_lb": [1], "q_lb": [0.0], "q_ub": [0.0]}
+    case.device("local", "b", "producer", [[5000.0, 1.0]], on=False, p_lb=0.1, p_ub=1.0, startup_cost=100.0)
+    case.line("line", "a", "b", r=0.3, x=0.1, mva_ub_nom=0.2, mva_ub_em=0.2)
+    chosen, first = [], proposer.Proposer.first
+    monkeypatch.setattr(proposer.Proposer, "first", lambda *given: chosen.append(first(*given)) or chosen[-1])
+    result, _ = solve_logged(case := built(case), tmp_path)
+    assert chosen[0].on[0, 2] and goc3solve.evaluate(case, result.solution).summary["phys_feas"]
