@@ -3,13 +3,18 @@ import json
 import pytest
 from case_parts import save
 from helpers import THREE_BUSES, VALLEY, market, run_cli
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 import goc3solve
 from goc3solve.data.case import DIVISION_HOURS
 
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+    phases=[Phase.generate],  # a smaller seed is no simpler case
 )
 settings.load_profile("seeded")
 

@@ -48,9 +48,7 @@ class Effort:
     step_worth: float = 0.0  # with duals, they are freed only once their prices promise this share of the surplus
     gap: float = 1e-8
     hold_steps: bool = False  # whether the start's own steps must stay, even if another period lends it duals
-    ample_seconds: float = (
-        np.inf
-    )  # past these, only contingencies call for another solve; other limits wait for the next sweep
+    ample_seconds: float = np.inf  # past these, only contingencies call for another solve; other limits wait
     tolerance: float = 1e-4  # of the spend: limits that a solve has broken by less do not call for another
     secure: bool = True  # whether it sees the contingencies
 
@@ -131,7 +129,8 @@ def solve_window(
         return Round(found, readings, bool(free.any() or freed.any()), refined.error > dollars)
 
     spare = context.left / 2  # half of a task's time is others' to use
-    return _best(solve_watching(context, watch, window, attempt, spare, context.left - effort.ample_seconds), effort)
+    ample = context.left - effort.ample_seconds if effort.ample_seconds < context.left else 0.0
+    return _best(solve_watching(context, watch, window, attempt, spare, ample), effort)
 
 
 def _with_dc_angles(case: Case, window: Window, start: Point) -> Point:

@@ -48,14 +48,14 @@ def changed(plan, device, periods, status):
 
 
 def attempt(run, solver, plan, candidate):
-    trials = try_candidate(solver, Network(run.case).market(plan), plan, candidate, run.deadline)
+    trials = try_candidate(solver, Network(run.case, run.limits).market(plan), plan, candidate, run.deadline)
     return trials, stages(run.log.entries, "commitment trial")[-1]
 
 
 @pytest.mark.parametrize("running", [(12, 1)], indirect=True)
 def test_work_is_spent_only_where_something_changed_and_may_win(running):
     run, solver, plan = running
-    first = Proposer(run.case, run.pool, run.rng).first(plan, run.deadline)
+    first = Proposer(run.case, run.pool, run.limits, run.rng).first(plan, run.deadline)
     assert by_period(first.outputs).power[:, 0] == pytest.approx(1.0, abs=0.4)  # where marginal losses are 1%
 
     (trial,), _ = attempt(run, solver, plan, changed(plan, 3, 5, True))

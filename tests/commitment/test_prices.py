@@ -27,6 +27,7 @@ from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.pool import Alone
+from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_linear
@@ -69,7 +70,10 @@ def ample():
 @pytest.mark.parametrize("seed", range(3))
 def test_prices_prove_at_least_the_lp_and_round_to_near_the_optimum(seed):
     case = fleet(20, seed)
-    rows, pricing = Network(case).market_at_rest(blank_solution(case)), Pricing(case, Alone(context(case)))
+    rows, pricing = (
+        Network(case, LimitPool(case)).market_at_rest(blank_solution(case)),
+        Pricing(case, Alone(context(case))),
+    )
     pricing.open(rows)
     values, (relaxed, best) = [pricing.step(ample()).value for _ in range(80)], optimum(case, rows)
     assert relaxed * (1 - 1e-4) <= max(values) <= best * (1 + 1e-9)
@@ -80,7 +84,7 @@ def test_prices_prove_at_least_the_lp_and_round_to_near_the_optimum(seed):
 
 def test_a_run_on_a_fleet_starts_from_prices_and_proves_the_optimum(tmp_path):
     case = fleet(10, 0)
-    best = optimum(case, Network(case).market_at_rest(blank_solution(case)))[1]
+    best = optimum(case, Network(case, LimitPool(case)).market_at_rest(blank_solution(case)))[1]
     result = goc3solve.solve(case, timeout=200, gap=1e-4, output=tmp_path / "out.json", log=tmp_path / "log")
     log = read_log(tmp_path / "log")
     order = [entry["stage"] for entry in log]
@@ -112,7 +116,7 @@ def test_tailored_balances_a_crowded_bus(tmp_path):
     builder.bus("a")
     add_fleet(builder, "a", 2 * CROWD, 0)
     case = built(builder)
-    best = optimum(case, Network(case).market_at_rest(blank_solution(case)))[0]
+    best = optimum(case, Network(case, LimitPool(case)).market_at_rest(blank_solution(case)))[0]
     result = goc3solve.solve(case, timeout=200, algorithm="tailored", log=tmp_path / "log")
     assert -result.z < 1.05 * best and not any(e["failed"] for e in stages(read_log(tmp_path / "log"), "commitment"))
 
@@ -144,5 +148,5 @@ def test_cost_gap_is_null_where_nothing_is_spent(tmp_path):
 def test_pricing_is_compiled_for_the_types_that_it_meets():
     case = goc3solve.read_case(THREE_BUSES)
     pricing, budget = Pricing(case, Alone(context(case))), ample()
-    pricing.open(Network(case).market_at_rest(blank_solution(case)))
+    pricing.open(Network(case, LimitPool(case)).market_at_rest(blank_solution(case)))
     assert pricing.settle(0.0, 2, budget) and len(mixing._descend.signatures) == len(paths._solve_each.signatures) == 1

@@ -28,9 +28,9 @@ def numbers(path):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        (";", ""), ("\n", "\r\n"), (" 0 ", ",0,"), ("baseMVA = 100", "baseMVA = 1e3 / (2 * 5)"), ("100 1 200", "100 2 200"),
+        (";", ""), ("\n", "\r\n"), (" 0 ", ",0,"), ("baseMVA = 100", "baseMVA = 1e3 / (2 * 5)"),
         ("mpc.branch = [\n", "mpc.branch = [\n%{\n1 2 0 0.2 0 0 0 0 0 0 1 0 0;\n%}\n"), ("230 1 ", "230 ... kV\n 1 "),
-        ("mpc.gencost", "mpc.gencost = [2 0 0 2 1 0];\nmpc.gencost"), ("mpc", "grid"),
+        ("mpc.gencost", "mpc.gencost = [2 0 0 2 1 0];\nmpc.gencost"), ("mpc", "grid"), ("100 1 200", "100 2 200"),
     ],
 )  # fmt: skip
 def test_another_spelling_gives_the_same_case(tmp_path, old, new):
@@ -89,7 +89,7 @@ def test_a_dispatchable_load_keeps_its_power_factor(tmp_path):
         ({"gencost": "2 0 0 2 20 0; 2 0 0 2 3 0;"}, "costs of reactive power"),
         ({"more": "mpc.A = [1 0];\nmpc.l = 0;\nmpc.u = 1;"}, "user constraints"),
         ({"more": "mpc.reserves.req = 20;"}, "mpc.reserves"),
-        ({"more": "mpc.storage = [2 5 5];"}, "mpc.storage"),
+        ({"more": "mpc.batteries = [2 5 5];"}, "mpc.batteries"),
     ],
 )
 def test_what_is_left_out_is_named(tmp_path, tables, words):

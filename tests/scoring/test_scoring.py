@@ -12,7 +12,6 @@ from goc3solve.commitment.first_solution import blank_solution
 from goc3solve.data.graph import bridges, incidence, islands
 from goc3solve.data.read_case import parse_case, read_case
 from goc3solve.data.solution_file import read_solution
-from goc3solve.scoring import contingencies, outage_tally
 from goc3solve.scoring.contingencies import Loading, screen
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.scoring.evaluate import evaluate
@@ -86,36 +85,14 @@ def test_bridges_are_the_branches_whose_loss_adds_an_island(edges):
     ]
 
 
-def screened_both_ways(case, many_pairs, monkeypatch):
-    """With every pair listed, and with some only counted."""
-    solution = replace(blank_solution(case), on=case.devices.on_ub, p_on=np.ones((1, 2)))
-    loading = Loading.of(case, solution, evaluate(case, solution).operation)
-    exact = screen(case, loading, thin=False)
-    monkeypatch.setattr(outage_tally, "_MANY_PAIRS", many_pairs)
-    monkeypatch.setattr(contingencies, "thinned", lambda pairs, _: pairs)
-    return exact, screen(case, loading)
-
-
-def test_pairs_that_are_only_counted_keep_their_weight_and_the_worst_outage_whole(monkeypatch):
-    builder = market(buses="ab", load_at="b")
-    builder.line("full", "a", "b", x=0.01, mva_ub_nom=0.5, mva_ub_em=0.5)
-    builder.line("relief", "a", "b", x=0.05)
-    for k in range(200):
-        builder.line(f"weak{k}", "a", "b", x=100.0 + k)
-        builder.contingency(f"weak{k}")
-    builder.contingency("relief")
-    exact, counted = screened_both_ways(built(builder), 40, monkeypatch)
-    assert (counted.excess == exact.excess).all() and len(counted.pairs) < 70 and len(exact.pairs) == 201
-    assert counted.pairs.weight.sum() == 201 and counted.pairs.weight[counted.pairs.contingency == 200].tolist() == [1]
-    assert counted.pairs.weight @ counted.pairs.excess == pytest.approx(exact.pairs.excess.sum(), rel=1e-3)
-
-
-def test_the_list_stays_short_where_every_outage_is_felt_by_every_overloaded_branch(monkeypatch):
+def test_the_list_stays_short_and_the_score_exact_where_every_outage_overloads_every_branch():
     builder = market(buses="ab", load_at="b")
     for k in range(320):
         builder.line(f"line{k}", "a", "b", x=1.0 + k / 1000, mva_ub_nom=1e-3, mva_ub_em=1e-3)
         builder.contingency(f"line{k}")
-    exact, counted = screened_both_ways(built(builder), 11_000, monkeypatch)
-    assert (counted.excess == exact.excess).all() and counted.pairs.weight.sum() == len(exact.pairs) == 320 * 319
-    assert len(counted.pairs) < 0.7 * len(exact.pairs)
-    assert counted.pairs.weight @ counted.pairs.excess == pytest.approx(exact.pairs.excess.sum(), rel=1e-2)
+    case = built(builder)
+    solution = replace(blank_solution(case), on=case.devices.on_ub, p_on=np.ones((1, 2)))
+    loading = Loading.of(case, solution, evaluate(case, solution).operation)
+    whole, thinned = screen(case, loading, thin=False), screen(case, loading)
+    assert len(whole.pairs) == 320 * 319 > 10 * len(thinned.pairs)
+    assert thinned.excess == pytest.approx(whole.excess) and whole.excess == pytest.approx(1 - 319e-3)

@@ -128,7 +128,7 @@ def test_a_solve_that_never_looks_stationary_ends_once_it_gains_nothing(solved, 
     usual = method.solve(problem, Limits())
     monkeypatch.setattr(Iterate, "measure", lambda point: (measure(point), setattr(point, "dual_error", 1e3)))
     creeping = method.solve(problem, Limits())
-    assert creeping.status is Status.OPTIMAL and creeping.iterations <= usual.iterations + 6
+    assert creeping.status is Status.CREEPING and creeping.iterations <= usual.iterations + 6
     assert creeping.objective == pytest.approx(usual.objective, rel=1e-7)
 
 
