@@ -32,7 +32,8 @@ def two_plants(periods):
 
 
 @pytest.fixture
-def running(request):
+def running(request, monkeypatch):
+    monkeypatch.setattr("goc3solve.dispatch.windows._FEW_BUS_PERIODS", 1)  # a window for each period
     periods, workers = request.param
     case = two_plants(periods)
     with Run(case, Options(200.0, workers=workers), time.monotonic(), Observer()) as run:
