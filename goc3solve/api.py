@@ -155,8 +155,6 @@ def _case(case: Case | str | Path) -> Case:
 
 
 def _solution(case: Case, solution: Solution | str | Path) -> Solution:
-    return (
-        solution_file.matched(case, solution)
-        if isinstance(solution, Solution)
-        else solution_file.read_solution(case, solution)
-    )
+    if isinstance(solution, Solution):
+        return solution_file.matched(case, solution)
+    return solution_file.read_solution(case, solution)

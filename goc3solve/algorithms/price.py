@@ -87,10 +87,8 @@ def _by_first_period(parts: list[Part]) -> dict[int, Part]:
 
 
 def _ending_lower(solver: Dispatcher, plan: Plan, parts: dict[int, Part]) -> list[slice]:
-    trial, slight = (
-        solver.assemble(plan.solution, plan, list(parts.values())),
-        _LOWER * abs(spend(plan.evaluation)) + 1e-3,
-    )
+    trial = solver.assemble(plan.solution, plan, list(parts.values()))
+    slight = _LOWER * abs(spend(plan.evaluation)) + 1e-3
     return [run for run, _ in parts.values() if trial is None or gain_from(solver.case, plan, trial, run) < -slight]
 
 

@@ -56,9 +56,8 @@ class Recommitter:
         trial = self._trial(plan, candidate, budget)
         if trial is None or not trial.evaluation.feasible or not (part := salvage(run.case, plan, trial)):
             return
-        if part.gain > max(_CLEARLY * (run.plan.z - plan.z), _SLIGHT * candidate.gain) and self.proposer.trust.is_new(
-            part.on
-        ):
+        least = max(_CLEARLY * (run.plan.z - plan.z), _SLIGHT * candidate.gain)
+        if part.gain > least and self.proposer.trust.is_new(part.on):
             self._trial(plan, part, budget)
 
     def _trial(self, plan: Plan, candidate: Candidate, budget: Deadline) -> Plan | None:

@@ -79,10 +79,8 @@ def relax_window(context: Context, window: Window, with_limits: bool, loops: Cli
 
     def attempt(watch: Watch, last: Relaxation | None) -> Round[Relaxation] | None:
         currents = last.burning if last else _held_currents(case, window.duals)
-        metered, model = (
-            (watch.branches | priced | meters_for(case, currents)) & with_limits,
-            Builder(case, window.periods),
-        )
+        metered = (watch.branches | priced | meters_for(case, currents)) & with_limits
+        model = Builder(case, window.periods)
         metered[pairs.period, pairs.branch] = True
         limited = Limited(metered, currents, pairs, loops)
         output = add_committed_devices(model, window.commitment, None, watch.ramps, window.energy.select(watch.energy))

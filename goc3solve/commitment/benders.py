@@ -65,9 +65,7 @@ def _depth(case: Case, plan: Plan, trial: Plan) -> Floats:
     """
     ends = [(Prices.of(case, each.duals), each.evaluation.power, each.solution.q) for each in (plan, trial)]
     moved = case.devices.sign * (np.array(ends[1][1:]) - np.array(ends[0][1:]))
-    first, last = (
-        (np.array([prices.p, prices.q])[..., case.devices.bus] * moved).sum(axis=(0, 2)) for prices, *_ in ends
-    )
+    first, last = ((np.array([at.p, at.q])[..., case.devices.bus] * moved).sum(axis=(0, 2)) for at, *_ in ends)
     unforeseen = _network_penalties(case, trial) - _network_penalties(case, plan) + first
     return np.where(first > last, np.clip(unforeseen / np.maximum(first - last, 1e-9), _LEAST_DEPTH, 1), 0.5)
 

@@ -132,10 +132,8 @@ class Market:
         extras, shortfall = self.extra_lower.copy(), self.need - self.matrix @ np.append(outputs, 0 * self.extra_lower)
         (row, column), value = self.serving.coords, self.serving.data
         for _ in range(2):  # one extra may call for another
-            wanted, extras = (
-                extras[column] + (shortfall - self.extra_columns @ extras)[row] / value,
-                self.extra_lower.copy(),
-            )
+            wanted = extras[column] + (shortfall - self.extra_columns @ extras)[row] / value
+            extras = self.extra_lower.copy()
             np.maximum.at(extras, column, wanted)
         return np.append(outputs, np.minimum(extras, self.extra_upper))
 

@@ -126,11 +126,8 @@ class Proposer:
         for _ in range(_NARROWINGS):
             moving = int((abs(pricing.statuses() - on) > 0.5).any(axis=0).sum())
             gain = self._cost(plan, pricing) - pricing.expected_cost()
-            if (
-                moving <= step
-                and self._unseen > max(_FALSE * gain, ROUGHLY * pricing.turnover)
-                and np.isinf(self.trust.devices)
-            ):
+            false = self._unseen > max(_FALSE * gain, ROUGHLY * pricing.turnover)
+            if false and moving <= step and np.isinf(self.trust.devices):
                 step = self.trust.shrunk(moving)
             narrower = near(pricing, on, int(step), self.rng, budget) if moving > step and budget.left else None
             if narrower is None:

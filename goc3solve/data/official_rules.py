@@ -201,11 +201,9 @@ def _check_trajectories(case: Case, table: Table) -> None:
     for key, level, rate, elapsed in zip(
         ("p_startup_ramp_ub", "p_shutdown_ramp_ub"), levels, (devices.startup_ramp, devices.shutdown_ramp), (lead, tail)
     ):
-        ambiguous, unmet, length = (
-            np.zeros(len(devices), bool),
-            np.zeros(len(devices), bool),
-            np.zeros(level.shape, int),
-        )
+        ambiguous = np.zeros(len(devices), bool)
+        unmet = np.zeros(len(devices), bool)
+        length = np.zeros(level.shape, int)
         for e in range(case.periods):
             within, some = np.flatnonzero(np.isfinite(elapsed[e])), np.flatnonzero(level[e] > 0)
             power = level[e, some] - rate[some] * elapsed[e, within, None]
@@ -220,10 +218,8 @@ def _check_trajectories(case: Case, table: Table) -> None:
 
 def _can_give(case: Case, periods: Ints, some: Ints, power: Floats) -> Bools:
     devices, at = case.devices, np.ix_(periods, some)
-    below, above = (
-        devices.q0_lb[some] + devices.beta_lb[some] * power,
-        devices.q0_ub[some] + devices.beta_ub[some] * power,
-    )
+    below = devices.q0_lb[some] + devices.beta_lb[some] * power
+    above = devices.q0_ub[some] + devices.beta_ub[some] * power
     reactive = np.maximum(below, devices.q_lb[at]) <= np.minimum(above, devices.q_ub[at]) + _TOLERANCE
     return reactive | ~devices.q_sloped[some]
 

@@ -96,11 +96,9 @@ def _add_worst_case(
     model: Builder, outages: OutageModel, apparent: Ints, rating: Floats, reach: float, total_place: Ints | None
 ) -> None:
     """One row for each contingency that has a pair, and one for all the others."""
-    pairs, border, price = (
-        outages.pairs,
-        model.place(Tier.WORST, 0)[:, 0],
-        model.hours[:, 0] * model.case.overload_price,
-    )
+    pairs = outages.pairs
+    border = model.place(Tier.WORST, 0)[:, 0]
+    price = model.hours[:, 0] * model.case.overload_price
     present, start = np.isin(np.arange(model.count), pairs.period), outages.totals().max(axis=1)
     worst = model.variables(0.0, np.inf, border, where=present, cost=price, start=start, reach=reach)
     intact_total, real = _add_intact_total(model, pairs, apparent, rating), np.flatnonzero(pairs.contingency != INTACT)

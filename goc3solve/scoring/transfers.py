@@ -53,10 +53,8 @@ class Transfers:
         """The share of each lost component's flow that its `branch` takes over. A lost branch itself gives up all."""
         (components, column), factor = np.unique(lost, return_inverse=True), np.zeros(len(lost))
         for first in range(0, len(components), SLICE):
-            angles, at = (
-                self.outage_angles(components[first : first + SLICE]),
-                np.flatnonzero(column // SLICE == first // SLICE),
-            )
+            angles = self.outage_angles(components[first : first + SLICE])
+            at = np.flatnonzero(column // SLICE == first // SLICE)
             factor[at] = (
                 angles[self.fr[branch[at]], column[at] - first] - angles[self.to[branch[at]], column[at] - first]
             )

@@ -73,10 +73,8 @@ class FlowLimits:
 
     def penalty(self, case: Case, state: Linearisation) -> float:
         """What these limits alone cost in a state."""
-        paid, real = (
-            case.hours[self.period] * self.price * np.maximum(self.excess(case, state), 0),
-            self.contingency > INTACT,
-        )
+        paid = case.hours[self.period] * self.price * np.maximum(self.excess(case, state), 0)
+        real = self.contingency > INTACT
         by_outage = np.zeros((case.periods, len(case.contingencies)))
         np.add.at(by_outage, (self.period[real], self.contingency[real]), paid[real])
         return float(paid @ (self.share + ~real) + by_outage.max(axis=1, initial=0).sum())
@@ -144,11 +142,8 @@ def foremost(
     The AC prices stand in for those that do not fit.
     """
     excess = np.max([limits.excess(case, state) for state in states], axis=0)
-    pressure = (
-        case.hours[limits.period]
-        * limits.price
-        * np.clip(excess + _PRESSED, _PRESSED * (limits.contingency == TRANSFER), 1)
-    )
+    pressed = np.clip(excess + _PRESSED, _PRESSED * (limits.contingency == TRANSFER), 1)
+    pressure = case.hours[limits.period] * limits.price * pressed
     worth = np.max([pressure, *(limits.shadow_prices(duals) for duals in solves)], axis=0)
     order = largest(worth + excess / np.maximum(limits.most, 1e-3), len(worth))
     rank, entries = rank_within(limits.period[order]), np.zeros(case.periods)

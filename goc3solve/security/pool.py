@@ -45,10 +45,8 @@ class LimitPool:
 
     def during(self, periods: slice) -> KnownLimits:
         names = [np.fromiter(known, int, len(known)) for known in self._pair_life[periods]]
-        period, (key, forward) = (
-            np.repeat(np.arange(len(names)), list(map(len, names))),
-            divmod(np.concatenate(names), 2),
-        )
+        period = np.repeat(np.arange(len(names)), list(map(len, names)))
+        key, forward = divmod(np.concatenate(names), 2)
         pairs = OutagePairs(period, pair_branch(key), pair_contingency(key), *np.zeros((2, len(key))))
         return KnownLimits(self._branch_life[:, periods] > 0, pairs, 2.0 * forward - 1, np.flatnonzero(self._screened))
 

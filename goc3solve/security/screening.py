@@ -24,10 +24,8 @@ class Changes:
 
 def intact_excess(case: Case, loading: Loading) -> Floats:
     """By (period, branch)."""
-    return (
-        np.hypot(loading.flow[:, : len(case.branches)], loading.reactive) * loading.closed
-        - case.branches.emergency_rating
-    )
+    apparent = np.hypot(loading.flow[:, : len(case.branches)], loading.reactive)
+    return apparent * loading.closed - case.branches.emergency_rating
 
 
 def screen_changes(case: Case, loading: Loading, outages: Ints, floor: Floats) -> Changes:

@@ -86,10 +86,8 @@ def long_runs(settings: Namespace) -> list[Row]:
     lines = []
     for entry in (entry for entry in entries(settings) if _LARGE in entry.name):
         row = entry.solved("long", _LONG)
-        score, trials = (
-            row["score"],
-            [line.get("gain") or 0 for line in row["log"] if line["stage"] == "commitment trial"],
-        )
+        score = row["score"]
+        trials = [line.get("gain") or 0 for line in row["log"] if line["stage"] == "commitment trial"]
         imbalance = (score["sum_bus_t_z_p"] + score["sum_bus_t_z_q"]) / (score["z_value"] - score["z"])
         gained = f"{sum(gain > 0 for gain in trials)} of {len(trials)}"
         lines.append(

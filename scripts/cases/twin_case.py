@@ -71,18 +71,15 @@ def twin(options: argparse.Namespace) -> Item:
 
 def _add_network(case: CaseBuilder, grid: Grid, ratings: float) -> None:
     for bus in grid.buses:
-        uid = case.bus(bus_uid(bus["id"]), vm_lb=bus["vmin"], vm_ub=bus["vmax"], base_nom_volt=bus["base_kv"] or 1.0)[
-            "uid"
-        ]
+        uid = bus_uid(bus["id"])
+        case.bus(uid, vm_lb=bus["vmin"], vm_ub=bus["vmax"], base_nom_volt=bus["base_kv"] or 1.0)
         if bus["gs"] or bus["bs"]:
             step = {name: bus[name] / case.base / _STEPS for name in ("gs", "bs")}
             case.shunt(f"shunt_{bus['id']}", uid, step=_STEPS, step_ub=_STEPS, **step)
     for branch in (branch for branch in grid.branches if branch["in_service"]):
-        rating, tap, shift = (
-            branch["rate_a"] / case.base * ratings or UNLIMITED,
-            branch["tap"] or 1.0,
-            math.radians(branch["shift"]),
-        )
+        rating = branch["rate_a"] / case.base * ratings or UNLIMITED
+        tap = branch["tap"] or 1.0
+        shift = math.radians(branch["shift"])
         ends = branch["uid"], bus_uid(branch["from_id"]), bus_uid(branch["to_id"])
         fields: Item = {name: branch[name] for name in ("r", "x", "b")} | {
             "mva_ub_nom": rating,
@@ -98,10 +95,8 @@ def _add_network(case: CaseBuilder, grid: Grid, ratings: float) -> None:
 def _add_zones(case: CaseBuilder, grid: Grid, areas: list[float]) -> None:
     for zone in range(min(len(areas), _MOST_ZONES)):
         members = [k for k, bus in enumerate(grid.buses) if bus["area"] in areas[zone::_MOST_ZONES]]
-        buses, load = (
-            [case.network["bus"][k] for k in members],
-            sum(max(grid.buses[k]["pd"], 0) for k in members) / case.base,
-        )
+        buses = [case.network["bus"][k] for k in members]
+        load = sum(max(grid.buses[k]["pd"], 0) for k in members) / case.base
         ramping: Item = dict.fromkeys(("RAMPING_RESERVE_UP", "RAMPING_RESERVE_DOWN"), round(0.02 * load, 6))
         case.zone(f"prz_{zone}", buses, 0.0, REG_UP=0.05, REG_DOWN=0.05, SYN=1.0, NSYN=1.0, **ramping)
         case.network["active_zonal_reserve"][-1] |= {
@@ -111,10 +106,8 @@ def _add_zones(case: CaseBuilder, grid: Grid, areas: list[float]) -> None:
 
 
 def _add_load(case: CaseBuilder, bus: Item, shape: list[float]) -> None:
-    uid, (p, q) = (
-        f"load_{bus['id']}",
-        ([round(bus[name] / case.base * factor, 9) for factor in shape] for name in ("pd", "qd")),
-    )
+    uid = f"load_{bus['id']}"
+    p, q = ([round(bus[name] / case.base * factor, 9) for factor in shape] for name in ("pd", "qd"))
     if bus["pd"] <= 0:
         case.fixed_draw(uid, bus_uid(bus["id"]), p, q)
         return
@@ -130,10 +123,8 @@ def _add_renewable(case: CaseBuilder, unit: Item, fuel: str, clock: list[float],
     sun = [max(math.sin((hour % 24 - 6) * math.pi / 12), 0) for hour in clock]
     wind = [0.55 + 0.35 * math.cos((hour + phase) * math.pi / 14) for hour in clock]
     most = [round(size * share, 9) for share in (sun if fuel == "solar" else wind)]
-    free, reactive = (
-        [[[0.0, p + SPARE_WIDTH]] for p in most],
-        {"q_lb": unit["qmin"] / case.base, "q_ub": unit["qmax"] / case.base},
-    )
+    free = [[[0.0, p + SPARE_WIDTH]] for p in most]
+    reactive = {"q_lb": unit["qmin"] / case.base, "q_ub": unit["qmax"] / case.base}
     case.committed(unit["uid"], bus_uid(unit["bus"]), "producer", free, 0.0, most, **reactive)
 
 

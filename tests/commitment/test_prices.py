@@ -70,10 +70,8 @@ def ample():
 @pytest.mark.parametrize("seed", range(3))
 def test_prices_prove_at_least_the_lp_and_round_to_near_the_optimum(seed):
     case = fleet(20, seed)
-    rows, pricing = (
-        Network(case, LimitPool(case)).market_at_rest(blank_solution(case)),
-        Pricing(case, Alone(context(case))),
-    )
+    rows = Network(case, LimitPool(case)).market_at_rest(blank_solution(case))
+    pricing = Pricing(case, Alone(context(case)))
     pricing.open(rows)
     values, (relaxed, best) = [pricing.step(ample()).value for _ in range(80)], optimum(case, rows)
     assert relaxed * (1 - 1e-4) <= max(values) <= best * (1 + 1e-9)

@@ -49,10 +49,8 @@ def convert(
         counted = f"{profile or fleet_file or source}: has {len(hours):,} periods"
         raise InputError(f"{counted}, but a case may have at most {MOST_PERIODS:,}; cut it into days or weeks")
     grid = None if fleet_alone else read_grid(source, notes)
-    case, usual = (
-        CaseBuilder(hours, grid.base if grid else _BASE),
-        grid.load if grid else max(fleet.demand) if fleet else 0.0,
-    )
+    case = CaseBuilder(hours, grid.base if grid else _BASE)
+    usual = grid.load if grid else max(fleet.demand) if fleet else 0.0
     with reading(profile or source):
         factors = _by_period(loads.factors(usual, notes), loads.hours, hours) if loads else None
     with reading(source):

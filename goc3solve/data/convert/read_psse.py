@@ -60,15 +60,11 @@ def _check_buses(raw: RawFile) -> None:
     kinds = "bus", "load", "fixed shunt", "generator", "branch", "switching device", "transformer", "switched shunt"
     converters = [converter for line in raw["two-terminal DC"] for converter in line["converters"]]
     for record in [record for kind in kinds for record in raw[kind]] + converters:
-        for key in ("I", "J", "K") if "I" in record else ("IP",):
-            if (
-                key in record
-                and (abs(record[key]) not in known or not record[key].is_integer())
-                and (record[key] or key != "K")
-            ):
+        for key in (key for key in ("I", "J", "K") if key in record) if "I" in record else ("IP",):
+            two_windings = key == "K" and not record[key]
+            if not (two_windings or (abs(record[key]) in known and record[key].is_integer())):
                 raise InputError(f"line {record['line']}: there is no bus {abs(record[key]):g}")
-            if key in record:
-                record[key] = int(abs(record[key]))
+            record[key] = int(abs(record[key]))
 
 
 def _report_the_rest(raw: RawFile, notes: Notes) -> None:
@@ -159,10 +155,8 @@ def _transformers(raw: RawFile, notes: Notes) -> tuple[list[Item], list[Item]]:
     if not raw["transformer"]:
         return [], []
     network = _parsed(_plain_text(raw), notes)
-    kv, tables = (
-        {bus["I"]: bus["BASKV"] for bus in raw["bus"]},
-        {table["I"]: table["points"] for table in raw["impedance correction"]},
-    )
+    kv = {bus["I"]: bus["BASKV"] for bus in raw["bus"]}
+    tables = {table["I"]: table["points"] for table in raw["impedance correction"]}
     two, three = ([record for record in raw["transformer"] if bool(record["K"]) == kind] for kind in (False, True))
     branches, stars = network.branches, network.transformers_3w
     for branch, record in zip(branches, two, strict=True):

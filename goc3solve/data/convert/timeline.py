@@ -16,26 +16,8 @@ from goc3solve.data.errors import InputError
 
 _HOUR = {"hour", "hours", "hr", "h", "he", "stunde", "heure", "hora"}
 _MINUTE, _CALENDAR = {"minute", "minutes", "min"}, ("year", "month", "day")
-TIME_WORDS = (
-    _HOUR
-    | _MINUTE
-    | {
-        *_CALENDAR,
-        "period",
-        "time",
-        "timestamp",
-        "datetime",
-        "date",
-        "interval",
-        "index",
-        "step",
-        "t",
-        "n",
-        "#",
-        "zeit",
-        "datum",
-    }
-)
+_OTHER_TIMES = {"period", "time", "timestamp", "datetime", "date", "interval", "index", "step", "t", "n", "#"}
+TIME_WORDS = _HOUR | _MINUTE | _OTHER_TIMES | {*_CALENDAR, "zeit", "datum"}
 _LABEL = re.compile(r"[A-Za-z]{1,8}[ _]?(\d+)")  # such as HE01
 _EPOCH, _DAY = datetime(2000, 1, 1), 24.0
 _SPREADSHEET_DAYS, _UNIX_SECONDS = (20_000, 80_000), 1e8

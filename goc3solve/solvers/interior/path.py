@@ -21,11 +21,8 @@ _JAMMED_STEP, _JAMMED_STEPS = 0.1, 3  # so many short steps in a row loosen a wa
 _WARM = 2  # jams that a warm start takes to become a cold one
 _TOO_LATE = 24  # iterations, after which it is no longer the start that jams
 _FIRST_SHIFT, _LARGEST_SHIFT = 4e-4, 1e-2  # on the diagonal of voltages, angles and taps, which damps their steps
-_STUCK_STEPS, _STUCK_SHARE, _WIDE_OPEN = (
-    15,
-    0.25,
-    100.0,
-)  # so many leave that share of their widest gap, and so many tolerances
+_STUCK_STEPS, _STUCK_SHARE = 15, 0.25  # so many leave that share of their widest gap
+_WIDE_OPEN = 100.0  # tolerances: a run with a narrower gap is not stuck
 _END_GAME = 1e-5  # the relative gap below which every step keeps the rows as they are
 _CLOSING, _NEAREST = 1e3, 0.999  # near the end, a step leaves so many relative gaps of the way to a bound
 _OPENING = 5  # iterations that are no end game, however small a warm start's gap
