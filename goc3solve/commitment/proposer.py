@@ -47,6 +47,7 @@ class Proposer:
         self._unseen = 0.0  # what the last dispatch that was priced would pay at limits that its market lacked
         self._noted, self.trust = 0, TrustRegion()
         self._parts: Neighbourhoods | None = None
+        self._rounded_in_vain = False  # the whole of the present market, which would only give the same again
 
     @property
     def exhausted(self) -> bool:
@@ -70,11 +71,12 @@ class Proposer:
 
     def by_rounding(self, plan: Plan, budget: Deadline) -> Candidate | None:
         """The market's own optimum, rounded, whatever the plan's statuses are. None unless it promises a gain."""
-        if not self._price(plan, budget.share(_BEFORE_ROUNDING)):
+        if not self._price(plan, budget.share(_BEFORE_ROUNDING)) or self._rounded_in_vain:
             return None
         candidate = self._round(self._trusted(plan, budget.share(_BEFORE_ROUNDING)), plan, budget)
         if candidate.gain > self._tolerance(plan) and self.trust.is_new(candidate.on):
             return candidate
+        self._rounded_in_vain = bool(np.isinf(self.trust.devices) and budget.left)
         self.trust.widen()
         return None
 
@@ -114,7 +116,7 @@ class Proposer:
         if self._priced is not None and self._priced[0] is plan and self._priced[1] == self._noted:
             return True
         with self.pool.stage("prices") as entry:
-            self._priced, self._parts = None, None
+            self._priced, self._parts, self._rounded_in_vain = None, None, False
             if progress := self._settle(self.pricing, lambda: self.network.market(plan), budget):
                 self._priced = plan, self._noted
                 entry |= {"error": progress.error, "gap": self._cost(plan) - progress.value}
