@@ -1,6 +1,7 @@
 """Grids whose contingencies bind: the cases of a folder's congested.csv, and small random ones with dear overloads."""
 
 import csv
+import logging
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -98,6 +99,7 @@ def long_runs(settings: Namespace) -> list[Row]:
 
 def _restarted(seed: int) -> Row:
     """What the default gains when it starts from another algorithm's answer, as a share of its own spend."""
+    logging.disable(logging.WARNING)  # random cases break some of the official checker's rules
     case = parse_case(random_case(seed, buses=5, devices=10, periods=6, overload_price=(1e5, 1e6)[seed % 2]))
     solve = partial(goc3solve.solve, case, timeout=_RANDOM_SECONDS, workers=1)
     default = solve()

@@ -14,6 +14,7 @@ from goc3solve.bounds.periods import solve_periods
 from goc3solve.commitment.answers import by_period
 from goc3solve.commitment.network import Network
 from goc3solve.commitment.proposer import Proposer
+from goc3solve.commitment.salvage import salvage
 from goc3solve.commitment.search import Candidate
 from goc3solve.commitment.trial import try_candidate
 from goc3solve.dispatch.ac_window import USUAL, Effort, solve_window
@@ -105,3 +106,13 @@ def test_a_warm_solve_steps_a_shunt_only_if_its_price_promises_enough(size, step
     fixed = solve_window(context(case), window, Effort())
     warm = replace(window, start=fixed.solution, duals=fixed.duals)
     assert solve_window(context(case), warm, USUAL).solution.step[0, 0] == step
+
+
+@pytest.mark.parametrize("running", [(12, 1)], indirect=True)
+def test_the_periods_in_which_a_losing_trial_gained_are_kept(running):
+    run, solver, best = running
+    (plan,), _ = attempt(run, solver, best, changed(best, 3, 9, True))  # an idle unit
+    (trial,), _ = attempt(run, solver, plan, changed(best, 2, 2, False))  # without it, and without a useful one
+    part = salvage(run.case, plan, trial)
+    assert trial.z < plan.z < best.z and (part.on == best.solution.on).all()
+    assert part.gain == pytest.approx(best.z - plan.z, abs=0.1)

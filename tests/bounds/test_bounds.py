@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import SEEDS, THREE_BUSES, built, context, market
+from helpers import SEEDS, THREE_BUSES, built, context, market, solve_logged, stages
 from hypothesis import given, settings
 from random_case import random_case
 
@@ -142,3 +142,10 @@ def test_no_cut_asks_for_more_than_any_solution_pays_for_its_network(seed):
             terms, injected = scored.operation.terms, injections(case, scored.power, solution.q)[:, cut.period]
             paid = (scored.operation.imbalance + terms["sum_acl_t_z_s"] + terms["sum_xfr_t_z_s"])[cut.period]
             assert cut.level + np.vdot(prices, injected) <= paid + 1e-7 * abs(prices).max()
+
+
+def test_the_last_seconds_solve_no_milp_twice(solved, tmp_path, monkeypatch):
+    monkeypatch.setattr("goc3solve.algorithms.tighten._LAST_SECONDS", np.inf)
+    _, log = solve_logged(THREE_BUSES, tmp_path, start=solved, gap=1e-12)
+    cuts = [entry["cuts"] for entry in stages(log, "system bound")]
+    assert len(set(cuts)) == len(cuts) > 0

@@ -129,14 +129,10 @@ def _split(lines: list[str], separator: str, headings: re.Pattern[str]) -> tuple
     plain = [k for k in leading if not valued[k]]
     numbered = [k for k in leading if not is_number(rows[k].cells[0]) and not _is_time(rows[k].cells[0])]
     after = plain[-1] + 1 if plain else 0
-    after = next(
-        (
-            k + 1
-            for k in numbered
-            if k >= after and not any(valued[after:k]) and sum(map(bool, map(headings.search, rows[k].cells))) > 1
-        ),
-        after,
-    )
+    for k in numbered:  # a header with numbers among its names
+        if k >= after and not any(valued[after:k]) and sum(map(bool, map(headings.search, rows[k].cells))) > 1:
+            after = k + 1
+            break
     first = next((k for k in range(after, len(rows)) if valued[k]), len(rows))
     return rows[:first], rows[first:]
 

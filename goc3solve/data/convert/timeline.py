@@ -19,6 +19,7 @@ _MINUTE, _CALENDAR = {"minute", "minutes", "min"}, ("year", "month", "day")
 _OTHER_TIMES = {"period", "time", "timestamp", "datetime", "date", "interval", "index", "step", "t", "n", "#"}
 TIME_WORDS = _HOUR | _MINUTE | _OTHER_TIMES | {*_CALENDAR, "zeit", "datum"}
 _LABEL = re.compile(r"[A-Za-z]{1,8}[ _]?(\d+)")  # such as HE01
+_CLOCK = re.compile(r":|[ap]\.?m", re.IGNORECASE)
 _EPOCH, _DAY = datetime(2000, 1, 1), 24.0
 _SPREADSHEET_DAYS, _UNIX_SECONDS = (20_000, 80_000), 1e8
 _MINUTES = 60.0  # times are rounded to those
@@ -66,29 +67,19 @@ def _is_counted(column: Column) -> bool:
 
 def _readings(stamped: list[Column], counted: list[Column]) -> Iterator[Floats]:
     """Each row's moment, in hours."""
-    clock = next(
-        (column for column in stamped if any(re.search(r":|[ap]\.?m", cell, re.I) for cell in column.cells)), None
-    )
-    date = next(
-        (
-            column
-            for column in stamped
-            if not all(
-                re.fullmatch(r"[\d:\sapm.\u2013-]*", c, re.I) and not re.search(r"\d[-.]\d\d?[-.]\d", c)
-                for c in column.cells
-            )
-        ),
-        None,
-    )
+    clock = next((column for column in stamped if any(map(_CLOCK.search, column.cells))), None)
+    date = next((column for column in stamped if any(map(_has_date, column.cells))), None)
     for day_first in (False, True):
         days = _parsed(date, day_first) if date else _calendar(counted)
-        within = (
-            _parsed(clock, day_first) if clock and clock is not date else None if clock else _counted(counted, days)
-        )
+        within = (None if clock is date else _parsed(clock, day_first)) if clock else _counted(counted, days)
         if days is None:
             yield _unwrapped(within, _DAY) if clock and within is not None else np.asarray(within)
         else:
             yield days if within is None else days + within
+
+
+def _has_date(cell: str) -> bool:
+    return not re.fullmatch(r"[\d:\sapm.\u2013-]*", cell, re.I) or bool(re.search(r"\d[-.]\d\d?[-.]\d", cell))
 
 
 def _parsed(column: Column, day_first: bool) -> Floats:
@@ -122,16 +113,13 @@ def _calendar(counted: list[Column]) -> Floats | None:
 
 def _counted(counted: list[Column], days: Floats | None) -> Floats | None:
     """From numbers: the hours within the day if there are `days`, and else since the start."""
-    finer = [
-        column for column in counted if not column.words & TIME_WORDS <= set(_CALENDAR) or not column.words & TIME_WORDS
-    ]
+    finer = [column for column in counted if not set() < column.words & TIME_WORDS <= set(_CALENDAR)]
     hour, minute = (next((column for column in finer if column.words & names), None) for names in (_HOUR, _MINUTE))
     if hour or minute:
         hours = (_numbers(hour) if hour else 0) + (_numbers(minute) / 60 if minute else 0)
         within = np.asarray(hours, float)
-        if not (
-            len(finer) > 1 and not minute and (np.diff(within) == 0).any()
-        ):  # else a finer column numbers its parts
+        in_numbered_parts = len(finer) > 1 and not minute and (np.diff(within) == 0).any()
+        if not in_numbered_parts:
             return within if days is not None or within.max() > _DAY else _unwrapped(within, _DAY)
     if not finer:
         return None if days is not None else np.arange(len(counted[0].cells), dtype=float)
