@@ -111,7 +111,9 @@ class Network:
         case, known = self.case, self.pool.during(self.case.horizon)
         watched = np.any([known.branches, *(nearly_full(case, each) for each in (state, *others))], axis=0)
         for each in (state, *others):
-            self.pool.transfers |= near_transfer_limits(case, state, each)
+            near = near_transfer_limits(case, state, each)
+            # Rough first prices shift flows from period to period, and each new market takes long to settle.
+            self.pool.transfers |= near if state.solved else near.any(axis=1, keepdims=True)
         after = outage_limits(case, state, outages)
         turned = replace(after.select(np.searchsorted(outages.pairs.cell, known.pairs.cell)), direction=known.direction)
         return FlowLimits.join(
