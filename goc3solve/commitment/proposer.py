@@ -47,7 +47,7 @@ class Proposer:
         self._unseen = 0.0  # what the last dispatch that was priced would pay at limits that its market lacked
         self._noted, self.trust = 0, TrustRegion()
         self._parts: Neighbourhoods | None = None
-        self._rounded_in_vain = False  # the whole of the present market, which would only give the same again
+        self._rounded_in_vain = False  # the present market in the present region, which would only give the same again
 
     @property
     def exhausted(self) -> bool:
@@ -76,8 +76,9 @@ class Proposer:
         candidate = self._round(self._trusted(plan, budget.share(_BEFORE_ROUNDING)), plan, budget)
         if candidate.gain > self._tolerance(plan) and self.trust.is_new(candidate.on):
             return candidate
-        self._rounded_in_vain = bool(np.isinf(self.trust.devices) and budget.left)
-        self.trust.widen()
+        step = self.trust.devices
+        self.trust.pass_over(int((candidate.on != plan.solution.on).any(axis=0).sum()), candidate.gain)
+        self._rounded_in_vain = bool(self.trust.devices == step and budget.left)
         return None
 
     def by_search(self, plan: Plan, seconds: float, search_budget: Deadline, budget: Deadline) -> Candidate | None:

@@ -27,15 +27,19 @@ class TrustRegion:
         if gain < _SHORT * predicted:
             self.devices = self.shrunk(devices)
         elif gain > _MET * predicted:
-            self.widen()
+            self.devices *= _GROWTH
         else:
             self.devices = min(self.devices, _GROWTH * devices)
 
+    def pass_over(self, devices: int, predicted: float) -> None:
+        """After a step that was not worth a trial. Rounding loses more in a long one, and a short one has no room."""
+        if predicted < 0 and devices > _SHRINKING * _FEWEST:
+            self.devices = self.shrunk(devices)
+        else:
+            self.devices *= _GROWTH
+
     def shrunk(self, devices: int) -> float:
         return max(min(self.devices, devices) // _SHRINKING, _FEWEST)
-
-    def widen(self) -> None:
-        self.devices *= _GROWTH
 
 
 def _digest(on: Bools) -> bytes:

@@ -46,6 +46,11 @@ def test_a_step_shrinks_when_it_falls_short_and_grows_when_it_does_not():
     assert trust.devices == 90
     trust.resize(1, predicted=100.0, gain=0.0)
     assert trust.devices == 2
+    trust.pass_over(2, predicted=-5.0)
+    assert trust.devices == 6
+    trust.devices = np.inf
+    trust.pass_over(60, predicted=-5.0)
+    assert trust.devices == 20
 
 
 def test_a_commitment_is_new_only_once():
