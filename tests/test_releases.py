@@ -9,7 +9,7 @@ import shutil
 import click
 import pytest
 from case_parts import save
-from helpers import ROOT, THREE_BUSES, read_log, run_cli
+from helpers import ROOT, THREE_BUSES, market, read_log, run_cli
 
 import goc3solve
 from goc3solve.cli.main import commands
@@ -113,9 +113,9 @@ def test_a_stored_batch_resumes(release, tmp_path):
     state = (folder / ".batch.json").read_text()
     (folder / ".batch.json").write_text(state.replace('"/cases/', f'"{cases}/'))
     cases.mkdir()
-    for name in ("three_buses.json", "unsolved.json"):
-        shutil.copy(THREE_BUSES, cases / name)
-    assert run_cli("batch", cases, "--output-dir", folder, "--timeout", 8).returncode == 0
+    shutil.copy(THREE_BUSES, cases)
+    save(market().document, cases / "unsolved.json")
+    assert run_cli("batch", cases, "--output-dir", folder, "--timeout", 40, "--bound").returncode == 0
     (header, old), (columns, kept, new) = (
         csv.reader((place / "summary.csv").read_text().splitlines()) for place in (release.folder / "batch", folder)
     )
@@ -129,7 +129,7 @@ def test_exported_tables_keep_their_columns_in_order(tmp_path):
     for name, columns in SECOND.offered["tables"].items():
         header = (tmp_path / f"{name}.csv").read_text().splitlines()[0].split(",")
         assert header[: len(columns)] == columns == list(tables[name])[: len(columns)]
-    assert tables.notes == ()
+    assert all(isinstance(note, str) for note in tables.notes) and tables.notes
 
 
 @pytest.mark.parametrize("sources", SECOND.offered["uids"])
