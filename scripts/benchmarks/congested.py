@@ -92,7 +92,7 @@ def long_runs(settings: Namespace) -> list[Row]:
         imbalance = (score["sum_bus_t_z_p"] + score["sum_bus_t_z_q"]) / (score["z_value"] - score["z"])
         gained = f"{sum(gain > 0 for gain in trials)} of {len(trials)}"
         lines.append(
-            _scores(entry, row) | {"Trials that gained": gained, "Imbalance, of the spend": f"{imbalance:.0e}"}
+            _scores(entry, row) | {"Trials that gained": gained, "Imbalance, of the spend": f"{imbalance:.2%}"}
         )
     return lines
 
