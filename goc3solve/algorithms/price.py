@@ -59,8 +59,10 @@ def _solve_again(run: Run, plan: Plan) -> tuple[Plan, tuple[str, ...]]:
     with run.pool.stage("prices"):
         windows = solver.windows(plan.solution, plan, longest_window(run.case, _BUS_PERIODS))
         parts = _by_first_period(solver.solve(windows, _PRICING, run.deadline))
-        if lower := _ending_lower(solver, plan, parts):  # with duals, a solve stays near its start
-            again = [replace(w, duals=parts[w.periods.start][1].duals) for w in windows if w.periods in lower]
+        lower = _ending_lower(solver, plan, parts)
+        if doubtful := lower + [periods for periods, solved in parts.values() if solved.creeping]:
+            # With duals, a solve stays near its start.
+            again = [replace(w, duals=parts[w.periods.start][1].duals) for w in windows if w.periods in doubtful]
             parts |= _by_first_period(solver.solve(again, _PRICING, run.deadline))
             lower = _ending_lower(solver, plan, parts)
         duals = put_in(plan.solution, plan.duals, list(parts.values()))[1]
