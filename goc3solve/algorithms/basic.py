@@ -19,11 +19,11 @@ _UNBALANCED = 0.01  # imbalance penalties, as a share of z
 
 def basic(run: Run) -> str:
     rho = 1.0
-    blocks = alternate_on_ac(run.case, run.pool, run.plan, Blocks.of(run.case, run.plan.solution), rho, run.deadline)
+    blocks = alternate_on_ac(run.case, run.scheduler, run.plan, Blocks.of(run.case, run.plan.solution), rho, run.deadline)
     growth = _FAST
     while rho < LAST_RHO and iterations_that_fit(run.log, "ac", run.deadline, _FINAL_COST):
         rho, before = min(growth * rho, LAST_RHO), blocks.disagreement
-        blocks = alternate_on_ac(run.case, run.pool, run.plan, blocks, rho, run.deadline)
+        blocks = alternate_on_ac(run.case, run.scheduler, run.plan, blocks, rho, run.deadline)
         growth = _SLOW if _AGREED < blocks.disagreement < _PROGRESS * before else _FAST
     base = blocks.solution(run.case, run.plan.solution)
     plan = keep_final_solves(run, base, interval_windows(dispatcher(run), base, "zero"), PUBLISHED, run.deadline)

@@ -52,17 +52,18 @@ def compiled_in_time(run: Run) -> bool:
 
 def prepare_workers(run: Run) -> None:
     """Before any short budget: a worker that overran one to compile or to load would be ended, again and again."""
-    if not (paths.is_compiled() or run.log.durations("compiling")):
-        _compile(run)
-    if not run.log.durations("loading"):
-        with run.pool.stage("loading"):
-            run.pool.map(_compile_part, [(_answers,)] * run.pool.size, run.deadline)
+    if not run.loaded:
+        run.loaded = True
+        if not paths.is_compiled():
+            _compile(run)
+        with run.scheduler.stage("loading"):
+            run.scheduler.map(_compile_part, [(_answers,)] * run.scheduler.size, run.deadline)
 
 
 def _compile(run: Run) -> bool:
-    with run.pool.stage("compiling"):
+    with run.scheduler.stage("compiling"):
         tasks = [(part,) for part in (_answers, _ac_solver, _mixing_and_scoring, _rare_steps)]
-        return all(run.pool.map(_compile_part, tasks, run.deadline, overshare=len(tasks)))
+        return all(run.scheduler.map(_compile_part, tasks, run.deadline, overshare=len(tasks)))
 
 
 def _compile_part(context: Context, part: Callable[[Context], object]) -> bool:

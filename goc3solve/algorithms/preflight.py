@@ -10,8 +10,8 @@ from goc3solve.data.errors import InputError
 from goc3solve.data.files import require_writable
 from goc3solve.data.official_rules import NO_DIVISION
 from goc3solve.runtime.options import ALGORITHMS, Options
-from goc3solve.runtime.pool import Alone
 from goc3solve.runtime.task import Context
+from goc3solve.runtime.workers import Alone
 from goc3solve.solvers.availability import probe
 from goc3solve.solvers.choices import CHOICES, OPTIONAL, Backends
 

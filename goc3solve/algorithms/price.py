@@ -56,7 +56,7 @@ def _solve_again(run: Run, plan: Plan) -> tuple[Plan, tuple[str, ...]]:
     A window whose solve ends below its start keeps that start.
     """
     solver = dispatcher(run)
-    with run.pool.stage("prices"):
+    with run.scheduler.stage("prices"):
         windows = solver.windows(plan.solution, plan, longest_window(run.case, _BUS_PERIODS))
         parts = _by_first_period(solver.solve(windows, _PRICING, run.deadline))
         lower = _ending_lower(solver, plan, parts)

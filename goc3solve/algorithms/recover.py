@@ -1,6 +1,7 @@
 """What `tailored` does when its last solves leave a costly imbalance, which the paper does not foresee."""
 
 from goc3solve.algorithms.moves import Moves
+from goc3solve.algorithms.opening import open_run
 from goc3solve.algorithms.recommit import Recommitter
 from goc3solve.algorithms.run import Run
 from goc3solve.scoring.penalties import costly_penalties
@@ -10,6 +11,7 @@ def recover_balance(run: Run) -> None:
     """The relaxation can count on power that the ramp intervals and statuses then hold on to. So both are freed."""
     if run.deadline.left and "imbalance" in costly_penalties(run.case, run.plan.evaluation):
         run.log.write("recovery")
-        moves = Moves(run, Recommitter(run), patience=1)
-        moves.make_opening_moves(keep_commitment=True)
-        moves.make_while_they_pay()
+        recommitter = Recommitter(run)
+        moves = Moves(run, recommitter, open_run(run, recommitter, keep_commitment=True), patience=1)
+        moves.portfolio.play(lambda: moves.portfolio.resting or run.gap_reached)
+        moves.finish()

@@ -2,6 +2,8 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -17,6 +19,8 @@ from goc3solve.runtime.log import Observer, TimingLog
 from goc3solve.runtime.options import Options
 from goc3solve.runtime.pool import Pool
 from goc3solve.runtime.resources import worker_count
+from goc3solve.runtime.scheduler import Lock, Scheduler
+from goc3solve.runtime.task import execute
 from goc3solve.scoring.gaps import relative_gap
 from goc3solve.security.pool import LimitPool
 
@@ -32,13 +36,16 @@ class Run:
         self._final = Deadline(began, began + options.timeout - exit_margin(options.timeout))
         self.log = TimingLog(options.log, self._final, observer)
         self.best = Best(case, options.output, self.log)
-        self.pool = self._open_pool()
+        self.pool = open_pool(case, options, self._final)
+        self.scheduler = Scheduler(self.pool, self.log, self._final, partial(execute, case, options.backends))
+        self.merging = Lock(self.scheduler)  # held from reading the best plan to replacing it
         self.limits = LimitPool(case)
         self.rng = np.random.default_rng(0)
         self.bound, self.switching_gain = np.inf, 0.0
         self.has_start = False  # whether the user gave the first solution
-        self._limit = self._final
-        self.judge = Judge(case, self.pool, options.allow_switching)
+        self.loaded = False  # whether the workers have loaded the compiled code
+        self._limit = ContextVar("limit", default=self._final)  # each activity has its own
+        self.judge = Judge(case, self.scheduler, options.allow_switching)
 
     def __enter__(self) -> Self:
         return self
@@ -76,16 +83,16 @@ class Run:
         """The end of solving, which leaves time to score and write one more solution."""
         reserve = _SCORINGS_KEPT * self.judge.seconds + _WRITINGS_KEPT * self.best.write_seconds + 0.1
         end = self._final.end - min(reserve, _MOST_KEPT * self.options.timeout)
-        return Deadline(self._final.start, min(end, self._limit.end))
+        return Deadline(self._final.start, min(end, self._limit.get().end))
 
     @contextlib.contextmanager
     def within(self, limit: Deadline) -> Iterator[None]:
-        """Bring the deadline forward for a while."""
-        outer, self._limit = self._limit, limit
+        """Bring the deadline forward for a while, for this activity and those that it starts."""
+        outer = self._limit.set(limit)
         try:
             yield
         finally:
-            self._limit = outer
+            self._limit.reset(outer)
 
     @property
     def switched(self) -> bool:
@@ -111,10 +118,10 @@ class Run:
         assert self.best.plan is not None
         return self.best.plan
 
-    def _open_pool(self) -> Pool:
-        options = self.options
-        if options.scheduler:
-            return DaskPool(self.case, options.backends, options.scheduler, options.workers, self.log, self._final)
-        pool = LocalPool(self.case, options.backends, worker_count(self.case, options.workers), self.log, self._final)
-        pool.start()
-        return pool
+
+def open_pool(case: Case, options: Options, deadline: Deadline) -> Pool:
+    if options.scheduler:
+        return DaskPool(case, options.backends, options.scheduler, options.workers, deadline)
+    pool = LocalPool(case, options.backends, worker_count(case, options.workers), deadline)
+    pool.start()
+    return pool

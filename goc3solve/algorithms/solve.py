@@ -53,7 +53,7 @@ def run_algorithm(case: Case, options: Options, start: Solution | None, began: f
 
 def _solve(run: Run, start: Solution | None) -> str:
     case, options = run.case, run.options
-    facts = {"algorithm": options.algorithm, "timeout": options.timeout, "workers": run.pool.size}
+    facts = {"algorithm": options.algorithm, "timeout": options.timeout, "workers": run.scheduler.size}
     run.log.write("start", format=FORMAT_VERSION, **facts, **identity(case))
     save_first_solution(run, start)
     reason = _ALGORITHMS[options.algorithm](run)

@@ -15,14 +15,14 @@ _SCORING_TRIES = 3  # a worker may be lost while it compiles
 
 
 def dispatcher(run: Run) -> Dispatcher:
-    return Dispatcher(run.case, run.pool, run.judge, run.rng, run.deadline, run.limits)
+    return Dispatcher(run.case, run.scheduler, run.judge, run.rng, run.deadline, run.limits)
 
 
 def save_first_solution(run: Run, start: Solution | None) -> None:
     """The file is written before its contingencies are scored, which may have to wait for the compiler."""
     run.has_start = start is not None
-    with run.pool.stage("first solution"):
-        solution = merit_order_solution(run.case, run.pool, run.deadline) if start is None else _adopt(run, start)
+    with run.scheduler.stage("first solution"):
+        solution = merit_order_solution(run.case, run.scheduler, run.deadline) if start is None else _adopt(run, start)
         broken = broken_constraints(run.case, solution, run.options.allow_switching)
         if broken:
             raise Stopped(f"no feasible start was found: '{broken[0].uid}' breaks {broken[0].key}")
@@ -42,4 +42,4 @@ def _adopt(run: Run, start: Solution) -> Solution:
     if not broken:
         return start
     run.log.warn(f"the start is infeasible and was repaired ({', '.join(sorted(broken))})")
-    return mended_start(run.case, run.pool, start, broken, run.deadline)
+    return mended_start(run.case, run.scheduler, start, broken, run.deadline)

@@ -15,7 +15,7 @@ _FINAL_COST = 4.0  # final solves and re-solves, in cone stages
 def tailored(run: Run) -> str:
     experiment, blocks = run.options.experiment, Blocks.of(run.case, run.plan.solution)
     for rho in penalties(run.log, run.deadline, _FINAL_COST):
-        blocks = alternate_on_cone(run.case, run.pool, run.plan, blocks, rho, run.deadline)
+        blocks = alternate_on_cone(run.case, run.scheduler, run.plan, blocks, rho, run.deadline)
     base = blocks.solution(run.case, run.plan.solution)
     windows = interval_windows(
         dispatcher(run), base, experiment.ramp_intervals, energy_limits=experiment.energy_restriction

@@ -1,22 +1,22 @@
 """Proving: the paper's bound, and the coupled one, which prices the network and keeps the devices exact."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from goc3solve.algorithms.compiling import prepare_workers
+from goc3solve.algorithms.incumbent import merge_plan
 from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.alternation.cone_periods import Relaxed
 from goc3solve.bounds.cut_store import CutStore
 from goc3solve.bounds.devices import bound_by_prices, bound_system, prices_of
 from goc3solve.bounds.periods import solve_periods, summed_bound
+from goc3solve.commitment.candidate import Candidate
 from goc3solve.commitment.diving import rounded
 from goc3solve.commitment.pricing import Pricing
-from goc3solve.commitment.search import Candidate
+from goc3solve.commitment.trial import try_candidate
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.ac_window import Effort
 from goc3solve.runtime.deadline import Deadline
 
 _SYSTEM_CELLS = 40_000  # devices times periods; past this, HiGHS does not get through the system's LP in useful time
@@ -30,19 +30,17 @@ _ROOM = 1.5  # new cuts leave so many times the last MILP's seconds to the next,
 _LAST_SECONDS = 10.0  # too few to share out
 
 
-def prove_by_periods(
-    run: Run, budget: Deadline, as_published: bool = False, aside: Sequence[Relaxed | None] = ()
-) -> list[Relaxed | None]:
+def prove_by_periods(run: Run, budget: Deadline, as_published: bool = False) -> list[Relaxed | None]:
     run.prove(summed_bound(run.case, [None] * run.case.periods), "network-free")
-    periods = solve_periods(run.case, run.pool, as_published, budget, aside)
+    periods = solve_periods(run.case, run.scheduler, as_published, budget)
     run.prove(summed_bound(run.case, periods), "periods")
     return periods
 
 
 class CoupledBound:
     def __init__(self, run: Run, periods: list[Relaxed | None]) -> None:
-        self.run, self.periods, self.pricing = run, periods, Pricing(run.case, run.pool)
-        self.store = CutStore(run.case, run.pool)
+        self.run, self.periods, self.pricing = run, periods, Pricing(run.case, run.scheduler)
+        self.store = CutStore(run.case, run.scheduler)
 
     def tighten(self) -> None:
         run = self.run
@@ -65,20 +63,20 @@ class CoupledBound:
 
     def _cut_network(self, solution: Solution) -> None:
         run = self.run
-        with run.pool.stage("network cuts"):
+        with run.scheduler.stage("network cuts"):
             windows = dispatcher(run).windows(solution, run.plan if not run.switched else None)
             self.store.cut_windows(windows, run.deadline)
         budget = run.deadline.share(_LOOPS_SHARE)
         if _LOOPS_COST * self.store.seconds < budget.left and not run.gap_reached:
-            with run.pool.stage("loop cuts"):
+            with run.scheduler.stage("loop cuts"):
                 self.store.cut_loops(budget)
 
     def _price_devices(self, solves: list[list[int]]) -> bool:
         """Seek the best prices, from those of the best of the `solves` if there are any. Each round's are a proof."""
         run, pricing, market = self.run, self.pricing, self.store.market()
-        with run.pool.stage("device bounds", cuts=len(self.store.cuts)) as entry:
+        with run.scheduler.stage("device bounds", cuts=len(self.store.cuts)) as entry:
             tried = [
-                (bound_by_prices(run.case, run.pool, market, prices, run.deadline), prices)
+                (bound_by_prices(run.case, run.scheduler, market, prices, run.deadline), prices)
                 for prices in (
                     market.admissible(prices_of(run.case, market, self.store.cuts, chosen)) for chosen in solves
                 )
@@ -114,10 +112,10 @@ class CoupledBound:
         while self._wanted() and idle < _IDLE_ROUNDS:
             before, budget = run.bound, run.deadline.share(share if run.deadline.left > _LAST_SECONDS else 1.0)
             cuts = len(self.store.cuts)
-            with run.pool.stage("system bound", cuts=len(self.store.cuts)) as entry:
+            with run.scheduler.stage("system bound", cuts=len(self.store.cuts)) as entry:
                 market = self.store.scarce_market(self.pricing)
                 task = market, run.plan.solution.on, 10 * _WORTHWHILE * abs(run.bound)
-                results = [r for r in run.pool.map(bound_system, [(*task, False), (*task, True)], budget) if r]
+                results = [r for r in run.scheduler.map(bound_system, [(*task, False), (*task, True)], budget) if r]
                 entry["values"] = [result.bound for result in results]
             run.prove(min((result.bound for result in results), default=np.inf), "system")
             complete = any(result.complete for result in results)
@@ -136,12 +134,8 @@ class CoupledBound:
         run, plan = self.run, self.run.plan
         solution = found.solution(run.case, plan.solution)
         if (solution.on != plan.solution.on).any():
-            with run.pool.stage("commitment trial"):
-                solver = dispatcher(run)
-                parts = solver.solve(
-                    solver.windows(solution, plan), Effort(rounding=1), run.deadline.share(_TRIAL_SHARE)
-                )
-                trial = solver.assemble(solution, plan, parts)
-            run.best.keep(trial)
+            rows, budget = self.store.market(), run.deadline.share(_TRIAL_SHARE)
+            trial = try_candidate(dispatcher(run), rows, plan, replace(found, gain=run.bound - plan.z), budget)
+            merge_plan(run, plan, trial)
             solution = trial.solution if trial else solution
         self._cut_network(solution)

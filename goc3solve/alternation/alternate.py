@@ -19,7 +19,7 @@ from goc3solve.formulation.dispatch import injections
 from goc3solve.formulation.timing import Commitment, leads, previous, tails
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Pool
+from goc3solve.runtime.scheduler import Scheduler
 
 _FIRST_BLOCK, _SECOND_BLOCK = 0.45, 0.5  # the most of the time left that each may take, so that final solves can follow
 
@@ -65,21 +65,21 @@ class Blocks:
         )
 
 
-def alternate_on_cone(case: Case, pool: Pool, plan: Plan, blocks: Blocks, rho: float, budget: Deadline) -> Blocks:
-    with pool.stage("cone", iteration=blocks.iteration + 1, rho=rho):
+def alternate_on_cone(case: Case, scheduler: Scheduler, plan: Plan, blocks: Blocks, rho: float, budget: Deadline) -> Blocks:
+    with scheduler.stage("cone", iteration=blocks.iteration + 1, rho=rho):
         others = [(t, blocks.pull(t, rho), True) for t in range(case.periods)]
-        periods = relax_periods(pool, relax_on_cone, _starts(case, plan, blocks), others, budget.share(_FIRST_BLOCK))
-    return _commit(case, pool, blocks, periods, rho, True, budget.share(_SECOND_BLOCK))
+        periods = relax_periods(scheduler, relax_on_cone, _starts(case, plan, blocks), others, budget.share(_FIRST_BLOCK))
+    return _commit(case, scheduler, blocks, periods, rho, True, budget.share(_SECOND_BLOCK))
 
 
-def alternate_on_ac(case: Case, pool: Pool, plan: Plan, blocks: Blocks, rho: float, budget: Deadline) -> Blocks:
-    with pool.stage("ac", iteration=blocks.iteration + 1, rho=rho):
+def alternate_on_ac(case: Case, scheduler: Scheduler, plan: Plan, blocks: Blocks, rho: float, budget: Deadline) -> Blocks:
+    with scheduler.stage("ac", iteration=blocks.iteration + 1, rho=rho):
         start = blocks.solution(case, plan.solution)
         singles = case.single_periods
         windows = make_windows(case, start, Commitment.of(case, start.on), singles, None, energy_limits=False)
         others = [(window, blocks.pull(window.periods.start, rho)) for window in windows]
-        periods = relax_periods(pool, relax_on_ac, _starts(case, plan, blocks), others, budget.share(_FIRST_BLOCK))
-    return _commit(case, pool, blocks, periods, rho, False, budget.share(_SECOND_BLOCK))
+        periods = relax_periods(scheduler, relax_on_ac, _starts(case, plan, blocks), others, budget.share(_FIRST_BLOCK))
+    return _commit(case, scheduler, blocks, periods, rho, False, budget.share(_SECOND_BLOCK))
 
 
 def _starts(case: Case, plan: Plan, blocks: Blocks) -> list[Start]:
@@ -92,7 +92,7 @@ def _starts(case: Case, plan: Plan, blocks: Blocks) -> list[Start]:
 
 def _commit(
     case: Case,
-    pool: Pool,
+    scheduler: Scheduler,
     blocks: Blocks,
     solved: list[Relaxed | None],
     rho: float,
@@ -101,7 +101,7 @@ def _commit(
 ) -> Blocks:
     """A period that was not solved stands at its last values, or at the second block's."""
     periods = tuple(new or old for new, old in zip(solved, blocks.periods))
-    with pool.stage("commitment", iteration=blocks.iteration + 1, rho=rho) as entry:
+    with scheduler.stage("commitment", iteration=blocks.iteration + 1, rho=rho) as entry:
         target, steps = blocks.devices.stacked, 1.0 * blocks.steps
         withdrawals = injections(case, blocks.devices.power, blocks.devices.q)
         for t, period in enumerate(periods):
@@ -110,7 +110,7 @@ def _commit(
                 steps[t] = period.steps[0]
         committed = commit_buses(
             case,
-            pool,
+            scheduler,
             Copies(*target),
             withdrawals if with_balance else None,
             rho,

@@ -15,8 +15,8 @@ from goc3solve.formulation.dispatch import injections
 from goc3solve.formulation.links import EnergyLimits
 from goc3solve.formulation.timing import Commitment, leads, status_bounds, tails
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Workers
 from goc3solve.runtime.task import Context
+from goc3solve.runtime.workers import Workers
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.separable import solve_separable
 

@@ -13,7 +13,8 @@ from goc3solve.formulation.cone_network import add_cone_network
 from goc3solve.formulation.copies import Copies, add_squared_penalty, add_step_penalty
 from goc3solve.formulation.devices import add_relaxed_devices
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Pool
+from goc3solve.runtime.scheduler import Scheduler
+from goc3solve.runtime.seeding import Seeded
 from goc3solve.runtime.task import Context
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_conic
@@ -57,21 +58,16 @@ class Relaxed:
 
 
 def relax_periods(
-    pool: Pool, task: Callable[..., Relaxed | None], starts: Sequence[Start], others: Sequence[tuple], budget: Deadline
+    scheduler: Scheduler, task: Callable[..., Relaxed | None], starts: Sequence[Start], others: Sequence[tuple], budget: Deadline
 ) -> list[Relaxed | None]:
-    """`task(context, start, *other)` by period. A first round is solved cold, and lends its answers to the rest."""
-    seeds = pool.seeds([t for t, start in enumerate(starts) if start.answer is None])
-    found = pool.map(task, [(starts[t], *others[t]) for t in seeds], budget.share(0.5))
-    solved = {t: period for t, period in zip(seeds, found) if period is not None}
+    """`task(context, start, *other)` by period. One with no answer to start from takes its nearest period's."""
+    cold = {t: t for t, start in enumerate(starts) if start.answer is None}
+    return _Periods(scheduler, task, [(start, *other) for start, other in zip(starts, others)], budget, cold, {}).solve()
 
-    def warmed(t: int) -> Start:
-        if not solved or starts[t].answer is not None:
-            return starts[t]
-        nearest = solved[min(solved, key=lambda seed: abs(seed - t))]
-        return Start(starts[t].metered | nearest.metered, nearest.answer)
 
-    rest = iter(pool.map(task, [(warmed(t), *other) for t, other in enumerate(others) if t not in solved], budget))
-    return [solved.get(t) or next(rest) for t in range(len(starts))]
+class _Periods(Seeded[Relaxed]):
+    def seeded(self, task: tuple, period: int, seed: Relaxed) -> tuple:
+        return Start(task[0].metered | seed.metered, seed.answer), *task[1:]
 
 
 def relax_on_cone(context: Context, start: Start, t: int, pull: Pull | None, price_transitions: bool) -> Relaxed | None:

@@ -11,8 +11,8 @@ from goc3solve.commitment.market import Family
 from goc3solve.commitment.pricing import Pricing
 from goc3solve.data.case import Blocks, Case
 from goc3solve.formulation.copies import Copies
-from goc3solve.runtime.pool import Alone
 from goc3solve.runtime.task import Context
+from goc3solve.runtime.workers import Alone
 
 _SHARE, _MOST_SECONDS = 0.5, 6.0  # the dispatch needs the rest, and more time hardly improves the statuses
 _SETTLED, _ROUNDS = 1e-3, 60

@@ -20,7 +20,7 @@ def interval_windows(
 ) -> list[Window]:
     case, commitment = dispatcher.case, Commitment.of(dispatcher.case, base.on)
     power, budget = base.p_on + commitment.trajectory, dispatcher.deadline.share(_PREPARATION)
-    intervals = ramp_intervals(case, dispatcher.pool, commitment, power, method, budget)
+    intervals = ramp_intervals(case, dispatcher.scheduler, commitment, power, method, budget)
     return make_windows(
         case, base, intervals, case.single_periods, known, energy_limits, dispatcher.limits if known else None
     )
@@ -30,7 +30,7 @@ def final_solves(
     dispatcher: Dispatcher, base: Solution, windows: list[Window], effort: Effort, budget: Deadline
 ) -> Plan | None:
     """A period that is not solved keeps the values of `base`."""
-    with dispatcher.pool.stage("final AC solves") as entry:
+    with dispatcher.scheduler.stage("final AC solves") as entry:
         parts = dispatcher.solve(windows, effort, budget)
         entry |= {
             "periods": len(windows),
@@ -42,15 +42,15 @@ def final_solves(
 
 def screened_resolves(dispatcher: Dispatcher, plan: Plan, windows: list[Window]) -> Plan:
     """Solve again, within the same intervals, the periods in which screening finds overloads; keep the better ones."""
-    pool, budget = dispatcher.pool, dispatcher.deadline
+    scheduler, budget = dispatcher.scheduler, dispatcher.deadline
     windows = [replace(w, start=plan.solution.during(w.periods), duals=plan.duals[w.periods]) for w in windows]
-    with pool.stage("contingency screening") as entry:
+    with scheduler.stage("contingency screening") as entry:
         outages = prescreen(dispatcher.case, plan)
-        found = pool.map(screen_period, [(window, outages) for window in windows], budget.share(_PREPARATION))
+        found = scheduler.map(screen_period, [(window, outages) for window in windows], budget.share(_PREPARATION))
         tasks = [(window, PUBLISHED, screened) for window, screened in zip(windows, found) if screened is not None]
         entry["pairs"] = sum(len(screened.pairs) for _, _, screened in tasks)
-    with pool.stage("contingency re-solves", periods=len(tasks)) as entry:
-        results = pool.map(solve_window, tasks, budget)
+    with scheduler.stage("contingency re-solves", periods=len(tasks)) as entry:
+        results = scheduler.map(solve_window, tasks, budget)
         better = dispatcher.improve(plan, found_parts([window for window, _, _ in tasks], results))
         entry["gain"] = better.z - plan.z
     return better

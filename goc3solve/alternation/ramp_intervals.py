@@ -11,7 +11,7 @@ from goc3solve.dispatch.windows import ramp_slack
 from goc3solve.formulation.builder import Builder, Tier
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Pool
+from goc3solve.runtime.scheduler import Scheduler
 from goc3solve.runtime.task import Context
 from goc3solve.solvers.problem import Curves, Limits
 from goc3solve.solvers.solve import solve_linear, solve_nonlinear
@@ -31,16 +31,16 @@ class _NegatedLogs(Curves):
 
 
 def ramp_intervals(
-    case: Case, pool: Pool, commitment: Commitment, power: Floats, method: str, budget: Deadline
+    case: Case, scheduler: Scheduler, commitment: Commitment, power: Floats, method: str, budget: Deadline
 ) -> Commitment:
     """`commitment` with its power range narrowed to the intervals. A batch whose LP fails keeps the half-slack ones."""
-    with pool.stage("ramp intervals", method=method) as entry:
+    with scheduler.stage("ramp intervals", method=method) as entry:
         rise, fall = ramp_slack(case, commitment, power)
         up, down = half_slack(rise, fall) if method != "zero" else (0 * rise, 0 * fall)
         if method not in ("half-slack", "zero"):
             batches = np.array_split(np.arange(power.shape[1]), power.shape[1] // _DEVICES_PER_LP + 1)
             tasks = [(rise[:, batch], fall[:, batch], method) for batch in batches]
-            for batch, widths in zip(batches, pool.map(widest_intervals, tasks, budget)):
+            for batch, widths in zip(batches, scheduler.map(widest_intervals, tasks, budget)):
                 if widths is not None:
                     up[:, batch], down[:, batch] = widths
         width = up + down

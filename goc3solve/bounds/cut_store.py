@@ -14,7 +14,7 @@ from goc3solve.commitment.pricing import Pricing
 from goc3solve.data.case import Case
 from goc3solve.dispatch.windows import Window
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Workers
+from goc3solve.runtime.workers import Workers
 
 _NEGLIGIBLE_PRICE = 1e-4  # of a typical price
 _WITH_LIMITS, _WITHOUT_LIMITS, _FROM_DUALS = 0.4, 0.3, 0.2  # of the time left, which must also price the cuts

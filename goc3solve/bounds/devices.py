@@ -7,11 +7,11 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats
 from goc3solve.bounds.network_cuts import NetworkCut
 from goc3solve.commitment.answers import Question, answer_exactly, batches, by_device
+from goc3solve.commitment.candidate import Candidate
 from goc3solve.commitment.device.layout import OUTPUTS
 from goc3solve.commitment.draft import Draft
 from goc3solve.commitment.lp_rounding import round_statuses
 from goc3solve.commitment.market import Family, Market, add_market
-from goc3solve.commitment.search import Candidate
 from goc3solve.data.case import Case
 from goc3solve.dispatch.prices import Prices
 from goc3solve.formulation.builder import Builder
@@ -19,8 +19,8 @@ from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.rows import BALANCES
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Workers
 from goc3solve.runtime.task import Context
+from goc3solve.runtime.workers import Workers
 from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_linear
 

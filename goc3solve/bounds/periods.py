@@ -9,30 +9,17 @@ from goc3solve.alternation.cone_periods import Relaxed, Start, relax_on_cone, re
 from goc3solve.data.case import Case
 from goc3solve.formulation.network_free import network_free_bounds, transition_earnings
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Pool
+from goc3solve.runtime.scheduler import Scheduler
 from goc3solve.runtime.task import Context
 
 
-def solve_periods(
-    case: Case, pool: Pool, as_published: bool, budget: Deadline, aside: Sequence[Relaxed | None] = ()
-) -> list[Relaxed | None]:
-    """All but those that were solved `aside`, within the time given to them there.
-
-    The published bound ignores the up and down time that devices still owe from before the horizon.
-    """
-    with pool.stage("period bounds") as entry:
-        pool.await_aside()
-        known = {t: period for t, period in enumerate(aside) if period is not None}
-        others = [(t, as_published) for t in range(case.periods) if t not in known]
-        solved = iter(relax_periods(pool, _bound_period, [_cold(case)] * len(others), others, budget))
-        periods = [known.get(t) or next(solved) for t in range(case.periods)]
+def solve_periods(case: Case, scheduler: Scheduler, as_published: bool, budget: Deadline) -> list[Relaxed | None]:
+    """The published bound ignores the up and down time that devices still owe from before the horizon."""
+    with scheduler.stage("period bounds") as entry:
+        others = [(t, as_published) for t in range(case.periods)]
+        periods = relax_periods(scheduler, _bound_period, [_cold(case)] * case.periods, others, budget)
         entry["solved"] = sum(period is not None for period in periods)
     return periods
-
-
-def start_periods_aside(case: Case, pool: Pool, budget: Deadline) -> list[Relaxed | None]:
-    """With a worker for each. The list fills as they finish."""
-    return pool.aside(_bound_period, [(_cold(case), t, False) for t in range(case.periods)], budget)
 
 
 def summed_bound(case: Case, periods: Sequence[Relaxed | None]) -> float:

@@ -13,12 +13,12 @@ from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.links import EnergyLimits
-from goc3solve.runtime.pool import Workers
 from goc3solve.runtime.task import Context
+from goc3solve.runtime.workers import Workers
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_linear
 
-_CELLS_PER_TASK = 40_000  # devices times periods: more would only cost memory
+_LEAST_CELLS, _MOST_CELLS = 1500, 40_000  # devices times periods in a task: fewer cost time, and more memory
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,9 @@ def by_period(outputs: Floats) -> Output:
 
 def batches(case: Case, workers: Workers, devices: Ints) -> list[Ints]:
     """As many for each worker. Like devices tend to be listed together, so they are dealt out in turn."""
-    count = workers.size * -(-len(devices) * case.periods // (_CELLS_PER_TASK * workers.size))
+    cells = len(devices) * case.periods
+    sharing = min(workers.size, cells // _LEAST_CELLS + 1)
+    count = sharing * -(-cells // (_MOST_CELLS * sharing))
     return [devices[first::count] for first in range(min(count, len(devices)))]
 
 

@@ -1,5 +1,6 @@
 """What the market's rows leave unexplained of the AC prices: a linear cost at the plan, and a cut at each trial."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from goc3solve.commitment.market import Family
 from goc3solve.commitment.regions import regions
 from goc3solve.data.case import Case
 from goc3solve.dispatch.prices import Prices
+from goc3solve.formulation.rows import Duals
 from goc3solve.runtime.best import Plan
 from goc3solve.security.flow_limits import FlowLimits
 from goc3solve.security.linearise import Linearisation
@@ -22,39 +24,40 @@ _LEAST_DEPTH = 0.02  # of the way back from a trial: its cut must not leave the 
 
 
 def reweighted(
-    case: Case, state: Linearisation, plan: Plan, limits: FlowLimits, ptdfs: sparse.csr_array
+    case: Case, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits, ptdfs: sparse.csr_array
 ) -> Linearisation:
     """The DC network only estimates marginal losses. Left unexplained, its error would not fall with the price."""
-    explained = state.weights * _delivered_prices(case, state, plan, limits, ptdfs)
+    explained = state.weights * _delivered_prices(case, state, duals, limits, ptdfs)
     priced = abs(explained) > _FLAT * case.hours[:, None]
-    ratio = np.where(priced, Prices.of(case, plan.duals).p / np.where(priced, explained, 1.0), 1.0)
+    ratio = np.where(priced, Prices.of(case, duals).p / np.where(priced, explained, 1.0), 1.0)
     return replace(state, weights=state.weights * np.clip(ratio, 1 - _REWEIGHTING, 1 + _REWEIGHTING))
 
 
 def add_ac_prices(
-    draft: Draft, state: Linearisation, plan: Plan, trials: list[Plan], limits: FlowLimits, ptdfs: sparse.csr_array
-) -> None:
-    here, *others = (_unexplained(draft.case, state, each, limits, ptdfs) for each in (plan, *trials))
+    draft: Draft, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits, ptdfs: sparse.csr_array
+) -> Floats:
+    """Returns them by (p or q, period, device)."""
+    here = unexplained(draft.case, state, duals, limits, ptdfs)
     draft.cost[draft.injections] -= draft.case.devices.sign * here
-    _add_cuts(draft, plan, trials, [there - here for there in others])
+    return here
 
 
 def _delivered_prices(
-    case: Case, state: Linearisation, plan: Plan, limits: FlowLimits, ptdfs: sparse.csr_array
+    case: Case, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits, ptdfs: sparse.csr_array
 ) -> Floats:
-    """By (period, bus), what the balance and the limits make a unit worth after its losses, at a plan's AC prices."""
-    branches, lossless, t = case.branches, Prices.of(case, plan.duals).p / state.weights, limits.period
+    """By (period, bus), what the balance and the limits make a unit worth after its losses, at a solve's AC prices."""
+    branches, lossless, t = case.branches, Prices.of(case, duals).p / state.weights, limits.period
     across = lossless[t, branches.to[limits.branch]] - lossless[t, branches.fr[limits.branch]]
-    shadow = np.where(limits.weak, np.maximum(across * limits.direction, 0), limits.shadow_prices(plan.duals))
+    shadow = np.where(limits.weak, np.maximum(across * limits.direction, 0), limits.shadow_prices(duals))
     by_period = sparse.csr_array((shadow * limits.direction, (t, np.arange(len(t)))), (case.periods, len(t)))
     congestion = (by_period @ ptdfs).toarray()
     return np.median(lossless + congestion, axis=1, keepdims=True) - congestion
 
 
-def _unexplained(case: Case, state: Linearisation, plan: Plan, limits: FlowLimits, ptdfs: sparse.csr_array) -> Floats:
-    """By (p or q, period, device), the part of a plan's AC prices that the balance and the limits do not give."""
-    prices = Prices.of(case, plan.duals)
-    real = prices.p - state.weights * _delivered_prices(case, state, plan, limits, ptdfs)
+def unexplained(case: Case, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits, ptdfs: sparse.csr_array) -> Floats:
+    """By (p or q, period, device), the part of a solve's AC prices that the balance and the limits do not give."""
+    prices = Prices.of(case, duals)
+    real = prices.p - state.weights * _delivered_prices(case, state, duals, limits, ptdfs)
     return np.array([real, prices.q])[..., case.devices.bus]
 
 
@@ -75,8 +78,8 @@ def _network_penalties(case: Case, plan: Plan) -> Floats:
     return operation.imbalance + case.overload_price * case.hours * operation.overload.sum(axis=1) + sum(after_outages)
 
 
-def _add_cuts(draft: Draft, plan: Plan, trials: list[Plan], changes: list[Floats]) -> None:
-    """One for each trial, period and region."""
+def add_cuts(draft: Draft, plan: Plan, trials: list[Plan], changes: list[Floats]) -> None:
+    """One for each trial, period and region. `changes` are those of the unexplained prices, from the plan's."""
     case, t = draft.case, np.arange(draft.case.periods)[:, None]
     region, sign, columns = regions(case), case.devices.sign, draft.injections
     count, ranges = region.max(initial=0) + 1, np.array([case.devices.p_ub, case.devices.q_ub - case.devices.q_lb])

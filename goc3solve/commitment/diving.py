@@ -34,13 +34,13 @@ def rounded(root: Pricing, budget: Deadline) -> Pricing:
         affordable = budget.left * passes / max(budget.elapsed - began, 1e-9) if passes else np.inf
         needed = 2 * np.log1p(count)  # passes times share: settling a device tends to split another
         chosen = _most_certain(pricing, on, split, max(_LEAST_SHARE, needed / max(affordable, needed)))
-        fixed, nearest = chosen & (split | visited), _nearest_offers(pricing, on)  # a second visit fixes every period
+        fixed, nearest = chosen & (split | visited), nearest_statuses(pricing)  # a second visit fixes every period
         visited |= chosen
         pricing.restrict(pricing.must | (fixed & nearest), pricing.may & ~(fixed & ~nearest))
         pricing.remix()
         pricing.settle(0.0, _ROUNDS, budget)
         passes += 1
-    whole = _nearest_offers(pricing, pricing.statuses())
+    whole = nearest_statuses(pricing)
     pricing.restrict(whole, whole)
     return pricing
 
@@ -114,9 +114,9 @@ def _most_certain(pricing: Pricing, on: Floats, split: Bools, share: float) -> B
     return np.isin(np.arange(len(doubt)), devices[largest(priority[devices], int(np.ceil(share * len(devices))))])
 
 
-def _nearest_offers(pricing: Pricing, on: Floats) -> Bools:
+def nearest_statuses(pricing: Pricing) -> Bools:
     """By (period, device), the statuses of the offer in use that is most like the mix."""
-    offers = pricing.offers
+    offers, on = pricing.offers, pricing.statuses()
     likeness = np.where(offers.weight > 0, (offers.on * (on.T[offers.device] - _UP)).sum(axis=1), -np.inf)
     order = np.lexsort((-likeness, offers.device))
     return offers.on[order[np.searchsorted(offers.device[order], np.arange(on.shape[1]))]].T

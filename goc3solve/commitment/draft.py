@@ -62,15 +62,14 @@ class Draft:
         return index
 
     def add(self, rows: Ints, columns: Ints, coefficient: Values = 1.0) -> None:
-        self._entries.append(
-            _numbered(0, (rows >= 0) & (columns >= 0) & (coefficient != 0), rows, columns, coefficient)[1]
-        )
+        present = (rows >= 0) & (columns >= 0) & (coefficient != 0)
+        parts = np.broadcast_arrays(rows, columns, coefficient)
+        self._entries.append([part.ravel() for part in parts] if present.all() else [part[present] for part in parts])
 
     def market(self) -> Market:
-        row, column, value = map(np.concatenate, zip(*self._entries))
-        matrix = sparse.csc_array(
-            (value.astype(float), (row.astype(np.int32), column.astype(np.int32))), (self.row_count, self._column_count)
-        )
+        kinds = np.int32, np.int32, np.float64
+        row, column, value = (np.concatenate(parts, dtype=kind) for parts, kind in zip(zip(*self._entries), kinds))
+        matrix = sparse.csc_array((value, (row, column)), (self.row_count, self._column_count))
         need, lowest, highest, give, key = map(np.concatenate, zip(*self._rows))
         cost, lower, upper = map(np.concatenate, zip(*self._extras))
         return Market(matrix, need, lowest, highest, give, key, np.append(self.cost, cost), lower, upper)

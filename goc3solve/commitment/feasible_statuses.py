@@ -14,8 +14,8 @@ from goc3solve.formulation.dispatch import add_dispatch
 from goc3solve.formulation.schedule import add_schedule, add_scheduled_ramps
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.runtime.deadline import Deadline, Stopped
-from goc3solve.runtime.pool import Workers
 from goc3solve.runtime.task import Context
+from goc3solve.runtime.workers import Workers
 from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_linear
 

@@ -12,7 +12,7 @@ from goc3solve.dispatch.repair import repair
 from goc3solve.formulation.flat_start import flat_voltages
 from goc3solve.formulation.timing import Commitment, status_bounds
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Workers
+from goc3solve.runtime.workers import Workers
 
 _CAPACITY_MARGIN = 1.1  # of the peak load, which leaves room for losses and reserves
 _LOSSES = 0.02  # of the load, as on a typical grid

@@ -21,15 +21,16 @@ def add_flow_rows(
     devices, price, delivered = case.devices, case.hours * case.imbalance_price, state.weights * state.injection
     power, worth = draft.injections[0], devices.sign * state.weights[:, devices.bus]
     draft.add(draft.rows(Family.BALANCE, t, 0, delivered.sum(axis=1), price, -price)[:, None], power, worth)
-    row, bus = ptdfs.tocoo().coords
-    fixed = limits.flow - sum_by(row, ptdfs.data * delivered[limits.period[row], bus], len(limits.flow))
-    rows = _add_limits(draft, limits, limits.direction * fixed - limits.most, outages)
-    at_buses = sparse.csr_array(
-        (np.ones(len(devices)), (devices.bus, np.arange(len(devices)))), (len(case.buses), len(devices))
-    )
-    by_device = (ptdfs @ at_buses).tocoo()
-    row, at = by_device.coords[0], (limits.period[by_device.coords[0]], by_device.coords[1])
-    draft.add(rows[row], power[at], -limits.direction[row] * by_device.data * worth[at])
+    # With the periods side by side, each limit's row meets only its own period's buses and devices.
+    buses, count = len(case.buses), len(devices)
+    index = ptdfs.indices + np.repeat(buses * limits.period, np.diff(ptdfs.indptr))
+    spread = sparse.csr_array((ptdfs.data, index, ptdfs.indptr), (len(limits.flow), case.periods * buses))
+    rows = _add_limits(draft, limits, limits.direction * (limits.flow - spread @ delivered.ravel()) - limits.most, outages)
+    at_buses = (buses * t[:, None] + devices.bus).ravel(), np.arange(case.periods * count)
+    by_device = spread @ sparse.csr_array((worth.ravel(), at_buses), (case.periods * buses, case.periods * count))
+    lengths = np.diff(by_device.indptr)
+    values = np.repeat(-limits.direction, lengths) * by_device.data
+    draft.add(np.repeat(rows, lengths), power.ravel()[by_device.indices], values)
 
 
 def _add_limits(draft: Draft, limits: FlowLimits, need: Floats, outages: OutageModel) -> Ints:

@@ -107,8 +107,8 @@ class Market:
         profit = np.maximum(extra * self.extra_lower, extra * self.extra_upper).sum()
         return float(prices @ (self.need - self.give * prices / 2) + device_values.sum() - profit)
 
-    def restricted(self, outputs: Floats, devices: Ints, moving: Bools) -> "Market":
-        """For some devices in some periods, with all other `outputs` held."""
+    def restricted(self, outputs: Floats, devices: Ints, moving: Bools, more: sparse.csc_array, cost: Floats) -> "Market":
+        """For some devices in some periods, with all other `outputs` held, and `more` extras between 0 and 1."""
         width = outputs[0].size
         own = (devices[:, None] * width + np.arange(width)).ravel()
         free = np.tile(np.repeat(moving, OUTPUTS), len(devices))
@@ -116,15 +116,16 @@ class Market:
         held[own[free]] = 0.0
         matrix = self.matrix[:, own] @ sparse.diags_array(1.0 * free)
         touched, links = np.bincount(matrix.tocoo().coords[0], minlength=len(self.need)) > 0, abs(self.extra_columns)
+        touched[more.indices] = True
         for _ in range(2):  # an extra brings in its other rows, and they their extras
             touched |= links @ (touched @ links) > 0
         rows, extras = np.flatnonzero(touched), np.flatnonzero(touched @ links)
         return Market(
-            sparse.hstack([matrix, self.extra_columns[:, extras]], format="csr")[rows].tocsc(),
+            sparse.hstack([matrix, self.extra_columns[:, extras], more], format="csr")[rows].tocsc(),
             (self.need - self.matrix @ np.append(held, 0 * self.extra_lower))[rows], self.lowest[rows],
             self.highest[rows], self.give[rows], self.key[rows],
-            np.append(self.cost[own] * free, self.cost[self.outputs + extras]),
-            self.extra_lower[extras], self.extra_upper[extras],
+            np.concatenate([self.cost[own] * free, self.cost[self.outputs + extras], cost]),
+            np.append(self.extra_lower[extras], 0 * cost), np.append(self.extra_upper[extras], np.ones(len(cost))),
         )  # fmt: skip
 
     def completed(self, outputs: Floats) -> Floats:
@@ -155,9 +156,12 @@ class Market:
         return prices * (shortfall - self.give * prices / 2)
 
 
-def add_market(model: Builder, market: Market, outputs: Ints) -> None:
-    """The market's rows and costs in a MILP, whose columns for the `outputs` are by (device, period, output)."""
-    columns = np.append(outputs, model.variables(market.extra_lower, market.extra_upper))
+def add_market(model: Builder, market: Market, outputs: Ints) -> Ints:
+    """The market's rows and costs in a MILP, whose columns for the `outputs` are by (device, period, output).
+
+    Returns the columns of the extras.
+    """
+    columns = np.append(outputs, extras := model.variables(market.extra_lower, market.extra_upper))
     model.charge(columns, market.cost)
     both_ways, entries = market.lowest < 0, market.matrix.tocoo()
     rows = model.rows(None, market.need, np.where(both_ways, market.need, np.inf))
@@ -167,3 +171,4 @@ def add_market(model: Builder, market: Market, outputs: Ints) -> None:
         prices = dearest * _TANGENTS[:, None]
         widths = market.give * np.diff((prices[1:] + prices[:-1]) / 2, axis=0, prepend=0)
         model.add(rows, model.variables(0.0, widths, where=widths > 0, cost=prices[:-1]), sign)
+    return extras

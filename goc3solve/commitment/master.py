@@ -51,8 +51,9 @@ class Master:
     @classmethod
     def opened(cls, case: Case, market: Market, typical_price: float) -> Self:
         """With power at its typical price, and nothing else priced."""
-        typical, sizes = typical_price * case.hours[market.period], abs(market.matrix.tocsr())
-        largest = np.maximum(sizes[:, : market.outputs].max(axis=1).toarray(), 1e-9)
+        typical, sizes = typical_price * case.hours[market.period], abs(market.matrix)
+        largest, of_outputs = np.full(len(typical), 1e-9), slice(sizes.indptr[market.outputs])
+        np.maximum.at(largest, sizes.indices[of_outputs], sizes.data[of_outputs])
         scale = np.minimum(typical / largest, market.highest - market.lowest)
         supply = sizes @ np.append(_output_ranges(case), 0 * market.extra_lower)
         first_step = _FIRST_STEP * scale / np.where(supply > 0, supply, 1.0)

@@ -14,8 +14,9 @@ _STRETCHES = (1, 1 / 2, 1 / 3, 1 / 5)  # of the horizon
 _MARGIN = 3  # periods on either side in which power may move, for ramps and trajectories
 _NEAR = 50  # the distance to so many devices counts as near
 _REMOTE = 1000.0  # times that distance: a device so far away can neither replace nor help another
-_HELPER_CELLS = 2500  # devices times periods whose dispatch may change, at least
-_HELPERS_PER_STATUS = 2
+# Devices times periods whose dispatch is exact: so many for each free status, up to a limit; and so many beyond that.
+_HELPERS_PER_STATUS, _HELPER_CELLS, _LEAST_PER_STATUS = 6, 2500, 2
+_RINGS = (0.02, 0.15)  # the nearest shares of the devices, each of which makes aggregate offers of its own
 _SPLIT = 0.01  # a status that the best mix is further from is the first to be freed
 _SPLIT_BONUS, _NOISE = 2.0, 0.7  # on the logarithmic scale by which statuses are ranked
 _TRIED = 0.05  # what is left of a status's chance to be a centre, each time that it has been in a neighbourhood
@@ -27,12 +28,13 @@ class Neighbourhood:
     free: Bools  # by (period, chosen device): statuses that may change
     moving: Bools  # periods in which outputs may change
     whole: bool  # whether every status in doubt is free
+    ring: Ints  # by device: its group for the aggregate offers, by its distance; -1 for the chosen ones
 
 
 class Neighbourhoods:
     def __init__(self, case: Case, doubts: Doubts, gap: float, rng: np.random.Generator) -> None:
         """A status whose change loses more than the `gap` is in no better commitment."""
-        self.case, self.doubts, self.rng = case, doubts, rng
+        self.case, self.doubts, self.curves, self.gap, self.rng = case, doubts, doubts.curves, gap, rng
         self.doubtful = doubts.loss <= gap
         reactive = case.devices.q_ub - case.devices.q_lb
         self.size = np.maximum(case.devices.p_ub, reactive / 10).max(axis=0) + 1e-6
@@ -46,13 +48,25 @@ class Neighbourhoods:
         (period, device), whole = divmod(centre, len(self.size)), bool(self.doubtful.sum() <= cells)
         during = np.ones(self.case.periods, bool) if whole else self._stretch(period)
         remoteness = np.zeros(len(self.size)) if whole else self._remoteness(device)
-        free = self._most_doubtful(during, remoteness, cells)
-        moving = np.convolve(during, np.ones(2 * _MARGIN + 1))[_MARGIN:-_MARGIN] > 0
-        helpers = self._helpers(remoteness, max(_HELPER_CELLS, _HELPERS_PER_STATUS * cells) // moving.sum())
-        devices = np.union1d(np.flatnonzero(free.any(axis=0)), helpers)
-        self.chance[np.ix_(during, devices)] *= _TRIED
+        part = self._with_helpers(self._most_doubtful(during, remoteness, cells), during, remoteness, cells, whole)
+        self.chance[np.ix_(during, part.devices)] *= _TRIED
         self.chance = np.maximum(self.chance / self.chance.max(), 1e-200 * self.doubtful)
-        return Neighbourhood(devices, free[:, devices], moving, whole)
+        return part
+
+    def freeing(self, free: Bools) -> Neighbourhood:
+        """Just those statuses. They are few, so they get more helpers each."""
+        remoteness = self._remoteness(self.rng.choice(np.flatnonzero(free.any(axis=0))))
+        return self._with_helpers(free, free.sum(axis=1) > 0, remoteness, _HELPERS_PER_STATUS * int(free.sum()), False)
+
+    def _with_helpers(self, free: Bools, during: Bools, remoteness: Floats, cells: int, whole: bool) -> Neighbourhood:
+        moving = np.convolve(during, np.ones(2 * _MARGIN + 1))[_MARGIN:-_MARGIN] > 0
+        exact = _HELPER_CELLS if whole else min(_HELPERS_PER_STATUS * cells, _HELPER_CELLS)
+        helpers = self._helpers(remoteness, max(exact, _LEAST_PER_STATUS * cells) // moving.sum())
+        devices = np.union1d(np.flatnonzero(free.any(axis=0)), helpers)
+        edges = np.sort(remoteness)[(np.array(_RINGS) * len(remoteness)).astype(int)]
+        ring = np.where(np.isfinite(remoteness), np.searchsorted(edges, remoteness), -1)
+        ring[devices] = -1
+        return Neighbourhood(devices, free[:, devices], moving, whole, ring)
 
     def _most_doubtful(self, during: Bools, remoteness: Floats, cells: int) -> Bools:
         size = self.size ** self.rng.choice([0.0, 0.5, 1.0])  # small devices fill gaps, and large ones make them

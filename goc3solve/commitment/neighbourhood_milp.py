@@ -5,16 +5,18 @@ from typing import Self
 
 import numpy as np
 
-from goc3solve.arrays import Bools, Floats
+from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.commitment.answers import by_device
+from goc3solve.commitment.candidate import Candidate
 from goc3solve.commitment.device.layout import POWER
 from goc3solve.commitment.lp_rounding import search_statuses
 from goc3solve.commitment.market import Market, add_market
 from goc3solve.commitment.neighbourhood import Neighbourhood
-from goc3solve.dispatch.repair import schedulable
+from goc3solve.commitment.supply_curves import AggregateOffers
+from goc3solve.dispatch.repair import follow_ramps, schedulable
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
-from goc3solve.formulation.timing import status_bounds
+from goc3solve.formulation.timing import Commitment, status_bounds
 from goc3solve.runtime.task import Context
 from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_linear
@@ -24,38 +26,43 @@ from goc3solve.solvers.solve import solve_linear
 class Subproblem:
     """All is for the neighbourhood's devices alone, with the others held where they are."""
 
-    neighbourhood: Neighbourhood
+    devices: Ints
+    free: Bools
+    moving: Bools
+    whole: bool
     on: Bools
     outputs: Floats  # by (device, period, output)
     market: Market
+    offers: int  # how many of the last extras are aggregate offers
     tolerance: float  # dollars
 
     @classmethod
-    def of(cls, market: Market, part: Neighbourhood, on: Bools, outputs: Floats, tolerance: float) -> Self:
-        local = market.restricted(outputs, part.devices, part.moving)
-        return cls(part, on[:, part.devices], outputs[part.devices], local, tolerance)
+    def of(cls, market: Market, part: Neighbourhood, at: Candidate, offers: AggregateOffers, tolerance: float) -> Self:
+        local = market.restricted(at.outputs, part.devices, part.moving, offers.columns, offers.cost)
+        own = at.on[:, part.devices], at.outputs[part.devices]
+        return cls(part.devices, part.free, part.moving, part.whole, *own, local, len(offers.cost), tolerance)
 
 
 @dataclass(frozen=True)
 class Proposal:
     on: Bools
     outputs: Floats
+    shares: Floats  # of the aggregate offers
     gain: float  # from the new statuses, as the market predicts it
     exhausted: bool  # whether no better statuses are left in the neighbourhood
     used: float  # the share of its time that the search took
 
 
 def propose(context: Context, sub: Subproblem) -> Proposal | None:
-    part, seconds = sub.neighbourhood, context.left
-    case = context.case.with_devices(part.devices)
+    seconds, case = context.left, context.case.with_devices(sub.devices)
     model, (must, may) = Builder(case, case.horizon), status_bounds(case)
     status, output = add_scheduled_devices(
-        model, np.where(part.free, must, sub.on), np.where(part.free, may, sub.on), offered=part.moving[:, None, None],
+        model, np.where(sub.free, must, sub.on), np.where(sub.free, may, sub.on), offered=sub.moving[:, None, None],
         energy_limits=False,
     )  # fmt: skip
-    add_market(model, sub.market, by_device(output))
-    held = sub.outputs[:, ~part.moving, POWER].T
-    problem, limits = model.problem().narrowed(output.power[~part.moving], held, held), Limits(context.until)
+    extras = add_market(model, sub.market, by_device(output))
+    held = follow_ramps(case, Commitment.of(case, sub.on), sub.outputs[..., POWER].T)[~sub.moving]
+    problem, limits = model.problem().narrowed(output.power[~sub.moving], held, held), Limits(context.until)
     present = solve_linear(problem.narrowed(status.on, sub.on, sub.on), limits, context.backends)
     relaxed = solve_linear(problem.relaxed(), limits, context.backends)
     if present.x is None or relaxed.status is not Status.OPTIMAL:
@@ -63,6 +70,6 @@ def propose(context: Context, sub: Subproblem) -> Proposal | None:
     best, exhausted = search_statuses(replace(context, case=case), problem, status.on, relaxed, present, sub.tolerance)
     assert best.x is not None
     on = best.x[status.on] > 0.5
-    outputs = np.where(part.moving[:, None], by_device(output.values(best.x)), sub.outputs)
+    outputs = np.where(sub.moving[:, None], by_device(output.values(best.x)), sub.outputs)
     gain = (present.objective - best.objective) * schedulable(case, on).all()
-    return Proposal(on, outputs, gain, exhausted, 1 - context.left / seconds)
+    return Proposal(on, outputs, best.x[extras[len(extras) - sub.offers :]], gain, exhausted, 1 - context.left / seconds)

@@ -1,13 +1,14 @@
 """The market's picture of the network: which limits it holds, and what AC solves have taught it."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from goc3solve.arrays import Floats
-from goc3solve.commitment.benders import add_ac_prices, reweighted
+from goc3solve.commitment.benders import add_ac_prices, add_cuts, reweighted, unexplained
 from goc3solve.commitment.draft import Draft
 from goc3solve.commitment.flow_rows import add_flow_rows
 from goc3solve.commitment.losses import add_loss_growth
@@ -15,8 +16,11 @@ from goc3solve.commitment.market import Market
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.prices import Prices
+from goc3solve.dispatch.sample import Sample
 from goc3solve.formulation.outage_penalties import OutageModel
+from goc3solve.formulation.rows import Duals
 from goc3solve.runtime.best import Plan
+from goc3solve.scoring.operation import operate
 from goc3solve.security.flow_limits import (
     FlowLimits,
     branch_limits,
@@ -52,26 +56,40 @@ class Network:
 
     def market_at_rest(self, settings: Solution) -> Market:
         state = Linearisation.at_rest(self.case, settings)
-        return self._draft(state, *self._limits(state, [])).market()
+        return self._draft(state, *self._limits(state)).market()
 
     def estimated_market(self, settings: Solution, power: Floats, price: Floats) -> Market:
         """Around a dispatch that has had no AC solve, and each period's price of power."""
         state = Linearisation.estimated(self.case, settings, power)
-        draft = self._draft(state, *self._limits(state, []))
+        draft = self._draft(state, *self._limits(state))
         add_loss_growth(draft, power, price)
         return draft.market()
 
+    def sampled_market(self, sample: Sample) -> Market:
+        """Around AC solves of a few periods, each of which stands for its neighbours."""
+        operation = operate(self.case, self.case.horizon, sample.solution, sample.power)
+        state = Linearisation.of_solution(self.case, sample.solution, sample.power, operation)
+        return self._around(state, sample.power, sample.duals, [])[0].market()
+
     def market(self, plan: Plan) -> Market:
         """Around an AC solution, with whose prices it agrees."""
-        case, state = self.case, Linearisation.measured(self.case, plan)
-        trials = [trial for trial in self.trials if (trial.solution.closed == state.closed).all()]
+        trials = [trial for trial in self.trials if (trial.solution.closed == plan.solution.closed).all()]
         self.expect(plan.evaluation.summary["z_cost"])
-        limits, ptdfs, outages = self._limits(state, [plan, *trials])
-        state = reweighted(case, state, plan, limits, ptdfs)
-        draft = self._draft(state, limits, ptdfs, outages)
-        add_loss_growth(draft, plan.evaluation.power, np.median(Prices.of(case, plan.duals).p, axis=1))
-        add_ac_prices(draft, state, plan, trials, limits, ptdfs)
+        draft, changes = self._around(Linearisation.measured(self.case, plan), plan.evaluation.power, plan.duals, trials)
+        add_cuts(draft, plan, trials, changes)
         return draft.market()
+
+    def _around(
+        self, state: Linearisation, power: Floats, duals: Sequence[Duals], trials: list[Plan]
+    ) -> tuple[Draft, list[Floats]]:
+        """Also how the trials' unexplained prices differ."""
+        case = self.case
+        limits, ptdfs, outages = self._limits(state, [duals], trials)
+        state = reweighted(case, state, duals, limits, ptdfs)
+        draft = self._draft(state, limits, ptdfs, outages)
+        add_loss_growth(draft, power, np.median(Prices.of(case, duals).p, axis=1))
+        here = add_ac_prices(draft, state, duals, limits, ptdfs)
+        return draft, [unexplained(case, state, trial.duals, limits, ptdfs) - here for trial in trials]
 
     def unseen_penalties(self, power: Floats, cost: float) -> float:
         """What a dispatch of that cost would pay at the limits that the market lacks. They join the pool."""
@@ -101,11 +119,13 @@ class Network:
         outages = known.outages if self._tolerance.any() else known.outages[:0]
         return refine(case, case.hours, model, state.loading, outages, self._tolerance).model
 
-    def _limits(self, state: Linearisation, solves: list[Plan]) -> tuple[FlowLimits, sparse.csr_array, OutageModel]:
+    def _limits(
+        self, state: Linearisation, solves: Sequence[Sequence[Duals]] = (), trials: Sequence[Plan] = ()
+    ) -> tuple[FlowLimits, sparse.csr_array, OutageModel]:
         outages, others = self._outages(state), [state.under(self.case, power) for power in self._dispatches]
-        others += [Linearisation.measured(self.case, trial) for trial in solves[1:]]
+        others += [Linearisation.measured(self.case, trial) for trial in trials]
         limits = self._candidates(state, others, outages)
-        return *foremost(self.case, limits, [state, *others], [plan.duals for plan in solves]), outages
+        return *foremost(self.case, limits, [state, *others], [*solves, *(trial.duals for trial in trials)]), outages
 
     def _candidates(self, state: Linearisation, others: list[Linearisation], outages: OutageModel) -> FlowLimits:
         case, known = self.case, self.pool.during(self.case.horizon)

@@ -14,7 +14,7 @@ from goc3solve.commitment.offers import Offers, make_offers
 from goc3solve.data.case import Case
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Workers
+from goc3solve.runtime.workers import Workers
 
 _PATIENCE = 8  # rounds for which an unused offer is kept
 _TURNS = 4  # a device with nothing new to offer is asked once in so many rounds
@@ -124,7 +124,7 @@ class Pricing:
         asked = np.flatnonzero(everyone | turn | (self._rounds - self._last_offer <= _TURNS) | np.isinf(known))
         parts, values = batches(self.case, self.workers, asked), known.copy()
         tasks = [(Question(part, earnings[part], self.must[:, part], self.may[:, part]), known[part]) for part in parts]
-        found = [result for result in self.workers.map(make_offers, tasks, budget) if result is not None]
+        found = [result for result in self.workers.map(make_offers, tasks, budget, brief=True) if result is not None]
         offers = Offers.join([self.offers, *(new for _, new in found)])
         if len(found) < len(tasks) or len(np.unique(offers.device)) < len(known):
             return None

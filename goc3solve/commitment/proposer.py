@@ -1,24 +1,31 @@
 """Commitments that the market proposes: a first one, its own optimum rounded, or the end of a search."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from goc3solve.commitment.answers import by_period
-from goc3solve.commitment.diving import backtracked, near, rounded
+from goc3solve.commitment.candidate import Candidate
+from goc3solve.commitment.diving import backtracked, near, nearest_statuses, rounded
 from goc3solve.commitment.doubts import assess
 from goc3solve.commitment.market import Family, Market
 from goc3solve.commitment.neighbourhood import Neighbourhoods
 from goc3solve.commitment.network import ROUGHLY, Network
 from goc3solve.commitment.pricing import Pricing, Progress
-from goc3solve.commitment.search import Candidate, Search
+from goc3solve.commitment.search import Search, Sizing
 from goc3solve.commitment.trust_region import TrustRegion
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
+from goc3solve.dispatch.sample import Sample
 from goc3solve.formulation.timing import status_bounds
+from goc3solve.runtime import clock
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Pool
+from goc3solve.runtime.log import Entry
+from goc3solve.runtime.scheduler import Scheduler
+from goc3solve.scoring.evaluate import spend
 from goc3solve.security.pool import LimitPool
 
 _ROUGH, _FINE = 0.02, 3e-4  # errors in the prices: enough to estimate flows, and enough to choose statuses
@@ -31,7 +38,8 @@ _FALSE, _NARROWINGS = 0.5, 2  # of a predicted gain; and how often a step is nar
 _AT_FIRST = 0.01  # of the producers' costs: before any AC solve, DC flows are too rough to chase smaller penalties
 _TOLERANCE = 2e-7  # of z: a smaller gain is lost in the AC solves' own error
 # Shares of a budget that pricing may take. Rounding and searching can use any amount, and get the rest.
-_BEFORE_FIRST, _BEFORE_ROUNDING, _BEFORE_SEARCH = 0.6, 0.5, 0.3
+_BEFORE_FIRST, _BEFORE_ROUNDING, _FIRST_LOOK_SHARE = 0.6, 0.5, 0.2
+_DRIFT = 1e-3  # of the spend: a plan that has gained no more by its dispatch alone keeps its prices
 _QUICK_ROUNDING, _LEAST_ROUNDING = 0.35, 1.6  # of the longest time that pricing has taken, and seconds
 _BEFORE_POLISH = 0.5  # of rounding's budget; the rest settles the dispatch of the whole statuses
 
@@ -39,35 +47,43 @@ _BEFORE_POLISH = 0.5  # of rounding's budget; the rest settles the dispatch of t
 class Proposer:
     """Keeps the market's prices and offers from one round to the next, and what AC trials have revealed."""
 
-    def __init__(self, case: Case, pool: Pool, limits: LimitPool, rng: np.random.Generator) -> None:
-        self.case, self.pool, self.rng = case, pool, rng
-        self.network, self.pricing, self._search = Network(case, limits), Pricing(case, pool), Search(case, pool)
+    def __init__(self, case: Case, scheduler: Scheduler, limits: LimitPool, rng: np.random.Generator) -> None:
+        self.case, self.scheduler, self.rng = case, scheduler, rng
+        self.network, self.pricing, self._sizing = Network(case, limits), Pricing(case, scheduler), Sizing()
         self.decided = bool(np.equal(*status_bounds(case)).all())  # then there is nothing to choose
         self._priced: tuple[Plan, int] | None = None  # the plan of the present market, and the trials noted by then
         self._unseen = 0.0  # what the last dispatch that was priced would pay at limits that its market lacked
         self._noted, self.trust = 0, TrustRegion()
         self._parts: Neighbourhoods | None = None
+        self._first_error = _ESTIMATED if len(case.branches) else _FINE
+        self._longest_pricing = 0.0  # seconds
         self._rounded_in_vain = False  # the present market in the present region, which would only give the same again
 
-    @property
-    def exhausted(self) -> bool:
-        """Whether the last search proved that the market holds nothing better."""
-        return self._search.exhausted
-
-    def first(self, plan: Plan, budget: Deadline) -> Candidate | None:
-        """Statuses and a dispatch from an estimate of the network. None if the time was too short."""
-        pricing, settings, fine = self.pricing, plan.solution, _ESTIMATED if len(self.case.branches) else _FINE
-        with self.pool.stage("prices") as entry:
-            priced = budget.share(_BEFORE_FIRST)
-            pricing.open(self.network.market_at_rest(settings))
-            progress = pricing.settle(_FIRST_LOOK, _ROUNDS, priced.share(0.3))
-            if progress:
-                self.network.expect(pricing.turnover)
-                progress = self._settle(pricing, lambda: self._estimated_market(settings), priced, fine) or progress
+    def first_look(self, plan: Plan, budget: Deadline) -> Candidate | None:
+        """From rough prices on the network at rest. None if the time was too short."""
+        pricing = self.pricing
+        with self._pricing_stage() as entry:
+            pricing.open(self.network.market_at_rest(plan.solution))
+            progress = pricing.settle(_FIRST_LOOK, _ROUNDS, budget.share(_FIRST_LOOK_SHARE))
             entry["error"] = progress and progress.error
-        if progress is None:  # however rough, prices choose better than a merit order
-            return None
-        return self._round(pricing, plan, budget, fine)
+        return None if progress is None else Candidate(nearest_statuses(pricing), pricing.outputs())
+
+    def estimate(self, plan: Plan, budget: Deadline, enough: Callable[[], bool]) -> None:
+        """After the first look: prices on DC estimates of the network, until they settle or that is `enough`."""
+        with self._pricing_stage() as entry:
+            self.network.expect(self.pricing.turnover)
+            market = partial(self._estimated_market, plan.solution)
+            progress = self._settle(self.pricing, market, budget.share(_BEFORE_FIRST), self._first_error, enough)
+            entry["error"] = progress and progress.error
+
+    def first(self, plan: Plan, sample: Sample | None, budget: Deadline) -> Candidate:
+        """Statuses and a dispatch, however rough the prices are. AC solves of a few periods correct them."""
+        if sample is not None:
+            with self._pricing_stage() as entry:
+                market = partial(self.network.sampled_market, sample)
+                progress = self._settle(self.pricing, market, budget.share(_BEFORE_FIRST), self._first_error)
+                entry["error"] = progress and progress.error
+        return self._round(self.pricing, plan, budget, self._first_error)
 
     def by_rounding(self, plan: Plan, budget: Deadline) -> Candidate | None:
         """The market's own optimum, rounded, whatever the plan's statuses are. None unless it promises a gain."""
@@ -81,22 +97,15 @@ class Proposer:
         self._rounded_in_vain = bool(self.trust.devices == step and budget.left)
         return None
 
-    def by_search(self, plan: Plan, seconds: float, search_budget: Deadline, budget: Deadline) -> Candidate | None:
-        """The best that MILPs of `seconds` each find, which may be the plan itself. None if none could be set up."""
-        if not self._price(plan, search_budget.share(_BEFORE_SEARCH)):
+    def search_from(self, plan: Plan, pricing_budget: Deadline, budget: Deadline) -> Search | None:
+        """None if the time was too short to set one up."""
+        if not self._price(plan, pricing_budget):
             return None
-        with self.pool.stage("commitment search") as entry:
-            start = Candidate.of(plan)
-            if self._parts is None and (doubts := assess(self.pricing, start.on, budget)):
-                entry["gap"] = gap = self._cost(plan) - doubts.value
-                self._parts = Neighbourhoods(self.case, doubts, gap, self.rng)
-            if self._parts is None:
-                return None
-            found = self._search.improve(
-                self.pricing.market, self._parts, start, self._tolerance(plan), seconds, search_budget
-            )
-            entry |= {"neighbourhoods": self._search.tried, "cells": int(self._search.cells), "predicted": found.gain}
-        return found
+        if self._parts is None and (doubts := assess(self.pricing, plan.solution.on, budget)):
+            self._parts = Neighbourhoods(self.case, doubts, self._cost(plan) - doubts.value, self.rng)
+        if self._parts is None:
+            return None
+        return Search(self.pricing.market, self._parts, self._sizing, Candidate.of(plan), self._tolerance(plan))
 
     def learn(self, other: Plan) -> None:
         """Take in a solution other than the best: its prices become cuts."""
@@ -114,9 +123,9 @@ class Proposer:
     def _price(self, plan: Plan, budget: Deadline) -> bool:
         """Bring the market up to date. Returns whether it has prices."""
         self.trust.visit(plan.solution.on)
-        if self._priced is not None and self._priced[0] is plan and self._priced[1] == self._noted:
+        if self._priced is not None and self._priced[1] == self._noted and _much_the_same(self._priced[0], plan):
             return True
-        with self.pool.stage("prices") as entry:
+        with self._pricing_stage() as entry:
             self._priced, self._parts, self._rounded_in_vain = None, None, False
             if progress := self._settle(self.pricing, lambda: self.network.market(plan), budget):
                 self._priced = plan, self._noted
@@ -125,7 +134,7 @@ class Proposer:
 
     def _trusted(self, plan: Plan, budget: Deadline) -> Pricing:
         """The market within the trust region. Until a trial has sized that, DC flows show what gain is false."""
-        pricing, on, step = self.pricing, plan.solution.on, self.trust.devices
+        pricing, on, step = self.pricing, plan.solution.on, self.trust.step
         for _ in range(_NARROWINGS):
             moving = int((abs(pricing.statuses() - on) > 0.5).any(axis=0).sum())
             gain = self._cost(plan, pricing) - pricing.expected_cost()
@@ -135,7 +144,7 @@ class Proposer:
             narrower = near(pricing, on, int(step), self.rng, budget) if moving > step and budget.left else None
             if narrower is None:
                 break
-            with self.pool.stage("prices", devices=int(step)):
+            with self.scheduler.stage("prices", devices=int(step)):
                 self.network.forget_dispatches()
                 if narrower.settle(_ROUGH, _ROUNDS, budget) is None:
                     break
@@ -144,8 +153,9 @@ class Proposer:
         return pricing
 
     def _settle(
-        self, pricing: Pricing, market: Callable[[], Market], budget: Deadline, fine: float = _FINE
-    ) -> Progress | None:
+        self, pricing: Pricing, market: Callable[[], Market], budget: Deadline, fine: float = _FINE,
+        enough: Callable[[], bool] = lambda: False,
+    ) -> Progress | None:  # fmt: skip
         """Price a market, and make it again while its dispatch breaks limits that it lacks, and ever fewer."""
         progress, unseen = None, [np.inf] * 2
         for _ in range(_NEW_LIMITS):
@@ -155,7 +165,7 @@ class Proposer:
                 if progress is None or not budget.left:
                     return progress
                 again = self._breaks_limits(pricing) and self._unseen < _FEWER * unseen[-2]
-                if not again and self._unseen > _FALSE * pricing.turnover:  # finer prices would be no truer
+                if enough() or (not again and self._unseen > _FALSE * pricing.turnover):  # finer would be no truer
                     return progress
                 if again:
                     break
@@ -174,14 +184,14 @@ class Proposer:
 
     def _round(self, root: Pricing, plan: Plan, budget: Deadline, fine: float = _FINE / 10) -> Candidate:
         # On a grid, the market's own error would undo any finer rounding.
-        quick = max(_QUICK_ROUNDING * max(self.pool.log.durations("prices")), _LEAST_ROUNDING)
+        quick = max(_QUICK_ROUNDING * self._longest_pricing, _LEAST_ROUNDING)
         longest = quick if len(self.case.branches) else np.inf
 
         def settle(pricing: Pricing) -> float:
             progress = pricing.settle(fine, _ROUNDS // 2, budget.share(0.5, longest / 2))
             return np.inf if progress is None else pricing.expected_cost()
 
-        with self.pool.stage("rounding") as entry:
+        with self.scheduler.stage("rounding") as entry:
             whole = rounded(root, budget.share(_BEFORE_POLISH, longest))
             whole, cost = backtracked(root, whole, settle, budget.share(1.0, longest))
             entry["predicted"] = gain = self._cost(plan, root) - cost
@@ -196,3 +206,15 @@ class Proposer:
 
     def _tolerance(self, plan: Plan) -> float:
         return _TOLERANCE * abs(plan.z) + 1e-6
+
+    @contextlib.contextmanager
+    def _pricing_stage(self) -> Iterator[Entry]:
+        began = clock.now()
+        with self.scheduler.stage("prices") as entry:
+            yield entry
+        self._longest_pricing = max(self._longest_pricing, clock.now() - began)
+
+
+def _much_the_same(then: Plan, now: Plan) -> bool:
+    same = all((getattr(then.solution, name) == getattr(now.solution, name)).all() for name in ("on", "closed"))
+    return same and abs(now.z - then.z) <= _DRIFT * abs(spend(now.evaluation))

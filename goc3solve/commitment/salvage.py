@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from goc3solve.arrays import Bools, Floats, Ints, sum_by
+from goc3solve.commitment.candidate import Candidate
 from goc3solve.commitment.regions import bus_regions
-from goc3solve.commitment.search import Candidate
 from goc3solve.data.case import Case
 from goc3solve.dispatch.prices import Prices
 from goc3solve.formulation.timing import Commitment

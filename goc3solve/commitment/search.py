@@ -1,113 +1,127 @@
-"""Improve a commitment in the market by neighbourhood MILPs, each drawn as a worker comes free."""
+"""Large neighbourhood search: MILPs over parts of a commitment, each drawn as a worker comes free."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from goc3solve.arrays import Bools, Floats
-from goc3solve.commitment.answers import by_device, by_period
+from goc3solve.arrays import Bools
+from goc3solve.commitment.candidate import Candidate
 from goc3solve.commitment.market import Market
 from goc3solve.commitment.neighbourhood import Neighbourhoods
 from goc3solve.commitment.neighbourhood_milp import Proposal, Subproblem, propose
-from goc3solve.data.case import Case
-from goc3solve.data.solution import Solution
-from goc3solve.dispatch.repair import repair, schedulable, with_output
-from goc3solve.formulation.dispatch import Output
-from goc3solve.formulation.timing import Commitment
-from goc3solve.runtime.best import Plan
+from goc3solve.commitment.supply_curves import AggregateOffers
+from goc3solve.dispatch.repair import schedulable
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Pool
+from goc3solve.runtime.scheduler import Scheduler
+from goc3solve.runtime.task import Call
 
-_FIRST_CELLS, _LEAST_CELLS = 400.0, 30.0  # free statuses in a MILP
+_FIRST_CELLS, _LEAST_CELLS = 400.0, 10.0  # free statuses in a MILP
 _RESIZING = 1.25  # after a MILP that ran out of time, or needed under half of it
 _EASY = 0.5  # a MILP that used less of its time may grow
 _TRIVIAL = 0.1  # a MILP that used less of its time doubles the size
+_LEAST_WAVES = 1.5  # a search lasts as long as so many MILPs, however many workers it has
+
+
+class Sizing:
+    """So that about half of the MILPs end in their time."""
+
+    def __init__(self) -> None:
+        self.cells = _FIRST_CELLS
+
+    def note(self, cells: float, used: float | None) -> None:
+        """From the size of the MILP that has finished, since many of one size may be running.
+
+        `used` is the share of its time that it took, or None if that ran out.
+        """
+        factor = 1 / _RESIZING if used is None else 1.0 if used > _EASY else _RESIZING if used > _TRIVIAL else 2.0
+        self.cells = max(cells * factor, _LEAST_CELLS)
 
 
 @dataclass(frozen=True)
-class Candidate:
-    on: Bools
-    outputs: Floats  # by (device, period, output)
-    gain: float = 0.0  # as the market predicts it
-
-    @classmethod
-    def of(cls, plan: Plan) -> Self:
-        output = Output(plan.evaluation.power, plan.solution.q, plan.solution.reserves)
-        return cls(plan.solution.on, np.ascontiguousarray(by_device(output)))
-
-    def solution(self, case: Case, known: Solution) -> Solution:
-        """With the network settings of `known`. A device whose new statuses are no schedule keeps its old ones."""
-        commitment = Commitment.of(case, np.where(schedulable(case, self.on), self.on, known.on))
-        return repair(case, with_output(known, commitment, by_period(self.outputs)), commitment)
+class _Drawn:
+    origin: Candidate
+    offers: AggregateOffers
+    cells: float | None  # None for a crossover, whose size says nothing of the others'
 
 
 class Search:
-    """Sizes its neighbourhoods so that about half of the MILPs end in their time."""
+    """A result that clashes with a better one is not lost: a crossover MILP frees the statuses that it changed."""
 
-    def __init__(self, case: Case, pool: Pool) -> None:
-        self.case, self.pool, self.cells = case, pool, _FIRST_CELLS
-        self.tried, self.exhausted = 0, False
-        self._best: Candidate
+    def __init__(self, market: Market, parts: Neighbourhoods, sizing: Sizing, start: Candidate, least: float) -> None:
+        """`least` is the least gain that counts."""
+        self.market, self.parts, self.sizing, self.best, self._least = market, parts, sizing, start, least
+        self.exhausted = not parts.doubtful.any()  # whether the market holds nothing better
+        self._start, self._drawn, self._clashed = start, dict[int, _Drawn](), list[Bools]()
+        self._tried, self._finished = 0, 0
 
-    def improve(
-        self,
-        market: Market,
-        parts: Neighbourhoods,
-        start: Candidate,
-        tolerance: float,
-        seconds: float,
-        budget: Deadline,
-    ) -> Candidate:
-        """Each MILP has `seconds`. Afterwards `exhausted` says whether the market holds nothing better."""
-        self._best, self.tried, self.exhausted = start, 0, not parts.doubtful.any()
-        origins: dict[int, Candidate] = {}
-        tasks = self._tasks(market, parts, tolerance, origins)
-        for (sub,), proposal in self.pool.stream(propose, tasks, seconds, budget):
-            origin, self.tried = origins.pop(id(sub)), self.tried + 1
-            self._resize(sub, proposal)
-            if proposal is not None and proposal.gain > tolerance:
-                self._merge(market, origin, sub, proposal)
-            self.exhausted |= bool(proposal and proposal.exhausted and sub.neighbourhood.whole)
-        return self._best
+    def improve(self, scheduler: Scheduler, seconds: float, milps: int, budget: Deadline) -> Candidate:
+        """Each MILP has `seconds`."""
+        self._seconds, self._milps, self._budget = seconds, milps, budget.share(1.0)
+        with scheduler.stage("commitment search", gap=self.parts.gap) as entry:
+            scheduler.work_through(self, budget)
+            entry |= {"neighbourhoods": self._tried, "finished": self._finished, "cells": int(self.sizing.cells)}
+            entry["predicted"] = self.best.gain
+        return self.best
 
-    def _tasks(
-        self, market: Market, parts: Neighbourhoods, tolerance: float, origins: dict[int, Candidate]
-    ) -> Iterator[tuple[Subproblem]]:
-        while not self.exhausted:
-            sub = Subproblem.of(market, parts.draw(int(self.cells)), self._best.on, self._best.outputs, tolerance)
-            origins[id(sub)] = self._best
-            yield (sub,)
+    def wanted(self) -> bool:
+        if self.exhausted or self._budget.left < min(self._seconds, self._budget.elapsed) / 2:
+            return False
+        return self._exploring() or self._crossing()
 
-    def _resize(self, sub: Subproblem, proposal: Proposal | None) -> None:
-        cells = sub.neighbourhood.free.sum()
-        if proposal is None or not proposal.exhausted:
-            self.cells = max(min(self.cells, cells) / _RESIZING, _LEAST_CELLS)
-        elif proposal.used < _EASY:
-            self.cells = min(self.cells * (_RESIZING if proposal.used > _TRIVIAL else 2.0), self._best.on.size)
+    def draw(self) -> Call:
+        best, cells = self.best, None if self._crossing() else min(self.sizing.cells, self.best.on.size)
+        part = self.parts.draw(int(cells)) if cells else self.parts.freeing(self._take_clashed())
+        group = np.where((best.on != self._start.on).any(axis=0), -1, part.ring)
+        offers = self.parts.curves.offers(best.outputs, group, part.moving)
+        sub = Subproblem.of(self.market, part, best, offers, self._least)
+        self._drawn[id(sub)], self._tried = _Drawn(best, offers, cells), self._tried + bool(cells)
+        return Call(propose, (sub,), min(self._seconds, self._budget.left))
 
-    def _merge(self, market: Market, origin: Candidate, sub: Subproblem, proposal: Proposal) -> None:
-        """Others may have changed the best since the proposal's `origin`. If they clash, the larger gain stands."""
-        best, alone = self._best, _applied(origin, sub, proposal, proposal.gain)
+    def take(self, call: Call, value: Proposal | None) -> None:
+        (sub,), finished = call.arguments, value is not None and value.exhausted
+        drawn = self._drawn.pop(id(sub))
+        if drawn.cells and call.seconds == self._seconds:
+            self._finished += finished
+            self.sizing.note(min(drawn.cells, sub.free.sum()), value.used if value and finished else None)
+        if value is not None and value.gain > self._least:
+            self._merge(drawn, sub, value)
+        self.exhausted |= finished and sub.whole
+
+    def _exploring(self) -> bool:
+        return self._tried < self._milps or self._budget.elapsed < _LEAST_WAVES * self._seconds
+
+    def _crossing(self) -> bool:
+        """One at a time, or they would clash again."""
+        return bool(self._clashed) and all(drawn.cells for drawn in self._drawn.values())
+
+    def _take_clashed(self) -> Bools:
+        free = self._clashed.pop()
+        while self._clashed and (free | self._clashed[-1]).sum() <= self.sizing.cells / 2:
+            free |= self._clashed.pop()
+        return free
+
+    def _merge(self, drawn: _Drawn, sub: Subproblem, proposal: Proposal) -> None:
+        """Others may have changed the best since the proposal was drawn."""
+        best, origin, alone = self.best, drawn.origin, self._applied(drawn.origin, drawn, sub, proposal)
         options = [best, alone]
         if best is not origin and not _overlap(origin, best, sub):
-            both = _applied(best, sub, proposal, 0.0)
-            charges = [market.charge(market.completed(c.outputs.ravel())) for c in (both, best, alone, origin)]
-            gain = best.gain + proposal.gain - np.dot(charges, [1, -1, -1, 1])
-            devices = sub.neighbourhood.devices
-            if schedulable(self.case.with_devices(devices), both.on[:, devices]).all():
-                options.append(Candidate(both.on, both.outputs, float(gain)))
-        self._best = max(options, key=lambda candidate: candidate.gain)
+            both = self._applied(best, drawn, sub, proposal)
+            charges = [self.market.charge(self.market.completed(c.outputs.ravel())) for c in (both, best, alone, origin)]
+            if schedulable(self.parts.case.with_devices(sub.devices), both.on[:, sub.devices]).all():
+                options.append(Candidate(both.on, both.outputs, float(both.gain - np.dot(charges, [1, -1, -1, 1]))))
+        self.best = max(options, key=lambda candidate: candidate.gain)
+        loser = best if self.best is alone else alone
+        if (lost := (loser.on != origin.on) & (loser.on != self.best.on)).any():
+            self._clashed.append(lost)
 
-
-def _applied(base: Candidate, sub: Subproblem, proposal: Proposal, gain: float) -> Candidate:
-    on, outputs, part = base.on.copy(), base.outputs.copy(), sub.neighbourhood
-    on[np.ix_(part.moving, part.devices)] = proposal.on[part.moving]
-    outputs[np.ix_(part.devices, part.moving)] = proposal.outputs[:, part.moving]
-    return Candidate(on, outputs, base.gain + gain)
+    def _applied(self, base: Candidate, drawn: _Drawn, sub: Subproblem, proposal: Proposal) -> Candidate:
+        on, outputs = base.on.copy(), base.outputs.copy()
+        on[np.ix_(sub.moving, sub.devices)] = proposal.on[sub.moving]
+        outputs[np.ix_(sub.devices, sub.moving)] = proposal.outputs[:, sub.moving]
+        self.parts.curves.apply(outputs, drawn.offers, proposal.shares)
+        return Candidate(on, outputs, base.gain + proposal.gain)
 
 
 def _overlap(origin: Candidate, best: Candidate, sub: Subproblem) -> bool:
-    at = np.ix_(sub.neighbourhood.devices, np.flatnonzero(sub.neighbourhood.moving))
+    at = np.ix_(sub.devices, np.flatnonzero(sub.moving))
     return bool((origin.outputs[at] != best.outputs[at]).any() or (origin.on.T[at] != best.on.T[at]).any())

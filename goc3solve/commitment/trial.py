@@ -1,18 +1,17 @@
-"""AC solves and the exact score of a proposed commitment, and of its rivals where workers are spare."""
+"""AC solves and the exact score of a proposed commitment."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from goc3solve.arrays import Bools
+from goc3solve.commitment.candidate import Candidate
 from goc3solve.commitment.market import Market
-from goc3solve.commitment.regions import regions
 from goc3solve.commitment.salvage import changed_cells, regional_gains
-from goc3solve.commitment.search import Candidate
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import PASSING, USUAL, Effort
 from goc3solve.dispatch.repair import repair
-from goc3solve.dispatch.sweep import Dispatcher, Part, found_parts, put_in
+from goc3solve.dispatch.sweep import Dispatcher, Part, put_in
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.network_free import network_free_bounds
 from goc3solve.formulation.timing import Commitment
@@ -27,40 +26,27 @@ _SAMPLE, _LEAST_ROUNDS = 3, 4  # one window in so many goes first, if the worker
 _HOPELESS = 2.0  # predicted gains: a sample that falls short by more will not be made up for
 _WORTH_SALVAGING = 0.5  # of the predicted gain, in the regions that gain
 _ACCURACY = 0.01  # of the predicted gain: later re-solves make up for the rest
-_MOST_RIVALS = 3  # each costs the main process a scoring
-
-
-@dataclass(frozen=True)
-class _Entrant:
-    base: Solution
-    windows: list[Window]  # those that differ from the plan
 
 
 def try_candidate(
     dispatcher: Dispatcher, market: Market, plan: Plan, candidate: Candidate, budget: Deadline
-) -> list[Plan]:
-    """Best first. One that was given up holds only its sample, and is there for its prices."""
-    changes, pool = int((candidate.on != plan.solution.on).sum()), dispatcher.pool
-    with pool.stage("commitment trial", changes=changes, predicted=candidate.gain) as entry:
-        entrant, effort = _entrant(dispatcher, plan, candidate), _effort(plan, candidate)
-        spare = min(pool.size // max(len(entrant.windows), 1) - 1, _MOST_RIVALS)
-        rivals = [_entrant(dispatcher, plan, rival) for rival in _rivals(dispatcher, plan, candidate, spare)]
-        sample = entrant.windows[_SAMPLE // 2 :: _SAMPLE] if len(entrant.windows) >= _LEAST_ROUNDS * pool.size else []
-        with pool.one_round():
-            parts = dispatcher.solve(sample, effort, budget)
-            if parts and (loser := _hopeless(dispatcher, market, plan, candidate, entrant.base, parts)):
-                entry |= {"gain": None, "given up": True}
-                return [loser]
-            rest = replace(entrant, windows=[w for w in entrant.windows if w.periods not in [p for p, _ in parts]])
-            found = _solve_together(dispatcher, [rest, *rivals], effort, budget)
-        found[0] += parts
-        scored = (dispatcher.assemble(each.base, plan, own) for each, own in zip([entrant, *rivals], found))
-        trials = sorted(filter(None, scored), key=lambda trial: -trial.z)
-        if trials and -candidate.gain < trials[0].z - plan.z <= 0:  # close enough to deserve a second pass
-            windows = _differing(dispatcher.windows(trials[0].solution, trials[0]), trials[0].solution, plan.solution)
-            trials[0] = dispatcher.sweep(trials[0], windows, _SECOND_PASS, budget)
-        entry |= {"gain": trials[0].z - plan.z if trials else None, "rivals": len(rivals)}
-    return trials
+) -> Plan | None:
+    """One that was given up holds only its sample, and is there for its prices."""
+    changes, scheduler = int((candidate.on != plan.solution.on).sum()), dispatcher.scheduler
+    with scheduler.stage("commitment trial", changes=changes, predicted=candidate.gain, rivals=0) as entry:
+        (base, windows), effort = _changed_windows(dispatcher, plan, candidate), _effort(plan, candidate)
+        sample = windows[_SAMPLE // 2 :: _SAMPLE] if len(windows) >= _LEAST_ROUNDS * scheduler.size else []
+        parts = dispatcher.solve(sample, effort, budget)
+        if parts and (loser := _hopeless(dispatcher, market, plan, candidate, base, parts)):
+            entry |= {"gain": None, "given up": True}
+            return loser
+        parts += dispatcher.solve([w for w in windows if w.periods not in [p for p, _ in parts]], effort, budget)
+        trial = dispatcher.assemble(base, plan, parts)
+        if trial and -candidate.gain < trial.z - plan.z <= 0:  # close enough to deserve a second pass
+            windows = _differing(dispatcher.windows(trial.solution, trial), trial.solution, plan.solution)
+            trial = dispatcher.sweep(trial, windows, _SECOND_PASS, budget)
+        entry["gain"] = trial and trial.z - plan.z
+    return trial
 
 
 def _effort(plan: Plan, candidate: Candidate) -> Effort:
@@ -73,7 +59,7 @@ def _effort(plan: Plan, candidate: Candidate) -> Effort:
     )
 
 
-def _entrant(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -> _Entrant:
+def _changed_windows(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -> tuple[Solution, list[Window]]:
     """A window in which no status changes keeps the plan's own dispatch, as far as the ramps allow."""
     case, known = dispatcher.case, plan.solution
     base = candidate.solution(case, known)
@@ -82,34 +68,12 @@ def _entrant(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -> _Entra
     changed = changed_cells(Commitment.of(case, known.on), commitment).sum(axis=1) > 0
     kept = [run for run in dispatcher.runs(commitment, base.p_on + commitment.trajectory) if not changed[run].any()]
     base = repair(case, base.patched((periods, known.during(periods)) for periods in kept), commitment)
-    return _Entrant(base, _differing(dispatcher.windows(base, plan), base, known, changed))
+    return base, _differing(dispatcher.windows(base, plan), base, known, changed)
 
 
 def _differing(windows: list[Window], one: Solution, other: Solution, changed: Bools | bool = False) -> list[Window]:
     moved = changed | ((one.on != other.on) | (abs(one.p_on - other.p_on) > _MOVED)).any(axis=1)
     return [window for window in windows if moved[window.periods].any()]
-
-
-def _rivals(dispatcher: Dispatcher, plan: Plan, candidate: Candidate, count: int) -> list[Candidate]:
-    """The market tends to go too far. So they take only the devices that run more, or those of half of the regions."""
-    if count <= 0:
-        return []
-    present, region, found = Candidate.of(plan), regions(dispatcher.case), list[Candidate]()
-    chosen = np.isin(region, dispatcher.rng.permutation(region.max(initial=0) + 1)[::2])
-    for taken in (candidate.on.sum(axis=0) >= present.on.sum(axis=0), chosen, ~chosen):
-        on = np.where(taken, candidate.on, present.on)
-        if len(found) < count and all((on != other.on).any() for other in (present, candidate, *found)):
-            found.append(Candidate(on, np.where(taken[:, None, None], candidate.outputs, present.outputs)))
-    return found
-
-
-def _solve_together(
-    dispatcher: Dispatcher, entrants: list[_Entrant], effort: Effort, budget: Deadline
-) -> list[list[Part]]:
-    windows = [window for entrant in entrants for window in entrant.windows]
-    effort = dispatcher.paced(effort, len(windows))
-    results = iter(dispatcher.solve_as_given(windows, effort, budget))
-    return [found_parts(entrant.windows, [next(results) for _ in entrant.windows]) for entrant in entrants]
 
 
 def _hopeless(

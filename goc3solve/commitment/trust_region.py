@@ -1,6 +1,8 @@
 """How far a commitment may move from the plan: as far as the market's predictions have been coming true."""
 
+import contextlib
 import hashlib
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,7 +16,20 @@ _FEWEST = 2.0  # devices: one must be able to take another's place
 class TrustRegion:
     def __init__(self) -> None:
         self.devices = np.inf  # whose statuses may change in one step
-        self._tried: set[bytes] = set()
+        self._tried, self._on_trial = set[bytes](), list[int]()
+
+    @property
+    def step(self) -> float:
+        """The market tends to go too far, so while a step is on trial the next is shorter."""
+        return self.shrunk(min(self._on_trial)) if self._on_trial else self.devices
+
+    @contextlib.contextmanager
+    def trying(self, devices: int) -> Iterator[None]:
+        self._on_trial.append(devices)
+        try:
+            yield
+        finally:
+            self._on_trial.remove(devices)
 
     def is_new(self, on: Bools) -> bool:
         return _digest(on) not in self._tried

@@ -21,9 +21,9 @@ from goc3solve.solvers.solve import solve_linear
 
 def allocate_reserves(dispatcher: Dispatcher, plan: Plan, budget: Deadline) -> Plan:
     """One LP per period. It removes an interior point's slack, and mends periods whose AC solve did not finish."""
-    with dispatcher.pool.stage("reserves") as entry:
+    with dispatcher.scheduler.stage("reserves") as entry:
         windows = dispatcher.windows(plan.solution, plan, longest=1)
-        results = dispatcher.pool.map(_allocate, [(window,) for window in windows], budget)
+        results = dispatcher.scheduler.map(_allocate, [(window,) for window in windows], budget)
         better = dispatcher.improve(plan, found_parts(windows, results))
         entry["gain"] = better.z - plan.z
     return better

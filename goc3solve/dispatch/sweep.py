@@ -12,19 +12,19 @@ from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Effort, Solved, solve_window
 from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.windows import Window, longest_window, make_windows, share_ramps, shortest_window, split
-from goc3solve.formulation.rows import Duals
+from goc3solve.formulation.rows import Duals, scaled
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.judge import Judge
-from goc3solve.runtime.pool import Pool
+from goc3solve.runtime.scheduler import Scheduler
+from goc3solve.runtime.seeding import Seeded
 from goc3solve.scoring.devices import energy_excess
 from goc3solve.security.pool import LimitPool
 
 Part = tuple[slice, Solved]
 _PASS_SHARE = 0.25  # of the time left: a longer pass does without its second solves
 _AMPLE_AT_LEAST = 2.0  # seconds for a window, however many there are
-_COLD_COST, _MOST_FOR_SEEDS = 4.0, 0.6  # the seeds' time: in even shares, and as a share of the budget
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Dispatcher:
     """AC solves of a case on some workers. `deadline` is the end of all solving, which sets the pace."""
 
     case: Case
-    pool: Pool
+    scheduler: Scheduler
     judge: Judge
     rng: np.random.Generator
     deadline: Deadline
@@ -45,28 +45,19 @@ class Dispatcher:
         return make_windows(case, solution, share_ramps(case, commitment, power, runs), runs, known, pool=self.limits)
 
     def runs(self, commitment: Commitment, power: Floats, longest: int | None = None) -> list[slice]:
-        """The periods of each window. By default, they are so few that every worker has one."""
-        even_share = max(math.ceil(self.case.periods / self.pool.size), shortest_window(self.case))
+        """The periods of each window. By default half of the horizon at most, however many workers there are."""
+        even_share = max(math.ceil(self.case.periods / min(self.scheduler.size, 2)), shortest_window(self.case))
         longest = longest or min(even_share, longest_window(self.case))
         return split(self.case, commitment, power, longest, self.rng)
 
-    def solve(self, windows: list[Window], effort: Effort, budget: Deadline) -> list[Part]:
-        """Longest first. Without duals, a first round is solved cold and the rest start from its nearest period."""
+    def solve(
+        self, windows: list[Window], effort: Effort, budget: Deadline, seeds: dict[int, Solved] | None = None
+    ) -> list[Part]:
+        """Longest first. One without duals starts from the nearest result, or of the `seeds`, which it then joins."""
         windows = sorted(windows, key=lambda window: window.periods.start - window.periods.stop)
-        effort = self.paced(effort, len(windows))
-        seeds = self.pool.seeds([window for window in windows if not all(window.duals)])
-        if not seeds:
-            return self._solve_each(windows, effort, budget)
-        seeding = budget.share(min(_COLD_COST * len(seeds) / len(windows), _MOST_FOR_SEEDS))
-        with self.pool.one_round():
-            parts = self._solve_each(seeds, effort, seeding)
-            done = [periods for periods, solved in parts if solved.converged]
-            rest = [self._seeded(window, parts, effort.hold_steps) for window in windows if window.periods not in done]
-            return parts + self._solve_each(rest, effort, budget)
-
-    def paced(self, effort: Effort, windows: int) -> Effort:
-        even_share = _PASS_SHARE * self.deadline.left * self.pool.size / max(windows, 1)
-        return replace(effort, ample_seconds=max(even_share / 2, _AMPLE_AT_LEAST))
+        even_share = _PASS_SHARE * self.deadline.left * self.scheduler.size / max(len(windows), 1)
+        effort = replace(effort, ample_seconds=max(even_share / 2, _AMPLE_AT_LEAST))
+        return found_parts(windows, _Solves(self, windows, effort, budget, {} if seeds is None else seeds).solve())
 
     def assemble(self, base: Solution, known: Plan | None, parts: Sequence[Part]) -> Plan | None:
         """`base` with the parts put in, repaired and scored."""
@@ -88,33 +79,42 @@ class Dispatcher:
         best = max((p for p in (plan, trial, mixed) if p and p.evaluation.feasible), key=lambda p: p.z, default=plan)
         return replace(best, duals=tuple(ours or theirs for ours, theirs in zip(best.duals, trial.duals)))
 
-    def sweep(self, plan: Plan, windows: list[Window], effort: Effort, budget: Deadline) -> Plan:
-        """The worst-balanced windows go first, in case time runs out."""
-        imbalance = plan.evaluation.operation.imbalance
-        windows = sorted(windows, key=lambda window: -imbalance[window.periods].sum())
-        return self.improve(plan, self.solve(windows, effort, budget))
+    def sweep(
+        self, plan: Plan, windows: list[Window], effort: Effort, budget: Deadline,
+        seeds: dict[int, Solved] | None = None,
+    ) -> Plan:  # fmt: skip
+        return self.improve(plan, self.solve(worst_first(plan, windows), effort, budget, seeds))
 
-    def _seeded(self, window: Window, parts: list[Part], keep_start: bool) -> Window:
-        sound = [part for part in parts if part[1].converged]
-        if all(window.duals) or not sound:
-            return window
-        _, seed = min(sound, key=lambda part: abs(part[0].start - window.periods.start))
-        first, duals = np.zeros(len(window.duals), int), (seed.duals[0],) * len(window.duals)
-        start = replace(seed.solution.during(first), on=window.start.on, closed=window.start.closed)
+
+class _Solves(Seeded[Solved]):
+    """The limits that each one prices join the pool."""
+
+    def __init__(
+        self, dispatcher: Dispatcher, windows: list[Window], effort: Effort, budget: Deadline, seeds: dict[int, Solved]
+    ) -> None:
+        cold = {k: window.periods.start for k, window in enumerate(windows) if not all(window.duals)}
+        super().__init__(dispatcher.scheduler, solve_window, [(w, effort) for w in windows], budget, cold, seeds)
+        self.limits = dispatcher.limits
+
+    def seeded(self, task: tuple, period: int, seed: Solved) -> tuple:
+        window, effort = task
+        end, hours = 0 if period >= window.periods.start else len(seed.duals) - 1, self.limits.case.hours
+        duals = tuple(scaled(seed.duals[end], length / hours[period + end]) for length in hours[window.periods])
+        nearest = np.full(len(duals), end)
+        start = replace(seed.solution.during(nearest), on=window.start.on, closed=window.start.closed)
         self.limits.learn_prices(window.periods, duals)
         limits = self.limits.during(window.periods)
-        return replace(window, start=window.start if keep_start else start, limits=limits, duals=duals)
+        return replace(window, start=window.start if effort.hold_steps else start, limits=limits, duals=duals), effort
 
-    def _solve_each(self, windows: list[Window], effort: Effort, budget: Deadline) -> list[Part]:
-        return found_parts(windows, self.solve_as_given(windows, effort, budget))
+    def sound(self, task: tuple, value: Solved) -> bool:
+        if value.converged:
+            self.limits.learn_prices(task[0].periods, value.duals)
+        return value.converged
 
-    def solve_as_given(self, windows: list[Window], effort: Effort, budget: Deadline) -> list[Solved | None]:
-        """In their order, and from their own starts. The limits that they price join the pool."""
-        results = self.pool.map(solve_window, [(window, effort) for window in windows], budget)
-        for periods, solved in found_parts(windows, results):
-            if solved.converged:
-                self.limits.learn_prices(periods, solved.duals)
-        return results
+
+def worst_first(plan: Plan, windows: list[Window]) -> list[Window]:
+    """By their imbalance, in case time runs out."""
+    return sorted(windows, key=lambda window: -plan.evaluation.operation.imbalance[window.periods].sum())
 
 
 def put_in(base: Solution, known: Sequence[Duals], parts: Sequence[Part]) -> tuple[Solution, list[Duals]]:

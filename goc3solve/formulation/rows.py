@@ -85,3 +85,8 @@ def keyed_dual(duals: Duals, name: Name, keys: Ints) -> Floats:
     order = np.argsort(known)
     at = order[np.minimum(np.searchsorted(known, keys, sorter=order), len(known) - 1)]
     return np.where(known[at] == keys, values[at], 0.0)
+
+
+def scaled(duals: Duals, factor: float) -> Duals:
+    """For a period that is so many times as long."""
+    return {name: RowDuals(keys, factor * values) for name, (keys, values) in duals.items()}

@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +10,7 @@ from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.data.solution_file import write_solution
 from goc3solve.formulation.rows import Duals
+from goc3solve.runtime.clock import now
 from goc3solve.runtime.deadline import STOP_SIGNALS
 from goc3solve.runtime.log import TimingLog
 from goc3solve.scoring.evaluate import Evaluation
@@ -46,7 +46,7 @@ class Best:
             return False
         self.plan = plan
         large = self.saved_plan is None or plan.z - self.saved_plan.z > _SMALL_GAIN * abs(plan.z)
-        if large or self.write_seconds <= _WRITING_SHARE * (time.monotonic() - self._written_at):
+        if large or self.write_seconds <= _WRITING_SHARE * (now() - self._written_at):
             self.flush()
         return True
 
@@ -68,12 +68,12 @@ class Best:
 
     def save(self, solution: Solution) -> bool:
         """Write a solution that is known to be feasible, even before it is scored."""
-        began = time.monotonic()
+        began = now()
         with uninterrupted():
             try:
                 if self.path is not None and solution is not self.saved:
                     write_solution(self.case, solution, self.path)
-                    self.write_seconds, self._written_at = time.monotonic() - began, time.monotonic()
+                    self.write_seconds, self._written_at = now() - began, now()
             except (OSError, MemoryError) as error:
                 self.log.warn(f"could not write {self.path}: {getattr(error, 'strerror', None) or 'out of memory'}")
                 return False

@@ -13,7 +13,6 @@ from typing import Any
 from goc3solve.data.case import Case
 from goc3solve.data.errors import InputError
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.log import TimingLog
 from goc3solve.runtime.pool import Pool
 from goc3solve.runtime.task import Call, Reply
 from goc3solve.solvers.choices import Backends
@@ -56,14 +55,12 @@ def disconnect(client: Any, plugin: str | None = None) -> None:
 
 
 class DaskPool(Pool):
-    def __init__(
-        self, case: Case, backends: Backends, address: str, size: int | None, log: TimingLog, deadline: Deadline
-    ) -> None:
+    def __init__(self, case: Case, backends: Backends, address: str, size: int | None, deadline: Deadline) -> None:
         from goc3solve.runtime.dask_plugin import CaseHolder
 
         self._client = connect(address, min(10.0, max(deadline.left / 2, 0.5)))
         self._name, self._futures = f"goc3solve-{uuid.uuid4().hex}", dict[int, Any]()
-        super().__init__(size or max(sum(self._client.nthreads().values()), 1), log, deadline)
+        super().__init__(size or max(sum(self._client.nthreads().values()), 1))
         try:
             # Tasks that depended on the case would queue on the workers that hold it. A plugin reaches newcomers too.
             self._client.register_plugin(CaseHolder(pickle.dumps((case, backends))), name=self._name)
@@ -72,7 +69,7 @@ class DaskPool(Pool):
             disconnect(self._client)
             raise InputError(f"--scheduler {address}: the cluster could not take the case ({error!r})") from None
 
-    def _launch(self, ticket: int, call: Call) -> None:
+    def launch(self, ticket: int, call: Call) -> None:
         from goc3solve.runtime.dask_plugin import execute_on_worker
 
         def deliver(future: Any) -> None:
@@ -89,7 +86,7 @@ class DaskPool(Pool):
         except Exception as error:
             self._replies.put((ticket, Reply(error=f"the Dask scheduler is lost ({type(error).__name__})")))
 
-    def _abandon(self, ticket: int) -> None:
+    def abandon(self, ticket: int) -> None:
         self._futures.pop(ticket, None)  # Dask cannot stop a running task; it ends at its own time limit
 
     def close(self) -> None:

@@ -7,6 +7,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from goc3solve.runtime import clock
+
 DIVISION_SECONDS = {1: 600.0, 2: 7200.0, 3: 14400.0}
 _USUAL_START, _SLOWEST_START = 1.0, 3.0  # seconds from the exec to the first line of a command
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
@@ -18,22 +20,22 @@ class Stopped(BaseException):
 
 @dataclass(frozen=True)
 class Deadline:
-    """Moments on the monotonic clock."""
+    """Moments on the run's clock."""
 
     start: float
     end: float
 
     @property
     def elapsed(self) -> float:
-        return time.monotonic() - self.start
+        return clock.now() - self.start
 
     @property
     def left(self) -> float:
-        return max(self.end - time.monotonic(), 0.0)
+        return max(self.end - clock.now(), 0.0)
 
     def share(self, fraction: float, at_most: float = float("inf")) -> "Deadline":
         """A deadline, starting now, after that fraction of the time left."""
-        now = time.monotonic()
+        now = clock.now()
         return Deadline(now, now + min(fraction * self.left, at_most))
 
 

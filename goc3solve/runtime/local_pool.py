@@ -17,7 +17,6 @@ from typing import IO, Any
 
 from goc3solve.data.case import Case
 from goc3solve.runtime.deadline import Deadline, exit_margin
-from goc3solve.runtime.log import TimingLog
 from goc3solve.runtime.pool import Pool
 from goc3solve.runtime.task import Call, Reply
 from goc3solve.solvers.choices import Backends
@@ -54,8 +53,9 @@ class _Worker:
 
 
 class LocalPool(Pool):
-    def __init__(self, case: Case, backends: Backends, size: int, log: TimingLog, deadline: Deadline) -> None:
-        super().__init__(size, log, deadline)
+    def __init__(self, case: Case, backends: Backends, size: int, deadline: Deadline) -> None:
+        super().__init__(size)
+        self.deadline = deadline
         try:
             self._shared = _share((case, backends))
         except OSError as error:
@@ -67,14 +67,12 @@ class LocalPool(Pool):
         while len(self._workers) < self.size:
             self._workers.append(_Worker(self._shared))
 
-    def _launch(self, ticket: int, call: Call) -> None:
+    def launch(self, ticket: int, call: Call) -> None:
         idle = [worker for worker in self._workers if worker.ticket is None]
         for worker in idle:
             if worker.process.poll() is not None or len(self._workers) > self.size:
                 self._end(worker)
         self.start()
-        if all(worker.ticket is not None for worker in self._workers):  # tasks aside hold a pool that has shrunk
-            self._workers.append(_Worker(self._shared))
         worker = next(worker for worker in self._workers if worker.ticket is None)
         worker.ticket = ticket
         threading.Thread(target=self._converse, args=(worker, ticket, call), daemon=True).start()
@@ -91,7 +89,7 @@ class LocalPool(Pool):
         worker.ticket = None
         self._replies.put((ticket, reply))
 
-    def _abandon(self, ticket: int) -> None:
+    def abandon(self, ticket: int) -> None:
         for worker in [worker for worker in self._workers if worker.ticket == ticket]:
             self._end(worker)
 

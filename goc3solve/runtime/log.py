@@ -1,8 +1,7 @@
-"""The timing log: JSON Lines, flushed line by line, and kept in memory for the stages that plan by it."""
+"""The timing log: JSON Lines, flushed line by line."""
 
 import contextlib
 import logging
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import orjson
 
 from goc3solve.data.errors import InputError
+from goc3solve.runtime.clock import now
 from goc3solve.runtime.deadline import Deadline
 
 FORMAT_VERSION = 1
@@ -51,10 +51,11 @@ class TimingLog:
     @contextlib.contextmanager
     def stage(self, name: str, **fields: Any) -> Iterator[Entry]:
         """Time a stage. Whatever the caller adds to the yielded fields is logged with it."""
-        began = time.monotonic()
+        began = now()
         self.observer.begin(name)
         yield fields
-        self.write(name, seconds=round(time.monotonic() - began, 4), **fields)
+        fields["seconds"] = round(now() - began, 4)
+        self.write(name, **fields)
 
     def durations(self, stage: str) -> list[float]:
         return [entry["seconds"] for entry in self.entries if entry["stage"] == stage and "seconds" in entry]

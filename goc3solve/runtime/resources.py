@@ -9,7 +9,7 @@ import psutil
 
 from goc3solve.data.case import Case
 
-_ROLES = 2  # a period can occupy one worker with its AC solve, and one with a rival's or with its bound
+_ROLES = 3  # a period can occupy so many workers: with its AC solve, a trial's, and a search or its bound
 _CGROUP, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from goc3solve.data.case import Case
+from goc3solve.runtime import clock
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.solvers.choices import Backends
 
@@ -25,7 +26,7 @@ class Context:
 
     @property
     def deadline(self) -> Deadline:
-        return Deadline(time.monotonic(), self.until)
+        return Deadline(clock.now(), clock.now() + self.left)
 
 
 @dataclass(frozen=True)

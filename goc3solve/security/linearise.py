@@ -11,6 +11,7 @@ from goc3solve.data.solution import Solution
 from goc3solve.runtime.best import Plan
 from goc3solve.scoring.contingencies import Loading
 from goc3solve.scoring.dc_network import DcNetwork, dc_network, topologies
+from goc3solve.scoring.operation import Operation
 
 _WEIGHTS = 0.7, 1.3  # marginal losses beyond these come from flows that no AC solution has
 _TYPICAL_REACTIVE = 0.25  # of a rating, before any AC solve; that leaves 97% for real power
@@ -33,10 +34,14 @@ class Linearisation:
 
     @classmethod
     def measured(cls, case: Case, plan: Plan) -> Self:
-        operation, flows = plan.evaluation.operation, plan.evaluation.operation.flows
+        return cls.of_solution(case, plan.solution, plan.evaluation.power, plan.evaluation.operation)
+
+    @classmethod
+    def of_solution(cls, case: Case, solution: Solution, power: Floats, operation: Operation) -> Self:
+        flows = operation.flows
         at_from = np.hypot(flows.p_fr, flows.q_fr) >= np.hypot(flows.p_to, flows.q_to)
         flow, reactive = np.where(at_from, [flows.p_fr, flows.q_fr], [-flows.p_to, flows.q_to])
-        injection, loading = bus_injections(case, plan.evaluation.power), Loading.of(case, plan.solution, operation)
+        injection, loading = bus_injections(case, power), Loading.of(case, solution, operation)
         made_good = _moved(case, loading.closed, operation.gap_p, loading.flow)
         weights = _loss_weights(case, loading.closed, flow)
         return cls(injection + operation.gap_p, flow, reactive, weights, replace(loading, flow=made_good), True)

@@ -8,7 +8,7 @@ from goc3solve.dispatch.sweep import Dispatcher, Part
 from goc3solve.dispatch.windows import Window
 from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Pool
+from goc3solve.runtime.scheduler import Scheduler
 from goc3solve.switching.period import search_period
 
 _SCOUTING = 0.35  # of the time
@@ -18,15 +18,15 @@ _LEAST_GAIN = 1e-7  # of a period's z: less is lost in an AC solve's own error
 class Switcher:
     """Remembers which switches have lost in which period."""
 
-    def __init__(self, case: Case, pool: Pool) -> None:
-        self.case, self.pool = case, pool
+    def __init__(self, case: Case, scheduler: Scheduler) -> None:
+        self.case, self.scheduler = case, scheduler
         self.rejected = np.zeros((case.periods, len(case.branches)), bool)
 
     def switched(self, dispatcher: Dispatcher, plan: Plan, budget: Deadline) -> Plan | None:
         """A few scouts search at length; the other periods start from what their nearest scout found."""
         windows = [window for window in dispatcher.windows(plan.solution, plan, longest=1) if all(window.duals)]
         order = dispatcher.rng.permutation(len(windows))
-        scouts, rest = ([windows[k] for k in part] for part in np.split(order, [self.pool.size]))
+        scouts, rest = ([windows[k] for k in part] for part in np.split(order, [self.scheduler.size]))
         parts = self._search(plan, scouts, [], budget.share(_SCOUTING if rest else 1.0))
         parts += self._search(plan, rest, parts, budget)
         trial = dispatcher.assemble(plan.solution, plan, parts) if parts else None
@@ -48,7 +48,7 @@ class Switcher:
             least_gain = _LEAST_GAIN * abs(plan.evaluation.period_z[t]) + 1e-6
             tasks.append((window, hints, self.rejected[t], least_gain))
         parts = []
-        for window, search in zip(windows, self.pool.map(search_period, tasks, budget, overshare=1.0)):
+        for window, search in zip(windows, self.scheduler.map(search_period, tasks, budget, overshare=1.0)):
             if search is not None:
                 self.rejected[window.periods.start] = search.rejected
                 parts += [(window.periods, search.solved)] if search.solved else []

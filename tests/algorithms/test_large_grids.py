@@ -12,10 +12,10 @@ from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.bounds.periods import solve_periods
 from goc3solve.commitment.answers import by_period
+from goc3solve.commitment.candidate import Candidate
 from goc3solve.commitment.network import Network
 from goc3solve.commitment.proposer import Proposer
 from goc3solve.commitment.salvage import salvage
-from goc3solve.commitment.search import Candidate
 from goc3solve.commitment.trial import try_candidate
 from goc3solve.dispatch.ac_window import USUAL, Effort, solve_window
 from goc3solve.dispatch.settled import Settled
@@ -57,7 +57,7 @@ def attempt(run, solver, plan, candidate):
 @pytest.mark.parametrize("running", [(12, 1)], indirect=True)
 def test_work_is_spent_only_where_something_changed_and_may_win(running):
     run, solver, plan = running
-    first = Proposer(run.case, run.pool, run.limits, run.rng).first(plan, run.deadline)
+    first = Proposer(run.case, run.scheduler, run.limits, run.rng).first(plan, run.deadline)
     assert by_period(first.outputs).power[:, 0] == pytest.approx(1.0, abs=0.4)  # where marginal losses are 1%
 
     (trial,), _ = attempt(run, solver, plan, changed(plan, 3, 5, True))
@@ -88,8 +88,8 @@ def test_spare_workers_bound_the_periods_meanwhile(tmp_path):
 @pytest.mark.parametrize("running", [(2, 1)], indirect=True)
 def test_a_bound_that_was_lost_on_a_spare_worker_is_solved_again(running):
     run, *_ = running
-    first, second = solve_periods(run.case, run.pool, False, run.deadline)
-    kept, again = solve_periods(run.case, run.pool, False, run.deadline, aside=[first, None])
+    first, second = solve_periods(run.case, run.scheduler, False, run.deadline)
+    kept, again = solve_periods(run.case, run.scheduler, False, run.deadline, aside=[first, None])
     assert kept is first and again.bound == pytest.approx(second.bound)
 
 

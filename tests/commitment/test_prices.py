@@ -26,7 +26,7 @@ from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.pool import Alone
+from goc3solve.runtime.workers import Alone
 from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends
 from goc3solve.solvers.problem import Limits
