@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import pytest
 from case_parts import save
@@ -7,6 +8,8 @@ from hypothesis import HealthCheck, Phase, settings
 
 import goc3solve
 from goc3solve.data.case import DIVISION_HOURS
+from goc3solve.runtime.task import execute
+from goc3solve.runtime.virtual_pool import VirtualPool
 
 settings.register_profile(
     "seeded",
@@ -17,6 +20,18 @@ settings.register_profile(
     phases=[Phase.generate],  # a smaller seed is no simpler case
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def in_process():
+    """The API's workers are simulated in this process, which spares each test their start. Commands have real ones."""
+
+    def open_pool(case, options, deadline):
+        return VirtualPool(options.workers or 2, partial(execute, case, options.backends))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("goc3solve.algorithms.run.open_pool", open_pool)
+        yield
 
 
 @pytest.fixture

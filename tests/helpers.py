@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import subprocess
@@ -14,7 +15,12 @@ import goc3solve
 from goc3solve.data.convert.document import CaseBuilder
 from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch.repair import schedulable
-from goc3solve.runtime.task import Context
+from goc3solve.runtime import clock
+from goc3solve.runtime.deadline import Deadline
+from goc3solve.runtime.log import Observer, TimingLog
+from goc3solve.runtime.scheduler import Scheduler
+from goc3solve.runtime.task import Context, Reply
+from goc3solve.runtime.virtual_pool import VirtualPool
 from goc3solve.solvers.choices import Backends
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -69,6 +75,13 @@ def all_ended(processes):
 
 def context(case):
     return Context(case, Backends(), np.inf)
+
+
+@contextlib.contextmanager
+def scripted(workers, work=lambda call: Reply(call.arguments[0], seconds=call.arguments[0])):
+    deadline = Deadline(clock.now(), clock.now() + 1e4)
+    with contextlib.closing(VirtualPool(workers, work)) as pool:
+        yield Scheduler(pool, TimingLog(None, deadline, Observer()), deadline, lambda call: Reply(work(call).value))
 
 
 def market(hours=(1.0,), buses=("a",), load_at="a", demand=1.0, **prices):

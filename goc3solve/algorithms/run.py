@@ -31,12 +31,12 @@ _QUICK_WRITE = 0.8  # seconds: an interrupted run should end within one
 
 
 class Run:
-    def __init__(self, case: Case, options: Options, began: float, observer: Observer) -> None:
+    def __init__(self, case: Case, options: Options, began: float, observer: Observer, pool: Pool | None = None) -> None:
         self.case, self.options = case, options
         self._final = Deadline(began, began + options.timeout - exit_margin(options.timeout))
         self.log = TimingLog(options.log, self._final, observer)
         self.best = Best(case, options.output, self.log)
-        self.pool = open_pool(case, options, self._final)
+        self.pool = pool or open_pool(case, options, self._final)
         self.scheduler = Scheduler(self.pool, self.log, self._final, partial(execute, case, options.backends))
         self.merging = Lock(self.scheduler)  # held from reading the best plan to replacing it
         self.limits = LimitPool(case)

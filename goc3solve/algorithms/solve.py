@@ -17,6 +17,7 @@ from goc3solve.data.solution import Solution
 from goc3solve.data.solution_file import labelled
 from goc3solve.runtime.log import FORMAT_VERSION, Observer
 from goc3solve.runtime.options import Options
+from goc3solve.runtime.pool import Pool
 from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.gaps import cost_gap, relative_gap
 from goc3solve.scoring.penalties import costly_penalties
@@ -46,8 +47,8 @@ class Result:
         return self.solution is not None
 
 
-def run_algorithm(case: Case, options: Options, start: Solution | None, began: float, observer: Observer) -> Result:
-    with Run(case, options, began, observer) as run:
+def run_algorithm(case: Case, options: Options, start: Solution | None, began: float, observer: Observer, pool: Pool | None = None) -> Result:
+    with Run(case, options, began, observer, pool) as run:
         return _conclude(run, run.attempt(lambda: _solve(run, start)))
 
 
@@ -76,5 +77,5 @@ def _conclude(run: Run, reason: str) -> Result:
         "switching_gain": run.switching_gain, "imbalance": penalties.get("imbalance"),
         "spend": spend(score) if score else None, "penalties": penalties,
     }  # fmt: skip
-    run.log.write("end", feasible=solution is not None, final_z=z, **facts)
+    run.log.write("end", feasible=solution is not None, final_z=z, busy=round(run.scheduler.busy, 3), **facts)
     return Result(None if solution is None else labelled(run.case, solution), z, run.deadline.elapsed, **facts)

@@ -2,10 +2,10 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 
+from goc3solve.arrays import Floats
 from goc3solve.commitment.answers import by_period
 from goc3solve.commitment.candidate import Candidate
 from goc3solve.commitment.diving import backtracked, near, nearest_statuses, rounded
@@ -55,35 +55,42 @@ class Proposer:
         self._unseen = 0.0  # what the last dispatch that was priced would pay at limits that its market lacked
         self._noted, self.trust = 0, TrustRegion()
         self._parts: Neighbourhoods | None = None
-        self._first_error = _ESTIMATED if len(case.branches) else _FINE
         self._longest_pricing = 0.0  # seconds
         self._rounded_in_vain = False  # the present market in the present region, which would only give the same again
 
+    @property
+    def power_prices(self) -> Floats:
+        """By period."""
+        return self.pricing.master.prices_of(Family.BALANCE)
+
     def first_look(self, plan: Plan, budget: Deadline) -> Candidate | None:
-        """From rough prices on the network at rest. None if the time was too short."""
+        """From rough prices, with the losses and limits of a first dispatch. None if the time was too short."""
         pricing = self.pricing
         with self._pricing_stage() as entry:
             pricing.open(self.network.market_at_rest(plan.solution))
             progress = pricing.settle(_FIRST_LOOK, _ROUNDS, budget.share(_FIRST_LOOK_SHARE))
+            if progress:
+                self.network.expect(pricing.turnover)
+                pricing.open(self._estimated_market(plan.solution))
+                progress = pricing.settle(_ROUGH, _ROUNDS, budget.share(_FIRST_LOOK_SHARE)) or progress
+                self._breaks_limits(pricing)
             entry["error"] = progress and progress.error
         return None if progress is None else Candidate(nearest_statuses(pricing), pricing.outputs())
 
-    def estimate(self, plan: Plan, budget: Deadline, enough: Callable[[], bool]) -> None:
-        """After the first look: prices on DC estimates of the network, until they settle or that is `enough`."""
-        with self._pricing_stage() as entry:
-            self.network.expect(self.pricing.turnover)
-            market = partial(self._estimated_market, plan.solution)
-            progress = self._settle(self.pricing, market, budget.share(_BEFORE_FIRST), self._first_error, enough)
-            entry["error"] = progress and progress.error
+    def first(self, plan: Plan, sample: Callable[[], Sample | None], budget: Deadline) -> Candidate:
+        """After the first look: statuses and a dispatch, however rough the prices are when their time ends.
 
-    def first(self, plan: Plan, sample: Sample | None, budget: Deadline) -> Candidate:
-        """Statuses and a dispatch, however rough the prices are. AC solves of a few periods correct them."""
-        if sample is not None:
-            with self._pricing_stage() as entry:
-                market = partial(self.network.sampled_market, sample)
-                progress = self._settle(self.pricing, market, budget.share(_BEFORE_FIRST), self._first_error)
-                entry["error"] = progress and progress.error
-        return self._round(self.pricing, plan, budget, self._first_error)
+        AC solves of a few periods say more of the network than DC estimates do, as far as there is a `sample` of them.
+        """
+
+        def market() -> Market:
+            return self.network.sampled_market(solves) if (solves := sample()) else self._estimated_market(plan.solution)
+
+        fine = _ESTIMATED if len(self.case.branches) else _FINE
+        with self._pricing_stage() as entry:
+            progress = self._settle(self.pricing, market, budget.share(_BEFORE_FIRST), fine)
+            entry |= {"error": progress and progress.error, "sampled": self.network.solved}
+        return self._round(self.pricing, plan, budget, fine)
 
     def by_rounding(self, plan: Plan, budget: Deadline) -> Candidate | None:
         """The market's own optimum, rounded, whatever the plan's statuses are. None unless it promises a gain."""
@@ -153,9 +160,8 @@ class Proposer:
         return pricing
 
     def _settle(
-        self, pricing: Pricing, market: Callable[[], Market], budget: Deadline, fine: float = _FINE,
-        enough: Callable[[], bool] = lambda: False,
-    ) -> Progress | None:  # fmt: skip
+        self, pricing: Pricing, market: Callable[[], Market], budget: Deadline, fine: float = _FINE
+    ) -> Progress | None:
         """Price a market, and make it again while its dispatch breaks limits that it lacks, and ever fewer."""
         progress, unseen = None, [np.inf] * 2
         for _ in range(_NEW_LIMITS):
@@ -165,7 +171,7 @@ class Proposer:
                 if progress is None or not budget.left:
                     return progress
                 again = self._breaks_limits(pricing) and self._unseen < _FEWER * unseen[-2]
-                if enough() or (not again and self._unseen > _FALSE * pricing.turnover):  # finer would be no truer
+                if not again and self._unseen > _FALSE * pricing.turnover:  # finer prices would be no truer
                     return progress
                 if again:
                     break
@@ -175,8 +181,7 @@ class Proposer:
         return pricing.settle(fine, _ROUNDS, budget) or progress
 
     def _estimated_market(self, settings: Solution) -> Market:
-        power, price = by_period(self.pricing.outputs()).power, self.pricing.master.prices_of(Family.BALANCE)
-        return self.network.estimated_market(settings, power, price)
+        return self.network.estimated_market(settings, by_period(self.pricing.outputs()).power, self.power_prices)
 
     def _breaks_limits(self, pricing: Pricing) -> bool:
         self._unseen = self.network.unseen_penalties(by_period(pricing.outputs()).power, pricing.turnover)

@@ -9,11 +9,13 @@ from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Solved
+from goc3solve.dispatch.prices import Prices
 from goc3solve.formulation.rows import Duals, scaled
 from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.operation import operate
 
 _UNBALANCED = 0.02  # of the producers' costs: with more imbalance, prices are penalties and say nothing of the optimum
+_UNEXPECTED = 0.25
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,16 @@ class Sample:
     duals: tuple[Duals, ...]
 
     @classmethod
-    def of(cls, case: Case, base: Solution, solves: dict[int, Solved]) -> Self | None:
-        """From solves of single periods under the statuses of `base`. None unless most of them are balanced."""
+    def of(cls, case: Case, base: Solution, solves: dict[int, Solved], expected: Floats) -> Self | None:
+        """From solves of single periods under the statuses of `base`. None unless most of them are sound.
+
+        A sound one is balanced, and its power costs about what is `expected` in its period. Others show only the faults
+        of `base`.
+        """
         trajectory = Commitment.of(case, base.on).trajectory
         sound = [t for t, solved in solves.items() if _balanced(case, t, solved.solution, trajectory[t])]
+        price = {t: np.median(Prices.of(case, solves[t].duals).p) for t in sound}
+        sound = [t for t in sound if abs(price[t] - expected[t]) <= _UNEXPECTED * abs(expected[t])]
         if 2 * len(sound) <= len(solves):
             return None
         nearest = np.array(sound)[abs(case.ends[:, None] - case.ends[sound]).argmin(axis=1)]

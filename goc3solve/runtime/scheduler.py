@@ -67,6 +67,7 @@ class Scheduler:
         self._root = self.current = Activity(getcurrent())
         self._activities, self._batches = list[Activity](), list[_Batch]()
         self._running, self._tickets = dict[int, _Running](), 0
+        self.busy = 0.0  # seconds, in all workers
         self._attrition = Attrition(pool, log)
         self._warm: set[Callable[..., Any]] = set()  # the functions that have returned, and so are compiled
 
@@ -202,6 +203,7 @@ class Scheduler:
     def _receive(self, seconds: float) -> bool:
         if (received := self.pool.receive(seconds)) and (task := self._running.pop(received[0], None)):
             self._warm.add(task.call.function)
+            self.busy += received[1].seconds
             self._attrition.note(received[1])
             self._deliver(task, received[1])
         return received is not None

@@ -6,12 +6,12 @@ from functools import partial
 from pathlib import Path
 
 import runs
+import twin_case
 from case_parts import save
 from pglib import network_file
 from pglib_case import market_case
 from runs import Row
 from tile_case import tile
-from time_profile import replay
 
 from goc3solve.data.files import read_json
 
@@ -24,14 +24,16 @@ def case_file(settings: Namespace, name: str) -> Path:
     path = settings.results / "scale" / f"{name}.json"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        source = runs.case_files(settings.cases, [TILED])[TILED]
-        save(
-            tile(read_json(source), int(name[4:]))
-            if name.startswith("tile")
-            else market_case(name[:2], network_file(name[3:])),
-            path,
-        )
+        save(_document(settings, name), path)
     return Path(path)
+
+
+def _document(settings: Namespace, name: str) -> Row:
+    if name.startswith("tile"):
+        return tile(read_json(runs.case_files(settings.cases, [TILED])[TILED]), int(name[4:]))
+    if name.startswith("ACTIV"):
+        return twin_case.twin(twin_case.parse(["d1", str(settings.cases.parent / f"grids/case_{name}.m"), ""]))
+    return market_case(name[:2], network_file(name[3:]))
 
 
 def periods_bound(case: Path) -> float:
@@ -80,10 +82,6 @@ def _line(settings: Namespace, name: str) -> Row:
 
 def scale(settings: Namespace) -> list[Row]:
     return [_line(settings, name) for name in WORK if runs.chosen(name, settings.only)]
-
-
-def cores(settings: Namespace) -> list[Row]:
-    return replay(solved(settings, "tile4")["log"])
 
 
 def _publishing(case: Path, solution: Path) -> Row:

@@ -1,47 +1,94 @@
-"""How soon a large case is solved well, against an earlier release on the same machine."""
+"""How soon a case is solved well: against an earlier release on the same machine, and on simulated workers."""
 
+import math
+import subprocess
+import sys
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
+import congested
 import runs
-from commitment import stitched_case
 from runs import Row
-from scale import case_file, periods_bound
+from scale import case_file
 
-_STITCHED = [f"C3E4N00617D1_scenario_{number}" for number in ("015", "921")]
-_LIMIT = 600
+WORKERS = 48
+_LARGE = "tile4", "tile12", "ACTIVSg10k"
+_LIMIT, _SHORT = 300, 30
+_CLOSE = 5e-3  # of the spend
 _WARM_UP = Path(__file__).resolve().parents[2] / "cases/congested_valley.json"
 
 
-def _goals(settings: Namespace) -> Iterator[tuple[str, Path, float]]:
-    if runs.chosen("tile4", settings.only):
-        case = case_file(settings, "tile4")
-        yield "`tile4` within 0.05% of `periods`", case, periods_bound(case) * (1 - 5e-4)
-    if runs.chosen("stitched", settings.only):
-        case, known = stitched_case(settings, _STITCHED, rounds=5)
-        yield "10 stitched within 0.2% of their spend", case, known["z"] - 2e-3 * (known["z_value"] - known["z"])
-
-
-def seconds_to(goal: float, case: Path, folder: Path, checkout: Path | None) -> float:
-    stem = folder / f"{case.stem}-{'release' if checkout else 'now'}"
+def _solved(settings: Namespace, case: Path, checkout: Path | None = None) -> Row:
+    stem = settings.results / "sooner" / f"{case.name.partition('.json')[0]}-{'release' if checkout else 'now'}"
 
     def run() -> Row:
         output = stem.with_suffix(".json")
         runs.solve(_WARM_UP, output, 100, "--gap", 0.1, checkout=checkout)  # fills the cache of compiled code
-        return runs.solve(case, output, _LIMIT, enough=lambda log: runs.z_by(log) >= goal, checkout=checkout)
+        return runs.solve(case, output, _LIMIT, checkout=checkout)
 
-    return runs.seconds_until(runs.remembered(stem.with_suffix(".result"), run)["log"], goal)
+    return runs.remembered(stem.with_suffix(".result"), run)
+
+
+def _goal(*rows: Row) -> float:
+    best = max(rows, key=lambda row: row["z"])
+    return float(best["z"] - _CLOSE * (best["score"]["z_value"] - best["z"]))
+
+
+def _busy(row: Row) -> float:
+    """The workers' share of the time after the first file."""
+    first, last = next(entry for entry in row["log"] if entry["stage"] == "first solution"), row["log"][-1]
+    return float((last["busy"] - first["busy"]) / row["log"][0]["workers"] / (last["elapsed"] - first["elapsed"]))
+
+
+def _seconds(seconds: float) -> str:
+    return f"{seconds:.0f}" if seconds < math.inf else "never"
 
 
 def sooner(settings: Namespace) -> list[Row]:
-    lines, folder = [], settings.results / "sooner"
-    for work, case, goal in _goals(settings):
-        now = seconds_to(goal, case, folder, None)
-        lines.append({"Work": work, "Seconds": f"{now:.0f}"})
-        if settings.release:
-            then = seconds_to(goal, case, folder, settings.release)
-            never = then > _LIMIT
-            lines[-1]["The earlier release"] = f"not in {_LIMIT}" if never else f"{then:.0f}"
-            lines[-1]["Ratio"] = f"{'under ' * never}{now / min(then, _LIMIT):.2f}"
+    lines = []
+    for name in (name for name in _LARGE if runs.chosen(name, settings.only)):
+        case = case_file(settings, name)
+        rows = [_solved(settings, case), *([_solved(settings, case, settings.release)] if settings.release else [])]
+        now, *then = (runs.seconds_until(row["log"], _goal(*rows)) for row in rows)
+        lines.append({"Case": f"`{name}`", "Seconds": _seconds(now)})
+        for seconds in then:
+            ratio = f"{'over ' * (seconds == math.inf)}{min(seconds, rows[1]['log'][-1]['elapsed']) / now:.1f}"
+            lines[-1] |= {"The earlier release": _seconds(seconds), "Times as soon": ratio}
+        lines[-1] |= {"Workers busy": f"{_busy(rows[0]):.0%}", "GB": f"{rows[0]['peak_gb']:.1f}"}
+    return lines
+
+
+def _simulated(case: Path, output: Path, timeout: float, goal: float) -> Row:
+    arguments = sys.executable, Path(__file__).with_name("simulate.py"), case, WORKERS, timeout, output, goal
+    subprocess.run(list(map(str, arguments)), check=True, capture_output=True)
+    return {"log": runs.read_log(output)}
+
+
+def _races(settings: Namespace) -> Iterator[tuple[str, str, Path, Row, float, float]]:
+    """Each case with its goal in words, its run on two workers, the goal, and the simulated run's limit."""
+    if runs.chosen("tile4", settings.only):
+        row = _solved(settings, case := case_file(settings, "tile4"))
+        yield "tile4", f"Within {_CLOSE:.1%} of the spend", case, row, _goal(row), _LIMIT
+    small = runs.case_files(settings.cases, ["C3E4N00073D2_scenario_911"])
+    for entry in congested.entries(settings):
+        small |= {entry.name: entry.case} if entry.name == "rts-01-27" else {}
+        if entry.name == "ferc-4917":
+            yield entry.name, "`best_z`", entry.case, entry.solved(), entry.best_z, entry.seconds
+    for name, case in small.items():
+        if runs.chosen(name, settings.only):
+            row = _solved(settings, case)
+            yield name, f"The z of two workers in {_LIMIT} s", case, row, row["z"], _SHORT
+
+
+def cores(settings: Namespace) -> list[Row]:
+    lines = []
+    for name, words, case, two, goal, timeout in _races(settings):
+        output = settings.results / "cores" / f"{name}.json"
+        log = runs.remembered(output.with_suffix(".result"), partial(_simulated, case, output, timeout, goal))["log"]
+        few, many = (runs.seconds_until(each, goal) for each in (two["log"], log))
+        short = f"{(goal - runs.z_by(log)) / (two['score']['z_value'] - two['z']):.2%} short after {timeout:g}"
+        seconds = {"2 workers, s": _seconds(few), f"{WORKERS} simulated, s": _seconds(many) if many < math.inf else short}
+        lines.append({"Case": f"`{name}`", "Goal": words} | seconds)
     return lines

@@ -1,6 +1,5 @@
 """Deadlines and real faults. Each run must leave a whole, feasible file and no process."""
 
-import contextlib
 import os
 import re
 import shutil
@@ -20,9 +19,6 @@ from goc3solve import compiled
 from goc3solve.runtime import resources
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.local_pool import LocalPool
-from goc3solve.runtime.log import Observer, TimingLog
-from goc3solve.runtime.pool import Pool
-from goc3solve.runtime.task import Reply
 from goc3solve.solvers.choices import Backends
 
 
@@ -104,7 +100,7 @@ def test_a_signal_stops_the_command_cleanly_wherever_it_lands(statement, printed
 def test_no_wait_for_a_killed_worker_outlasts_the_timeout(monkeypatch):
     waits, now = [], time.monotonic()
     monkeypatch.setattr(subprocess.Popen, "wait", lambda _, timeout=None: waits.append(timeout))
-    pool = LocalPool(goc3solve.read_case(THREE_BUSES), Backends(), 2, None, Deadline(now - 11, now - 1))
+    pool = LocalPool(goc3solve.read_case(THREE_BUSES), Backends(), 2, Deadline(now - 11, now - 1))
     pool.start()
     pool.close()
     assert waits == [0, 0]
@@ -230,21 +226,6 @@ def test_the_clock_starts_at_the_exec(tmp_path):
     assert feasible(tmp_path, THREE_BUSES)
 
 
-def test_a_task_that_hangs_is_dropped_long_before_the_budget_ends(monkeypatch):
-    class Scripted(Pool):
-        def _launch(self, ticket, call):
-            if call.arguments != ("hangs",):
-                self._replies.put((ticket, Reply("done")))
-
-        def _abandon(self, ticket):
-            pass
-
-    monkeypatch.setattr("goc3solve.runtime.pool._COLD_GRACE", 0.0)
-    budget = Deadline(time.monotonic(), time.monotonic() + 1000)
-    pool = Scripted(1, TimingLog(None, budget, Observer()), budget)
-    assert pool.map(print, [("hangs",), ("works",)], budget, overshare=1e-6) == [None, "done"]
-
-
 def test_the_cache_of_compiled_code_is_stamped_with_what_it_imports(monkeypatch, tmp_path):
     package = shutil.copytree(ROOT / "goc3solve", tmp_path / "goc3solve", ignore=shutil.ignore_patterns("__pycache__"))
     monkeypatch.setattr(compiled, "__file__", str(package / "compiled.py"))
@@ -253,20 +234,6 @@ def test_the_cache_of_compiled_code_is_stamped_with_what_it_imports(monkeypatch,
         (package / edited).write_text((package / edited).read_text() + "\n")
         stamps.append(compiled._source_stamp.__wrapped__("goc3solve.solvers.interior.block_ldl"))
     assert stamps[0] == stamps[1] and len(set(stamps)) == 3
-
-
-def test_maps_that_more_workers_would_join_count_one_longest_task():
-    class Immediate(Pool):
-        def _launch(self, ticket, call):
-            self._replies.put((ticket, Reply(seconds=call.arguments[0])))
-
-    budget = Deadline(time.monotonic(), time.monotonic() + 100)
-    pool = Immediate(2, TimingLog(None, budget, Observer()), budget)
-    for joined, longest in ((contextlib.nullcontext(), 7), (pool.one_round(), 4)):
-        with pool.stage("both") as entry, joined:
-            pool.map(print, [(3,), (1,)], budget)
-            pool.map(print, [(2,), (4,)], budget)
-        assert (entry["busy"], entry["longest"]) == (10, longest)
 
 
 def test_code_is_compiled_without_a_cache_if_numba_lacks_its_private_parts(monkeypatch):

@@ -1,0 +1,131 @@
+"""The scheduler on a virtual clock, with scripted replies: each task's argument is the seconds that it takes."""
+
+import pytest
+from helpers import scripted
+
+from goc3solve.runtime import attrition, clock
+from goc3solve.runtime.scheduler import Lock
+from goc3solve.runtime.seeding import Seeded
+from goc3solve.runtime.task import Reply
+
+SAFE, FATAL = (1.0,), (0.0,)
+
+
+def mortal(call):
+    return Reply(lost=True) if call.arguments == FATAL else Reply("done", seconds=1.0)
+
+
+def finish(scheduler, *works):
+    """When each ends."""
+    ends, began = {}, clock.now()
+
+    def timed(k, work):
+        work()
+        ends[k] = clock.now() - began
+
+    started = [scheduler.start(lambda k=k, work=work: timed(k, work), w) for k, (work, w) in enumerate(works)]
+    scheduler.wait(lambda: all(activity.ended for activity in started))
+    return [ends[k] for k in range(len(works))]
+
+
+def batch(scheduler, count, seconds=1.0, **options):
+    return lambda: scheduler.map(print, [(seconds,)] * count, scheduler.deadline, **options)
+
+
+@pytest.mark.parametrize(("workers", "seconds"), [(1, 96), (2, 48), (48, 2)])
+def test_tasks_take_as_long_as_they_would_on_that_many_workers(workers, seconds):
+    with scripted(workers) as scheduler, scheduler.stage("all") as entry:
+        assert batch(scheduler, 96)() == [1.0] * 96
+    assert entry["seconds"] == pytest.approx(seconds, abs=0.5) and (entry["busy"], entry["longest"]) == (96, 1)
+
+
+def test_one_activity_fills_the_workers_that_another_leaves_idle():
+    with scripted(48) as scheduler:
+        ends = finish(scheduler, (batch(scheduler, 18, 10.0), 1.0), (batch(scheduler, 300), 0.05))
+    assert ends == pytest.approx([10, 10], abs=0.5)
+
+
+def test_workers_are_shared_by_weight_however_long_the_tasks():
+    with scripted(2) as scheduler:
+        ends = finish(scheduler, (batch(scheduler, 300), 3.0), (batch(scheduler, 100, 4.0), 1.0))
+    assert ends == pytest.approx([200, 350], abs=8)
+
+
+def test_reserved_workers_stay_free_for_brief_tasks():
+    def pricing():
+        with scheduler.reserving(1):
+            for _ in range(10):
+                batch(scheduler, 1, 0.1, brief=True)()
+                clock.move_to(clock.now() + 0.1)
+
+    with scripted(2) as scheduler:
+        ends = finish(scheduler, (pricing, 1.0), (batch(scheduler, 4, 10.0), 1.0))
+    assert ends == pytest.approx([2, 22], abs=0.5) and scheduler.busy == pytest.approx(41)
+
+
+def test_the_main_process_does_a_brief_task_if_every_worker_is_taken():
+    with scripted(2) as scheduler:
+        ends = finish(scheduler, (batch(scheduler, 2, 10.0), 1.0), (batch(scheduler, 1, brief=True), 1.0))
+    assert ends[1] < 1 and scheduler.busy == 20
+
+
+def test_an_obsolete_activity_starts_no_more_tasks():
+    with scripted(2) as scheduler:
+        scheduler.current.obsolete = lambda: scheduler.busy > 3
+        assert batch(scheduler, 10)().count(None) in (4, 5, 6)
+
+
+def test_a_lock_is_held_while_its_holder_waits():
+    def exclusive():
+        with lock.held():
+            batch(scheduler, 1)()
+
+    with scripted(48) as scheduler:
+        lock = Lock(scheduler)
+        assert finish(scheduler, *[(exclusive, 1.0)] * 3) == pytest.approx([1, 2, 3], abs=0.2)
+
+
+def test_an_error_in_an_activity_is_raised_in_the_first_and_a_cancelled_one_frees_its_workers():
+    with scripted(1) as scheduler:
+        long = scheduler.start(batch(scheduler, 1, 100.0))
+        with pytest.raises(ZeroDivisionError):
+            finish(scheduler, (lambda: 1 / 0, 1.0))
+        scheduler.cancel(long)
+        assert long.ended and finish(scheduler, (batch(scheduler, 1), 1.0))[0] < 2
+
+
+def test_a_task_that_hangs_is_dropped_long_before_the_budget_ends():
+    with scripted(1) as scheduler:
+        assert scheduler.map(print, [(1e9,), (1.0,)], scheduler.deadline, overshare=1e-6) == [None, 1.0]
+        assert scheduler.deadline.elapsed < 100
+
+
+def test_a_task_that_always_kills_its_worker_leaves_the_pool_its_size():
+    with scripted(48, mortal) as scheduler:
+        for _ in range(11):
+            assert scheduler.map(print, [FATAL, *[SAFE] * 47], scheduler.deadline) == [None, *["done"] * 47]
+        assert scheduler.size == 48
+
+
+def test_a_pool_that_shrank_regrows_once_its_workers_live():
+    with scripted(48, mortal) as scheduler:
+        scheduler.map(print, [FATAL] * 20, scheduler.deadline)
+        assert scheduler.size == 1
+        scheduler.map(print, [SAFE] * int(250 * attrition._RECOVERY), scheduler.deadline)
+        assert scheduler.size == 48
+
+
+def test_only_the_first_solves_start_cold_and_one_that_fails_is_seeded():
+    class Periods(Seeded):
+        def seeded(self, task, period, seed):
+            return task[0], period
+
+    def solve(call):
+        period, seed = call.arguments
+        return Reply(None if (period, seed) == (4, None) else (period, seed), seconds=1.0)
+
+    with scripted(2, solve) as scheduler:
+        tasks, cold = [(t, None) for t in range(18)], {t: t for t in range(18)}
+        found = Periods(scheduler, print, tasks, scheduler.deadline, cold, {}).solve()
+    distances = [abs(period - seed) for period, seed in found if seed is not None]
+    assert len(distances) == 16 and found[4][1] is not None and sorted(distances)[8] <= 2
