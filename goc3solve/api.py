@@ -10,11 +10,11 @@ from goc3solve.algorithms.preflight import check_options, require_choice, requir
 from goc3solve.algorithms.prove import Bound, run_bound
 from goc3solve.algorithms.solve import Result, run_algorithm
 from goc3solve.arrays import Array
+from goc3solve.convert import conversion
+from goc3solve.convert.conversion import Conversion
+from goc3solve.convert.penalties import Penalties
 from goc3solve.data import solution_file
 from goc3solve.data.case import Case
-from goc3solve.data.convert import conversion
-from goc3solve.data.convert.conversion import Conversion
-from goc3solve.data.convert.penalties import Penalties
 from goc3solve.data.errors import InputError as InputError
 from goc3solve.data.files import require_writable, write_output
 from goc3solve.data.read_case import read_case

@@ -12,7 +12,7 @@ import pytest
 from hypothesis import strategies as st
 
 import goc3solve
-from goc3solve.data.convert.document import CaseBuilder
+from goc3solve.data.document import CaseBuilder
 from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch.repair import schedulable
 from goc3solve.runtime import clock

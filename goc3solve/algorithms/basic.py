@@ -2,12 +2,11 @@
 
 from goc3solve.algorithms.pacing import LAST_RHO, iterations_that_fit
 from goc3solve.algorithms.run import Run
-from goc3solve.algorithms.steps import dispatcher, keep_final_solves
-from goc3solve.alternation.alternate import Blocks, alternate_on_ac
-from goc3solve.alternation.final_solves import interval_windows
+from goc3solve.algorithms.steps import alternate, intervals, keep_final_solves
+from goc3solve.alternation.alternate import AlternationState
 from goc3solve.dispatch.ac_window import PUBLISHED
-from goc3solve.runtime.best import Plan
 from goc3solve.runtime.options import RAMP_INTERVALS
+from goc3solve.scoring.plan import Plan
 
 _FINAL_COST = 3.0  # in AC stages
 # Past the imbalance price, the first block agrees by leaving buses unbalanced, and the final solves inherit that.
@@ -19,17 +18,17 @@ _UNBALANCED = 0.01  # imbalance penalties, as a share of z
 
 def basic(run: Run) -> str:
     rho = 1.0
-    blocks = alternate_on_ac(run.case, run.scheduler, run.plan, Blocks.of(run.case, run.plan.solution), rho, run.deadline)
+    blocks = alternate(run, run.plan, AlternationState.of(run.case, run.plan.solution), rho, on_cone=False)
     growth = _FAST
     while rho < LAST_RHO and iterations_that_fit(run.log, "ac", run.deadline, _FINAL_COST):
         rho, before = min(growth * rho, LAST_RHO), blocks.disagreement
-        blocks = alternate_on_ac(run.case, run.scheduler, run.plan, blocks, rho, run.deadline)
+        blocks = alternate(run, run.plan, blocks, rho, on_cone=False)
         growth = _SLOW if _AGREED < blocks.disagreement < _PROGRESS * before else _FAST
     base = blocks.solution(run.case, run.plan.solution)
-    plan = keep_final_solves(run, base, interval_windows(dispatcher(run), base, "zero"), PUBLISHED, run.deadline)
+    plan = keep_final_solves(run, base, intervals(run, base, "zero"), PUBLISHED)
     if rho < LAST_RHO and plan is not None and _unbalanced(plan):  # the time ran out before the blocks agreed
         keep_final_solves(
-            run, base, interval_windows(dispatcher(run), base, RAMP_INTERVALS[0]), PUBLISHED, run.deadline
+            run, base, intervals(run, base, RAMP_INTERVALS[0]), PUBLISHED
         )
     return "finished" if rho == LAST_RHO else "time limit"
 

@@ -7,18 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from goc3solve.algorithms.run import Run
-from goc3solve.commitment import mixing
-from goc3solve.commitment.answers import Question, answer
-from goc3solve.commitment.device import paths
-from goc3solve.commitment.device.layout import OUTPUTS
-from goc3solve.commitment.first_solution import blank_solution
 from goc3solve.data.case import Case
-from goc3solve.data.convert.document import CaseBuilder
+from goc3solve.data.document import CaseBuilder
 from goc3solve.data.read_case import parse_case
+from goc3solve.decomposition import coordinate_descent
+from goc3solve.decomposition.subproblems import Subproblem, solve_subproblem
+from goc3solve.decomposition.unit import paths
+from goc3solve.decomposition.unit.layout import OUTPUTS
 from goc3solve.dispatch.ac_window import Effort, solve_window
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.timing import Commitment, status_bounds
+from goc3solve.heuristics.first_solution import blank_solution
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Observer
 from goc3solve.runtime.options import Options
@@ -57,12 +57,12 @@ def prepare_workers(run: Run) -> None:
         if not paths.is_compiled():
             _compile(run)
         with run.scheduler.stage("loading"):
-            run.scheduler.map(_compile_part, [(_answers,)] * run.scheduler.size, run.deadline)
+            run.scheduler.map(_compile_part, [(_subproblems,)] * run.scheduler.size, run.deadline)
 
 
 def _compile(run: Run) -> bool:
     with run.scheduler.stage("compiling"):
-        tasks = [(part,) for part in (_answers, _ac_solver, _mixing_and_scoring, _rare_steps)]
+        tasks = [(part,) for part in (_subproblems, _ac_solver, _master_and_scoring, _rare_steps)]
         return all(run.scheduler.map(_compile_part, tasks, run.deadline, overshare=len(tasks)))
 
 
@@ -71,9 +71,9 @@ def _compile_part(context: Context, part: Callable[[Context], object]) -> bool:
     return True
 
 
-def _answers(context: Context) -> object:
+def _subproblems(context: Context) -> object:
     case, count = context.case, len(context.case.devices)
-    return answer(case, Question(np.arange(count), np.zeros((count, case.periods, OUTPUTS)), *status_bounds(case)))
+    return solve_subproblem(case, Subproblem(np.arange(count), np.zeros((count, case.periods, OUTPUTS)), *status_bounds(case)))
 
 
 def _ac_solver(context: Context) -> object:
@@ -90,8 +90,8 @@ def _rare_steps(context: Context) -> None:
     rehearse(model.problem())
 
 
-def _mixing_and_scoring(context: Context) -> object:
-    mixing.compile_mixing()
+def _master_and_scoring(context: Context) -> object:
+    coordinate_descent.compile_descent()
     return evaluate(context.case, blank_solution(context.case))
 
 

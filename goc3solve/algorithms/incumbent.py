@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.arrays import Bools
-from goc3solve.commitment.salvage import changed_cells
 from goc3solve.data.case import Case
 from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.sweep import Part
 from goc3solve.formulation.timing import Commitment
-from goc3solve.runtime.best import Plan
+from goc3solve.heuristics.salvage import changed_cells
+from goc3solve.scoring.plan import Plan
 
 
 def merge_parts(run: Run, origin: Plan, parts: Sequence[Part]) -> float:

@@ -2,16 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
+from goc3solve.algorithms.policy import Policy
+from goc3solve.dispatch.ac_window import least_gain
 from goc3solve.runtime import clock
 from goc3solve.runtime.activity import Activity
 from goc3solve.runtime.scheduler import Scheduler
-
-_STALE = 30  # least gains: once other moves have gained so much, a resting one may have new work
-_DISAPPOINTMENT = 10.0  # a fruitless try divides a move's expected rate by this
-_LEAST_SHARE = 0.05  # of the best move's, so that whatever has begun ends before its result is out of date
-_WORKERS_PER_COPY = 12
 
 
 class Outcome(NamedTuple):
@@ -30,17 +28,17 @@ class Move:
     failures: int = 0
     z_when_tried: float = 0.0
 
-    def record(self, outcome: Outcome, seconds: float, least_gain: float) -> None:
-        if outcome.gain > least_gain:
+    def record(self, outcome: Outcome, seconds: float, least: float, disappointment: float) -> None:
+        if outcome.gain > least:
             self.failures, self.rate = 0, outcome.gain / seconds
         else:  # what it learnt from the loss makes the next try sounder
             self.failures += self.patience if outcome.exhausted else 1
-            self.rate = max(self.rate / _DISAPPOINTMENT, outcome.expected / seconds / _DISAPPOINTMENT**self.failures)
+            self.rate = max(self.rate / disappointment, outcome.expected / seconds / disappointment**self.failures)
 
 
 class Portfolio:
-    def __init__(self, scheduler: Scheduler, z: Callable[[], float], least_gain: Callable[[], float]) -> None:
-        self.scheduler, self.moves, self._z, self._least_gain = scheduler, list[Move](), z, least_gain
+    def __init__(self, scheduler: Scheduler, policy: Policy, z: Callable[[], float]) -> None:
+        self.scheduler, self.moves, self.policy, self._z = scheduler, list[Move](), policy, z
         self._running: dict[Activity, Move] = {}
 
     def add(self, move: Move) -> None:
@@ -53,7 +51,7 @@ class Portfolio:
         return all(activity.ended for activity in self._running) and not self._startable()
 
     def awake(self) -> list[Move]:
-        least = _STALE * self._least_gain()
+        least = self.policy.waking * least_gain(self._z())
         return [move for move in self.moves if move.failures < move.patience or self._z() - move.z_when_tried > least]
 
     def play(self, until: Callable[[], object]) -> None:
@@ -61,10 +59,10 @@ class Portfolio:
         while not until():
             self._running = {activity: move for activity, move in self._running.items() if not activity.ended}
             if move := self._next():
-                self._running[self.scheduler.start(lambda move=move: self._make(move))] = move  # type: ignore[misc]
+                self._running[self.scheduler.start(partial(self._make, move))] = move
             best = max((move.rate for move in self._running.values()), default=0.0)
             for activity, each in self._running.items():
-                activity.weight = max(each.rate / best, _LEAST_SHARE) if best > 0 else 1.0
+                activity.weight = max(each.rate / best, self.policy.least_weight) if best > 0 else 1.0
             self.scheduler.wait(lambda: until() or self._next() or any(activity.ended for activity in self._running))
 
     def stop(self) -> None:
@@ -73,7 +71,7 @@ class Portfolio:
         self._running.clear()
 
     def _startable(self) -> list[Move]:
-        running, copies = list(self._running.values()), max(self.scheduler.size // _WORKERS_PER_COPY, 1)
+        running, copies = list(self._running.values()), max(self.scheduler.size // self.policy.workers_per_copy, 1)
         free = [move for move in self.awake() if running.count(move) < (copies if move.copies else 1)]
         return [move for move in free if move.possible()]
 
@@ -87,5 +85,5 @@ class Portfolio:
         began, spent = clock.now(), self.scheduler.current.spent
         if (outcome := move.make()) is not None:
             seconds = clock.now() - began - spent["waited"] + spent["busy"]
-            move.record(outcome, max(seconds, 1e-3), self._least_gain())
+            move.record(outcome, max(seconds, 1e-3), least_gain(self._z()), self.policy.disappointment)
             move.z_when_tried = self._z()

@@ -4,11 +4,11 @@ import logging
 import math
 from pathlib import Path
 
-from goc3solve.commitment.feasible_statuses import feasible_commitment
 from goc3solve.data.case import Case
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import require_writable
 from goc3solve.data.official_rules import NO_DIVISION
+from goc3solve.heuristics.feasible_statuses import feasible_commitment
 from goc3solve.runtime.options import ALGORITHMS, Options
 from goc3solve.runtime.task import Context
 from goc3solve.runtime.workers import Alone

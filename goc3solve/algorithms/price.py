@@ -14,11 +14,11 @@ from goc3solve.dispatch.ac_window import Effort
 from goc3solve.dispatch.sweep import Dispatcher, Part, gain_from, put_in
 from goc3solve.dispatch.windows import longest_window, tied_periods
 from goc3solve.formulation.timing import Commitment
-from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Observer
 from goc3solve.runtime.options import Options
 from goc3solve.scoring.evaluate import spend
+from goc3solve.scoring.plan import Plan
 
 _PATIENCE = 14_400.0  # seconds, against a solver that never returns
 _PASSES = 4  # each follows the limits that the last one ran into

@@ -1,8 +1,6 @@
 """What `tailored` does when its last solves leave a costly imbalance, which the paper does not foresee."""
 
 from goc3solve.algorithms.moves import Moves
-from goc3solve.algorithms.opening import open_run
-from goc3solve.algorithms.recommit import Recommitter
 from goc3solve.algorithms.run import Run
 from goc3solve.scoring.penalties import costly_penalties
 
@@ -11,7 +9,6 @@ def recover_balance(run: Run) -> None:
     """The relaxation can count on power that the ramp intervals and statuses then hold on to. So both are freed."""
     if run.deadline.left and "imbalance" in costly_penalties(run.case, run.plan.evaluation):
         run.log.write("recovery")
-        recommitter = Recommitter(run)
-        moves = Moves(run, recommitter, open_run(run, recommitter, keep_commitment=True), patience=1)
+        moves = Moves(run, keep_commitment=True, patience=1)
         moves.portfolio.play(lambda: moves.portfolio.resting or run.gap_reached)
         moves.finish()

@@ -8,9 +8,10 @@ from typing import Self
 
 import numpy as np
 
+from goc3solve.algorithms.policy import Settings
 from goc3solve.data.case import Case
 from goc3solve.data.errors import InputError
-from goc3solve.runtime.best import Best, Plan, uninterrupted
+from goc3solve.runtime.best import Best, uninterrupted
 from goc3solve.runtime.dask_pool import DaskPool
 from goc3solve.runtime.deadline import Deadline, Stopped, exit_margin
 from goc3solve.runtime.judge import Judge
@@ -22,6 +23,7 @@ from goc3solve.runtime.resources import worker_count
 from goc3solve.runtime.scheduler import Lock, Scheduler
 from goc3solve.runtime.task import execute
 from goc3solve.scoring.gaps import relative_gap
+from goc3solve.scoring.plan import Plan
 from goc3solve.security.pool import LimitPool
 
 _ROUNDING = 1e-9  # relative: covers floating-point error and what the evaluator's tolerance lets a solution gain
@@ -31,8 +33,10 @@ _QUICK_WRITE = 0.8  # seconds: an interrupted run should end within one
 
 
 class Run:
-    def __init__(self, case: Case, options: Options, began: float, observer: Observer, pool: Pool | None = None) -> None:
+    def __init__(self, case: Case, options: Options, began: float, observer: Observer, pool: Pool | None = None, settings: Settings | None = None) -> None:
         self.case, self.options = case, options
+        self.settings = settings or Settings()
+        self.policy = self.settings.policy
         self._final = Deadline(began, began + options.timeout - exit_margin(options.timeout))
         self.log = TimingLog(options.log, self._final, observer)
         self.best = Best(case, options.output, self.log)

@@ -7,6 +7,7 @@ import numpy as np
 
 from goc3solve.algorithms.anytime import anytime
 from goc3solve.algorithms.basic import basic
+from goc3solve.algorithms.policy import Settings
 from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import save_first_solution
 from goc3solve.algorithms.tailored import tailored
@@ -47,8 +48,8 @@ class Result:
         return self.solution is not None
 
 
-def run_algorithm(case: Case, options: Options, start: Solution | None, began: float, observer: Observer, pool: Pool | None = None) -> Result:
-    with Run(case, options, began, observer, pool) as run:
+def run_algorithm(case: Case, options: Options, start: Solution | None, began: float, observer: Observer, pool: Pool | None = None, settings: Settings | None = None) -> Result:
+    with Run(case, options, began, observer, pool, settings) as run:
         return _conclude(run, run.attempt(lambda: _solve(run, start)))
 
 

@@ -12,11 +12,11 @@ from goc3solve.alternation.cone_periods import Relaxed
 from goc3solve.bounds.cut_store import CutStore
 from goc3solve.bounds.devices import bound_by_prices, bound_system, prices_of
 from goc3solve.bounds.periods import solve_periods, summed_bound
-from goc3solve.commitment.candidate import Candidate
-from goc3solve.commitment.diving import rounded
-from goc3solve.commitment.pricing import Pricing
-from goc3solve.commitment.trial import try_candidate
 from goc3solve.data.solution import Solution
+from goc3solve.decomposition.column_generation import ColumnGeneration
+from goc3solve.heuristics.candidate import Candidate
+from goc3solve.heuristics.diving import dived
+from goc3solve.heuristics.trial import try_candidate
 from goc3solve.runtime.deadline import Deadline
 
 _SYSTEM_CELLS = 40_000  # devices times periods; past this, HiGHS does not get through the system's LP in useful time
@@ -39,7 +39,7 @@ def prove_by_periods(run: Run, budget: Deadline, as_published: bool = False) -> 
 
 class CoupledBound:
     def __init__(self, run: Run, periods: list[Relaxed | None]) -> None:
-        self.run, self.periods, self.pricing = run, periods, Pricing(run.case, run.scheduler)
+        self.run, self.periods, self.generation = run, periods, ColumnGeneration(run.case, run.scheduler, run.settings.decomposition)
         self.store = CutStore(run.case, run.scheduler)
 
     def tighten(self) -> None:
@@ -55,7 +55,7 @@ class CoupledBound:
         if run.case.devices.p_ub.size <= _SYSTEM_CELLS:
             self._solve_system()
         else:
-            self._follow_market()
+            self._follow_dives()
 
     def _wanted(self) -> bool:
         run = self.run
@@ -73,21 +73,21 @@ class CoupledBound:
 
     def _price_devices(self, solves: list[list[int]]) -> bool:
         """Seek the best prices, from those of the best of the `solves` if there are any. Each round's are a proof."""
-        run, pricing, market = self.run, self.pricing, self.store.market()
+        run, generation, coupling = self.run, self.generation, self.store.coupling()
         with run.scheduler.stage("device bounds", cuts=len(self.store.cuts)) as entry:
             tried = [
-                (bound_by_prices(run.case, run.scheduler, market, prices, run.deadline), prices)
+                (bound_by_prices(run.case, run.scheduler, coupling, prices, run.deadline), prices)
                 for prices in (
-                    market.admissible(prices_of(run.case, market, self.store.cuts, chosen)) for chosen in solves
+                    coupling.admissible(prices_of(run.case, coupling, self.store.cuts, chosen)) for chosen in solves
                 )
             ]
             bound, start = min(tried, key=lambda pair: pair[0], default=(np.inf, None))
             run.prove(bound, "prices")
             if not len(run.case.devices):
                 return False
-            pricing.open(market, start)
+            generation.open(coupling, start)
             for _ in range(_ROUNDS):
-                progress = pricing.step(run.deadline) if self._wanted() else None
+                progress = generation.step(run.deadline) if self._wanted() else None
                 if progress is None:
                     break
                 bound = min(bound, -progress.value)
@@ -95,14 +95,14 @@ class CoupledBound:
                 if progress.error < _SETTLED:
                     break
             entry["value"] = bound
-        return pricing.answered
+        return generation.has_columns
 
-    def _follow_market(self) -> None:
+    def _follow_dives(self) -> None:
         """Cut the network where the market's own commitment puts it, price again, and repeat while the bound falls."""
         run, idle = self.run, 0
         while self._wanted() and idle < _IDLE_ROUNDS and not run.switched:
-            before, whole = run.bound, rounded(self.pricing, run.deadline.share(_ROUNDING_SHARE))
-            self._cut_network(Candidate(whole.must, whole.outputs()).solution(run.case, run.plan.solution))
+            before, integral = run.bound, dived(self.generation, run.settings.heuristics, run.deadline.share(_ROUNDING_SHARE))
+            self._cut_network(Candidate(integral.must, integral.outputs()).solution(run.case, run.plan.solution))
             self._price_devices([])
             idle = idle + 1 if before - run.bound < _WORTHWHILE * abs(run.bound) else 0
 
@@ -113,8 +113,8 @@ class CoupledBound:
             before, budget = run.bound, run.deadline.share(share if run.deadline.left > _LAST_SECONDS else 1.0)
             cuts = len(self.store.cuts)
             with run.scheduler.stage("system bound", cuts=len(self.store.cuts)) as entry:
-                market = self.store.scarce_market(self.pricing)
-                task = market, run.plan.solution.on, 10 * _WORTHWHILE * abs(run.bound)
+                coupling = self.store.scarce_coupling(self.generation)
+                task = coupling, run.plan.solution.on, 10 * _WORTHWHILE * abs(run.bound)
                 results = [r for r in run.scheduler.map(bound_system, [(*task, False), (*task, True)], budget) if r]
                 entry["values"] = [result.bound for result in results]
             run.prove(min((result.bound for result in results), default=np.inf), "system")
@@ -134,8 +134,8 @@ class CoupledBound:
         run, plan = self.run, self.run.plan
         solution = found.solution(run.case, plan.solution)
         if (solution.on != plan.solution.on).any():
-            rows, budget = self.store.market(), run.deadline.share(_TRIAL_SHARE)
-            trial = try_candidate(dispatcher(run), rows, plan, replace(found, gain=run.bound - plan.z), budget)
+            rows, budget = self.store.coupling(), run.deadline.share(_TRIAL_SHARE)
+            trial = try_candidate(dispatcher(run), rows, plan, replace(found, gain=run.bound - plan.z), run.settings.heuristics, budget)
             merge_plan(run, plan, trial)
             solution = trial.solution if trial else solution
         self._cut_network(solution)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from goc3solve.alternation.cone_periods import LOOSE_GAP, Pull, Relaxed, Start
-from goc3solve.dispatch.point import Point, add_watched_network, measure, secured, tolerances
-from goc3solve.dispatch.watch import Round, Watch, solve_watching
+from goc3solve.dispatch.lazy_constraints import LazyConstraints, Round, solve_lazily
+from goc3solve.dispatch.point import Point, add_limited_network, measure, secured, tolerances
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.ac_network import Controls
 from goc3solve.formulation.builder import Answer, Builder
@@ -25,9 +25,9 @@ def relax_on_ac(context: Context, start: Start, window: Window, pull: Pull | Non
     case = context.case
     window = replace(window, commitment=replace(window.commitment, trajectory=0 * window.commitment.trajectory))
 
-    def attempt(watch: Watch, last: _Attempt | None) -> Round[_Attempt] | None:
+    def attempt(lazy: LazyConstraints, last: _Attempt | None) -> Round[_Attempt] | None:
         known, point, outages = last or (start, measure(case, window, window.start), OutageModel.of(case, 1))
-        relaxed = _solve_once(context, window, point, watch, outages, known.answer, pull)
+        relaxed = _solve_once(context, window, point, lazy, outages, known.answer, pull)
         if relaxed is None or relaxed.network is None:
             return None
         point = measure(case, window, relaxed.network)
@@ -35,7 +35,7 @@ def relax_on_ac(context: Context, start: Start, window: Window, pull: Pull | Non
         insecure = refined.error > tolerances(point, _TOLERANCE).sum()
         return Round((relaxed, point, refined.model), point.readings, insecure=insecure)
 
-    rounds = solve_watching(context, replace(Watch.nothing(case, window), branches=start.metered), window, attempt)
+    rounds = solve_lazily(context, replace(LazyConstraints.nothing(case, window), branches=start.metered), window, attempt)
     return rounds[-1][0] if rounds else None
 
 
@@ -43,14 +43,14 @@ def _solve_once(
     context: Context,
     window: Window,
     point: Point,
-    watch: Watch,
+    lazy: LazyConstraints,
     outages: OutageModel,
     answer: Answer | None,
     pull: Pull | None,
 ) -> Relaxed | None:
     case, model = context.case, Builder(context.case, window.periods)
     status, output = add_relaxed_devices(model, price_transitions=False, price_operation=False)
-    network = add_watched_network(model, output, point, watch.branches, outages, Controls(free_shunts=True))
+    network = add_limited_network(model, output, point, lazy.branches, outages, Controls(free_shunts=True))
     copies = Copies.of(status, output)
     if pull is not None:
         add_squared_penalty(model, copies, pull.copies, pull.rho)
@@ -62,4 +62,4 @@ def _solve_once(
     solution = replace(network.settings(case, result.x, point.solution), p_on=values.power, q=values.q)
     withdrawals = network.balance.withdrawals(case, output, result.x)
     flows = branch_flows(case, solution).stacked
-    return Relaxed(values, solution.step, withdrawals, flows, watch.branches, answer, network=solution)
+    return Relaxed(values, solution.step, withdrawals, flows, lazy.branches, answer, network=solution)

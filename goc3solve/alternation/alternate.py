@@ -11,21 +11,19 @@ from goc3solve.alternation.cone_periods import Pull, Relaxed, Start, relax_on_co
 from goc3solve.arrays import Ints
 from goc3solve.data.case import QRD, QRU, REACTIVE_RESERVES, Case
 from goc3solve.data.solution import Solution
+from goc3solve.dispatch.lazy_constraints import NEARLY
 from goc3solve.dispatch.repair import repair
-from goc3solve.dispatch.watch import NEARLY
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.copies import Copies
 from goc3solve.formulation.dispatch import injections
 from goc3solve.formulation.timing import Commitment, leads, previous, tails
-from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.scheduler import Scheduler
-
-_FIRST_BLOCK, _SECOND_BLOCK = 0.45, 0.5  # the most of the time left that each may take, so that final solves can follow
+from goc3solve.scoring.plan import Plan
 
 
 @dataclass(frozen=True)
-class Blocks:
+class AlternationState:
     """Both blocks after some iterations. The second is always feasible."""
 
     devices: Copies
@@ -65,24 +63,25 @@ class Blocks:
         )
 
 
-def alternate_on_cone(case: Case, scheduler: Scheduler, plan: Plan, blocks: Blocks, rho: float, budget: Deadline) -> Blocks:
+def first_block_on_cone(
+    case: Case, scheduler: Scheduler, plan: Plan, blocks: AlternationState, rho: float, budget: Deadline
+) -> list[Relaxed | None]:
     with scheduler.stage("cone", iteration=blocks.iteration + 1, rho=rho):
         others = [(t, blocks.pull(t, rho), True) for t in range(case.periods)]
-        periods = relax_periods(scheduler, relax_on_cone, _starts(case, plan, blocks), others, budget.share(_FIRST_BLOCK))
-    return _commit(case, scheduler, blocks, periods, rho, True, budget.share(_SECOND_BLOCK))
+        return relax_periods(scheduler, relax_on_cone, _starts(case, plan, blocks), others, budget)
 
 
-def alternate_on_ac(case: Case, scheduler: Scheduler, plan: Plan, blocks: Blocks, rho: float, budget: Deadline) -> Blocks:
+def first_block_on_ac(
+    case: Case, scheduler: Scheduler, plan: Plan, blocks: AlternationState, rho: float, budget: Deadline
+) -> list[Relaxed | None]:
     with scheduler.stage("ac", iteration=blocks.iteration + 1, rho=rho):
-        start = blocks.solution(case, plan.solution)
-        singles = case.single_periods
+        start, singles = blocks.solution(case, plan.solution), case.single_periods
         windows = make_windows(case, start, Commitment.of(case, start.on), singles, None, energy_limits=False)
         others = [(window, blocks.pull(window.periods.start, rho)) for window in windows]
-        periods = relax_periods(scheduler, relax_on_ac, _starts(case, plan, blocks), others, budget.share(_FIRST_BLOCK))
-    return _commit(case, scheduler, blocks, periods, rho, False, budget.share(_SECOND_BLOCK))
+        return relax_periods(scheduler, relax_on_ac, _starts(case, plan, blocks), others, budget)
 
 
-def _starts(case: Case, plan: Plan, blocks: Blocks) -> list[Start]:
+def _starts(case: Case, plan: Plan, blocks: AlternationState) -> list[Start]:
     """Before the first iteration, an AC solution, where there is one, already shows which branch limits matter."""
     branches = case.branches
     loaded = plan.evaluation.operation.flows.apparent > NEARLY * branches.rating
@@ -90,15 +89,15 @@ def _starts(case: Case, plan: Plan, blocks: Blocks) -> list[Start]:
     return [last.start if last else Start(metered[t : t + 1]) for t, last in enumerate(blocks.periods)]
 
 
-def _commit(
+def second_block(
     case: Case,
     scheduler: Scheduler,
-    blocks: Blocks,
+    blocks: AlternationState,
     solved: list[Relaxed | None],
     rho: float,
     with_balance: bool,
     budget: Deadline,
-) -> Blocks:
+) -> AlternationState:
     """A period that was not solved stands at its last values, or at the second block's."""
     periods = tuple(new or old for new, old in zip(solved, blocks.periods))
     with scheduler.stage("commitment", iteration=blocks.iteration + 1, rho=rho) as entry:
@@ -121,6 +120,6 @@ def _commit(
         rounded = np.floor(np.clip(steps, case.shunts.step_lb, case.shunts.step_ub) + 0.5).astype(int)
         entry |= committed.counts
         entry["disagreement"] = float(abs(target - committed.copies.stacked).sum() + abs(steps - rounded).sum())
-    return Blocks(
+    return AlternationState(
         committed.copies, rounded, periods, blocks.iteration + 1, not committed.counts["failed"], entry["disagreement"]
     )

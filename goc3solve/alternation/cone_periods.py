@@ -7,7 +7,7 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.watch import Readings, Round, Watch, solve_watching
+from goc3solve.dispatch.lazy_constraints import LazyConstraints, Readings, Round, solve_lazily
 from goc3solve.formulation.builder import Answer, Builder, read
 from goc3solve.formulation.cone_network import add_cone_network
 from goc3solve.formulation.copies import Copies, add_squared_penalty, add_step_penalty
@@ -74,8 +74,8 @@ def relax_on_cone(context: Context, start: Start, t: int, pull: Pull | None, pri
     """Branch limits join as they are broken."""
     case, limits = context.case, Limits(context.until, LOOSE_GAP if price_transitions else Limits.relative_gap)
 
-    def attempt(watch: Watch, last: Relaxed | None) -> Round[Relaxed] | None:
-        model, metered = Builder(case, slice(t, t + 1)), watch.branches
+    def attempt(lazy: LazyConstraints, last: Relaxed | None) -> Round[Relaxed] | None:
+        model, metered = Builder(case, slice(t, t + 1)), lazy.branches
         status, output = add_relaxed_devices(model, price_transitions)
         network = add_cone_network(model, output, metered, last.flows if last else np.zeros((4, *metered.shape)))
         copies, voltage = Copies.of(status, output), network.squared_vm[:, case.shunts.bus]
@@ -91,5 +91,5 @@ def relax_on_cone(context: Context, start: Start, t: int, pull: Pull | None, pri
         found = Relaxed(copies.values(x), steps, withdrawals, network.flows(x), metered, answer, bound)
         return Round(found, Readings(found.flows, found.copies.power))
 
-    rounds = solve_watching(context, Watch.of_branches(start.metered), None, attempt)
+    rounds = solve_lazily(context, LazyConstraints.of_branches(start.metered), None, attempt)
     return rounds[-1] if rounds else None

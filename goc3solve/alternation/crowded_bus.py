@@ -5,30 +5,32 @@ from dataclasses import replace
 import numpy as np
 
 from goc3solve.arrays import Array, Bools, Floats
-from goc3solve.commitment.diving import rounded
-from goc3solve.commitment.draft import Draft, add_energy_limits
-from goc3solve.commitment.market import Family
-from goc3solve.commitment.pricing import Pricing
 from goc3solve.data.case import Blocks, Case
+from goc3solve.decomposition.column_generation import ColumnGeneration
+from goc3solve.decomposition.coupling import Family
+from goc3solve.decomposition.coupling_builder import CouplingBuilder, add_energy_limits
+from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.formulation.copies import Copies
+from goc3solve.heuristics.diving import dived
+from goc3solve.heuristics.settings import HeuristicSettings
 from goc3solve.runtime.task import Context
 from goc3solve.runtime.workers import Alone
 
 _SHARE, _MOST_SECONDS = 0.5, 6.0  # the dispatch needs the rest, and more time hardly improves the statuses
-_SETTLED, _ROUNDS = 1e-3, 60
+_SETTLED = 1e-3
 
 
 def statuses_by_prices(context: Context, target: Copies, withdrawals: Floats, rho: float) -> Bools | None:
     """For the devices of `context.case`, which share one bus. Only statuses and real power are pulled to `target`."""
     case = _pulled(context.case, target, rho)
-    draft, price, t = Draft(case), case.hours * case.imbalance_price, np.arange(case.periods)
-    add_energy_limits(draft)
-    rows = draft.rows(Family.BALANCE, t, np.array([[0], [1]]), withdrawals[..., 0], price, -price)
-    draft.add(rows[..., None], draft.injections, case.devices.sign)
-    pricing, market = Pricing(case, Alone(replace(context, case=case))), draft.market()
+    builder, price, t = CouplingBuilder(case), case.hours * case.imbalance_price, np.arange(case.periods)
+    add_energy_limits(builder)
+    rows = builder.rows(Family.BALANCE, t, np.array([[0], [1]]), withdrawals[..., 0], price, -price)
+    builder.add(rows[..., None], builder.injections, case.devices.sign)
+    generation, coupling = ColumnGeneration(case, Alone(replace(context, case=case)), DecompositionSettings()), builder.coupling()
     budget = context.deadline.share(_SHARE, _MOST_SECONDS)
-    pricing.open(market, pricing.typical_price * case.hours[market.period] * (market.series == 0))
-    return rounded(pricing, budget).must if pricing.settle(_SETTLED, _ROUNDS, budget.share(0.6)) else None
+    generation.open(coupling, generation.typical_price * case.hours[coupling.period] * (coupling.series == 0))
+    return dived(generation, HeuristicSettings(), budget).must if generation.settle(_SETTLED, budget.share(0.6)) else None
 
 
 def _pulled(case: Case, target: Copies, rho: float) -> Case:

@@ -9,17 +9,15 @@ from goc3solve.dispatch.ac_window import PUBLISHED, Effort, solve_window
 from goc3solve.dispatch.sweep import Dispatcher, found_parts
 from goc3solve.dispatch.windows import Window, make_windows
 from goc3solve.formulation.timing import Commitment
-from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
-
-_PREPARATION = 0.3  # of the time left: intervals and screening must leave most of it to the solves that follow
+from goc3solve.scoring.plan import Plan
 
 
 def interval_windows(
-    dispatcher: Dispatcher, base: Solution, method: str, known: Plan | None = None, energy_limits: bool = True
+    dispatcher: Dispatcher, base: Solution, method: str, budget: Deadline, known: Plan | None = None, energy_limits: bool = True
 ) -> list[Window]:
     case, commitment = dispatcher.case, Commitment.of(dispatcher.case, base.on)
-    power, budget = base.p_on + commitment.trajectory, dispatcher.deadline.share(_PREPARATION)
+    power = base.p_on + commitment.trajectory
     intervals = ramp_intervals(case, dispatcher.scheduler, commitment, power, method, budget)
     return make_windows(
         case, base, intervals, case.single_periods, known, energy_limits, dispatcher.limits if known else None
@@ -40,13 +38,13 @@ def final_solves(
     return plan
 
 
-def screened_resolves(dispatcher: Dispatcher, plan: Plan, windows: list[Window]) -> Plan:
+def screened_resolves(dispatcher: Dispatcher, plan: Plan, windows: list[Window], screening: Deadline) -> Plan:
     """Solve again, within the same intervals, the periods in which screening finds overloads; keep the better ones."""
     scheduler, budget = dispatcher.scheduler, dispatcher.deadline
     windows = [replace(w, start=plan.solution.during(w.periods), duals=plan.duals[w.periods]) for w in windows]
     with scheduler.stage("contingency screening") as entry:
         outages = prescreen(dispatcher.case, plan)
-        found = scheduler.map(screen_period, [(window, outages) for window in windows], budget.share(_PREPARATION))
+        found = scheduler.map(screen_period, [(window, outages) for window in windows], screening)
         tasks = [(window, PUBLISHED, screened) for window, screened in zip(windows, found) if screened is not None]
         entry["pairs"] = sum(len(screened.pairs) for _, _, screened in tasks)
     with scheduler.stage("contingency re-solves", periods=len(tasks)) as entry:

@@ -9,10 +9,10 @@ from goc3solve.data.outage_pairs import lost_components
 from goc3solve.dispatch.point import measure
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.outages import ScreenedOutages
-from goc3solve.runtime.best import Plan
 from goc3solve.runtime.task import Context
 from goc3solve.scoring.contingencies import screen
-from goc3solve.scoring.dc_network import dc_network, outage_shift_factors
+from goc3solve.scoring.dc_network import dc_network, outage_ptdfs
+from goc3solve.scoring.plan import Plan
 from goc3solve.security.lodf import pair_flows
 
 CONTINGENCIES, BRANCHES = 30, 20
@@ -32,12 +32,12 @@ def screen_period(context: Context, window: Window, outages: Ints) -> ScreenedOu
     buses, threshold = (50, 1e-3) if len(case.buses) < _LARGE_NETWORK else (20, 1e-2)
     point = measure(case, window, window.start)
     operation, loading = point.operation, point.loading
-    screening = screen(case, loading, outages, watch=1.0, thin=False)
+    screening = screen(case, loading, outages, threshold=1.0, thin=False)
     pairs = screening.pairs.select(largest(screening.pairs.excess, int((screening.pairs.excess >= threshold).sum())))
     pairs = pairs.select(rank_within(pairs.contingency) < BRANCHES)
     if not len(pairs):
         return None
-    factors = outage_shift_factors(dc_network(case, window.start.closed[0]), pairs)
+    factors = outage_ptdfs(dc_network(case, window.start.closed[0]), pairs)
     shares = factors * (operation.injection[0] - operation.injection[0].mean())
     kept = np.zeros(shares.shape, bool)
     np.put_along_axis(kept, np.argsort(-abs(shares), axis=1)[:, :buses], True, axis=1)

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from goc3solve.alternation.cone_periods import Relaxed
-from goc3solve.bounds.devices import cut_market, prices_of
+from goc3solve.bounds.devices import cut_coupling, prices_of
 from goc3solve.bounds.loops import loops_round
-from goc3solve.bounds.network_cuts import NetworkCut, cut_from_duals, cuts_at, rents
-from goc3solve.commitment.market import Family, Market
-from goc3solve.commitment.pricing import Pricing
+from goc3solve.bounds.network_cuts import NetworkCut, cut_from_duals, cuts_at, shadow_prices
 from goc3solve.data.case import Case
+from goc3solve.decomposition.column_generation import ColumnGeneration
+from goc3solve.decomposition.coupling import Coupling, Family
 from goc3solve.dispatch.windows import Window
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.workers import Workers
@@ -44,7 +44,7 @@ class CutStore:
         """Solve the last windows again where limits bound, with the loops round those."""
         tasks, first = [], {cut.period: cut for _, cuts in self._solved for cut in cuts}
         for window, cuts in self._solved:
-            if loops := loops_round(self.case, np.max([rents(self.case, cut.duals) for cut in cuts], axis=0)):
+            if loops := loops_round(self.case, np.max([shadow_prices(self.case, cut.duals) for cut in cuts], axis=0)):
                 tasks.append((replace(window, duals=tuple(cut.duals for cut in cuts)), True, loops))
         results = self.workers.map(cuts_at, tasks, deadline)
         if tighter := {cut.period: cut for result in results for cut, _ in result or []}:
@@ -55,17 +55,17 @@ class CutStore:
         tasks = [(t, p.answer.duals[0], p.metered) for t, p in enumerate(periods) if p is not None]
         self._keep_solve(self.workers.map(cut_from_duals, tasks, deadline.share(_FROM_DUALS)))
 
-    def market(self) -> Market:
-        return cut_market(self.case, self.cuts)
+    def coupling(self) -> Coupling:
+        return cut_coupling(self.case, self.cuts)
 
-    def scarce_market(self, pricing: Pricing) -> Market:
+    def scarce_coupling(self, generation: ColumnGeneration) -> Coupling:
         """Without the requirements that have had no price, a MILP is only relaxed, and loses most of its reserves."""
-        market, least = self.market(), _NEGLIGIBLE_PRICE * pricing.typical_price
-        zonal = np.isin(market.family, (Family.ACTIVE_ZONE, Family.REACTIVE_ZONE))
-        scarce = np.isin(market.key, pricing.market.key[pricing.master.prices > least])
+        coupling, least = self.coupling(), _NEGLIGIBLE_PRICE * generation.typical_price
+        zonal = np.isin(coupling.family, (Family.ACTIVE_ZONE, Family.REACTIVE_ZONE))
+        scarce = np.isin(coupling.key, generation.coupling.key[generation.master.prices > least])
         for chosen in self.solves:
-            scarce |= prices_of(self.case, market, self.cuts, chosen) > least
-        return market.with_rows(~zonal | np.isin(market.series, market.series[scarce]))
+            scarce |= prices_of(self.case, coupling, self.cuts, chosen) > least
+        return coupling.with_rows(~zonal | np.isin(coupling.series, coupling.series[scarce]))
 
     def _keep(self, cuts: Sequence[NetworkCut | None]) -> None:
         self.cuts += [cut for cut in cuts if cut is not None and np.isfinite(cut.level)]

@@ -6,18 +6,18 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats
 from goc3solve.bounds.network_cuts import NetworkCut
-from goc3solve.commitment.answers import Question, answer_exactly, batches, by_device
-from goc3solve.commitment.candidate import Candidate
-from goc3solve.commitment.device.layout import OUTPUTS
-from goc3solve.commitment.draft import Draft
-from goc3solve.commitment.lp_rounding import round_statuses
-from goc3solve.commitment.market import Family, Market, add_market
 from goc3solve.data.case import Case
+from goc3solve.data.duals import BALANCES
+from goc3solve.decomposition.coupling import Coupling, Family, add_coupling
+from goc3solve.decomposition.coupling_builder import CouplingBuilder
+from goc3solve.decomposition.subproblems import Subproblem, batches, by_device, solve_exactly
+from goc3solve.decomposition.unit.layout import OUTPUTS
 from goc3solve.dispatch.prices import Prices
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
-from goc3solve.formulation.rows import BALANCES
 from goc3solve.formulation.timing import status_bounds
+from goc3solve.heuristics.candidate import Candidate
+from goc3solve.heuristics.lp_rounding import round_statuses
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.task import Context
 from goc3solve.runtime.workers import Workers
@@ -34,9 +34,9 @@ class SystemBound:
     found: Candidate | None = None
 
 
-def cut_market(case: Case, cuts: list[NetworkCut]) -> Market:
+def cut_coupling(case: Case, cuts: list[NetworkCut]) -> Coupling:
     """The zones, the energy limits, and each period's network penalties as an extra that lies above its cuts."""
-    draft, devices, period = Draft.without_network(case), case.devices, np.array([cut.period for cut in cuts], int)
+    builder, devices, period = CouplingBuilder.without_network(case), case.devices, np.array([cut.period for cut in cuts], int)
     slopes, level = _slopes(case, cuts), np.array([cut.level for cut in cuts])
     steepest = _steepest(slopes)
     sizes = np.maximum(np.abs([devices.p_lb, devices.q_lb]), np.abs([devices.p_ub, devices.q_ub]))[:, period]
@@ -45,41 +45,41 @@ def cut_market(case: Case, cuts: list[NetworkCut]) -> Market:
     most = np.zeros(case.periods)
     np.maximum.at(most, period, level + swings.sum(axis=(0, 2)))
     need = (level - (swings * slight).sum(axis=(0, 2))) / steepest
-    rows = draft.rows(Family.CUT, period, np.arange(len(cuts)), need, steepest)
-    draft.add(rows, draft.extras(1.0, 0.0, most)[period], 1 / steepest)
-    draft.add(rows[:, None], draft.injections[:, period], slopes * ~slight / steepest[:, None])
-    return draft.market()
+    rows = builder.rows(Family.CUT, period, np.arange(len(cuts)), need, steepest)
+    builder.add(rows, builder.extras(1.0, 0.0, most)[period], 1 / steepest)
+    builder.add(rows[:, None], builder.injections[:, period], slopes * ~slight / steepest[:, None])
+    return builder.coupling()
 
 
-def prices_of(case: Case, market: Market, cuts: list[NetworkCut], chosen: list[int]) -> Floats:
+def prices_of(case: Case, coupling: Coupling, cuts: list[NetworkCut], chosen: list[int]) -> Floats:
     """The market's prices that match the solves behind the `chosen` cuts, one for each period."""
-    solved, prices = Prices.of(case, [cuts[k].duals for k in chosen]), np.zeros(len(market.need))
+    solved, prices = Prices.of(case, [cuts[k].duals for k in chosen]), np.zeros(len(coupling.need))
     for family, values in (
         (Family.ACTIVE_ZONE, solved.active),
         (Family.REACTIVE_ZONE, solved.reactive),
         (Family.PEAK, solved.peak),
     ):
-        rows = market.family == family
-        prices[rows] = values.reshape(case.periods, values[0].size)[market.period[rows], market.name[rows]]
-    rows = (market.family == Family.CUT) & np.isin(market.name, chosen)
-    return np.clip(np.where(rows, market.highest, prices), market.lowest, market.highest)
+        rows = coupling.family == family
+        prices[rows] = values.reshape(case.periods, values[0].size)[coupling.period[rows], coupling.name[rows]]
+    rows = (coupling.family == Family.CUT) & np.isin(coupling.name, chosen)
+    return np.clip(np.where(rows, coupling.highest, prices), coupling.lowest, coupling.highest)
 
 
-def bound_by_prices(case: Case, workers: Workers, market: Market, prices: Floats, budget: Deadline) -> float:
+def bound_by_prices(case: Case, workers: Workers, coupling: Coupling, prices: Floats, budget: Deadline) -> float:
     """With each device's energy limits its own, and not priced. Infinite unless every device answered in time."""
-    prices, (must, may) = prices * (market.family != Family.ENERGY), status_bounds(case)
-    earnings, parts = market.earnings(prices), batches(case, workers, np.arange(must.shape[1]))
-    each = earnings[: market.outputs].reshape(must.shape[1], case.periods, OUTPUTS)
-    tasks = [(Question(part, each[part], must[:, part], may[:, part]),) for part in parts]
+    prices, (must, may) = prices * (coupling.family != Family.ENERGY), status_bounds(case)
+    earnings, parts = coupling.earnings(prices), batches(case, workers, np.arange(must.shape[1]))
+    each = earnings[: coupling.outputs].reshape(must.shape[1], case.periods, OUTPUTS)
+    tasks = [(Subproblem(part, each[part], must[:, part], may[:, part]),) for part in parts]
     values = [-np.inf if value is None else value for value in workers.map(_least_cost, tasks, budget)]
-    return -market.dual_value(prices, earnings, np.array(values))
+    return -coupling.dual_value(prices, earnings, np.array(values))
 
 
-def bound_system(context: Context, market: Market, on: Bools, tolerance: float, relaxed: bool) -> SystemBound:
+def bound_system(context: Context, coupling: Coupling, on: Bools, tolerance: float, relaxed: bool) -> SystemBound:
     """One MILP, or its LP, over all devices. `on` is a known commitment."""
     model = Builder(context.case, context.case.horizon)
     status, output = add_scheduled_devices(model, *status_bounds(context.case), energy_limits=False)
-    add_market(model, market, by_device(output))
+    add_coupling(model, coupling, by_device(output))
     problem, limits = model.problem(), Limits(context.until, 0.0, tolerance)
     present = solve_linear(problem.narrowed(status.on, on, on), limits, context.backends)
     if present.x is None:
@@ -109,5 +109,5 @@ def _steepest(slopes: Floats) -> Floats:
     return np.maximum(real, _SLIGHT**0.5 * reactive)
 
 
-def _least_cost(context: Context, question: Question) -> float:
-    return float(answer_exactly(context, question).value.sum())
+def _least_cost(context: Context, subproblem: Subproblem) -> float:
+    return float(solve_exactly(context, subproblem).value.sum())

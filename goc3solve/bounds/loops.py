@@ -16,12 +16,12 @@ _LARGEST_CLIQUE = 8  # one costs the sixth power of its size
 _HOPS_PER_DECADE = 1.0  # a limit with a tenth of the price gets a region so much smaller
 
 
-def loops_round(case: Case, rent: Floats) -> Cliques:
+def loops_round(case: Case, shadow_price: Floats) -> Cliques:
     """`rent` is what each branch's limits are worth. The buses nearest to the dearest are taken."""
-    if not rent.any():
+    if not shadow_price.any():
         return ()
     branches, near = case.branches, near_nodes(case)
-    inside = np.isin(np.arange(len(case.buses)), _nearest_buses(case, rent))
+    inside = np.isin(np.arange(len(case.buses)), _nearest_buses(case, shadow_price))
     kept = branches.initially_closed & inside[branches.fr] & inside[branches.to]
     split = kept & adjustable(case)
     neighbours: dict[int, set[int]] = defaultdict(set)
@@ -36,12 +36,12 @@ def loops_round(case: Case, rent: Floats) -> Cliques:
     return tuple(np.array(cliques) for size, cliques in sorted(by_size.items()) if size > 2)
 
 
-def _nearest_buses(case: Case, rent: Floats) -> Ints:
+def _nearest_buses(case: Case, shadow_price: Floats) -> Ints:
     """By hops from one more node, which is joined to the ends of each binding branch."""
-    branches, size, binding = case.branches, len(case.buses), np.flatnonzero(rent)
+    branches, size, binding = case.branches, len(case.buses), np.flatnonzero(shadow_price)
     handicap = np.full(size, np.inf)
     for end in (branches.fr, branches.to):
-        np.minimum.at(handicap, end[binding], 1 + _HOPS_PER_DECADE * np.log10(rent.max() / rent[binding]))
+        np.minimum.at(handicap, end[binding], 1 + _HOPS_PER_DECADE * np.log10(shadow_price.max() / shadow_price[binding]))
     ends, closed = np.flatnonzero(np.isfinite(handicap)), branches.initially_closed
     links = sparse.csr_array((np.ones(closed.sum(), bool), (branches.fr[closed], branches.to[closed])), (size + 1,) * 2)
     graph = 1.0 * links + sparse.csr_array((handicap[ends], (np.full(len(ends), size), ends)), links.shape)

@@ -8,9 +8,10 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, largest, rank_within, sum_by
 from goc3solve.data.case import Case
+from goc3solve.data.duals import BALANCES, Duals, RowDuals, Rows, keyed_dual
 from goc3solve.data.outage_pairs import INTACT, OutagePairs, pair_branch
+from goc3solve.dispatch.lazy_constraints import LazyConstraints, Readings, Round, solve_lazily
 from goc3solve.dispatch.point import Point, known_outages, measure
-from goc3solve.dispatch.watch import Readings, Round, Watch, solve_watching
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.builder import Answer, Builder, read
 from goc3solve.formulation.cone_network import ConeNetwork, add_cone_network
@@ -18,10 +19,9 @@ from goc3solve.formulation.currents import add_current_limits, burning, meters_f
 from goc3solve.formulation.devices import add_committed_devices
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.outages import ExactOutages, add_outages_exactly
-from goc3solve.formulation.rows import BALANCES, Duals, RowDuals, Rows, keyed_dual
 from goc3solve.formulation.voltage_products import Cliques, add_cliques, add_parallel_ties
 from goc3solve.runtime.task import Context
-from goc3solve.scoring.dc_network import dc_network, outage_shift_factors
+from goc3solve.scoring.dc_network import dc_network, outage_ptdfs
 from goc3solve.solvers.certificate import lagrangian_bound
 from goc3solve.solvers.presolve import presolve
 from goc3solve.solvers.problem import Limits
@@ -62,7 +62,7 @@ class Limited:
         return type(self)(self.metered[one], self.currents[:, one], self.pairs.during(one), self.loops)
 
 
-class Relaxation(NamedTuple):
+class RelaxedWindow(NamedTuple):
     answer: Answer
     limited: Limited
     flows: Floats
@@ -70,20 +70,20 @@ class Relaxation(NamedTuple):
     surplus: float
 
 
-def relax_window(context: Context, window: Window, with_limits: bool, loops: Cliques = ()) -> Relaxation | None:
+def relax_window(context: Context, window: Window, with_limits: bool, loops: Cliques = ()) -> RelaxedWindow | None:
     """The optimum under the window's commitment. The limits that its duals price are held from the start."""
     case = context.case
     point, count = measure(case, window, window.start), _DENSE_ENTRIES // max(len(case.branches), 1)
     pairs = _dearest_pairs(case, window, point, int(np.clip(count, _FEWEST_PAIRS, _MOST_PAIRS)) * with_limits)
-    priced = np.array([rents(case, duals) > 0 for duals in window.duals])
+    priced = np.array([shadow_prices(case, duals) > 0 for duals in window.duals])
 
-    def attempt(watch: Watch, last: Relaxation | None) -> Round[Relaxation] | None:
+    def attempt(lazy: LazyConstraints, last: RelaxedWindow | None) -> Round[RelaxedWindow] | None:
         currents = last.burning if last else _held_currents(case, window.duals)
-        metered = (watch.branches | priced | meters_for(case, currents)) & with_limits
+        metered = (lazy.branches | priced | meters_for(case, currents)) & with_limits
         model = Builder(case, window.periods)
         metered[pairs.period, pairs.branch] = True
         limited = Limited(metered, currents, pairs, loops)
-        output = add_committed_devices(model, window.commitment, None, watch.ramps, window.energy.select(watch.energy))
+        output = add_committed_devices(model, window.commitment, None, lazy.ramps, window.energy.select(lazy.energy))
         network = _add_network(model, output, limited, last.flows if last else np.zeros((4, *metered.shape)))
         problem = model.resumed(last.answer if last else None)
         result = solve_conic(problem, Limits(context.until, _GAP), context.backends)
@@ -91,11 +91,11 @@ def relax_window(context: Context, window: Window, with_limits: bool, loops: Cli
             return None
         burnt = burning(case, read(result.x, network.series.loss)) & ~currents & (with_limits and not loops)
         answer, flows = model.answer(result.x, result.duals), network.flows(result.x) * with_limits
-        found = Relaxation(answer, limited, flows, currents | burnt, -result.objective)
+        found = RelaxedWindow(answer, limited, flows, currents | burnt, -result.objective)
         return Round(found, Readings(flows, result.x[output.power]), unfinished=bool(burnt.any()))
 
-    watch, _ = Watch.nothing(case, window).widened(case, point.readings, window)
-    rounds = solve_watching(context, watch, window, attempt)
+    lazy, _ = LazyConstraints.nothing(case, window).widened(case, point.readings, window)
+    rounds = solve_lazily(context, lazy, window, attempt)
     return rounds[-1] if rounds else None
 
 
@@ -129,14 +129,14 @@ def cut_from_duals(context: Context, t: int, duals: Duals, metered: Bools) -> Ne
     return _period_cuts(context.case, t, duals, Limited.by_meters(metered))[0]
 
 
-def rents(case: Case, duals: Duals) -> Floats:
+def shadow_prices(case: Case, duals: Duals) -> Floats:
     """By branch, the price of its limits before and after outages, or 0 where none binds."""
-    rent = np.zeros(len(case.branches))
+    shadow_price = np.zeros(len(case.branches))
     for name in (Rows.LIMIT_FROM, Rows.LIMIT_TO, Rows.PAIR_LIMIT):
-        keys, values = duals.get(name, (None, rent))
+        keys, values = duals.get(name, (None, shadow_price))
         if keys is not None:
-            rent += sum_by(pair_branch(keys) if name is Rows.PAIR_LIMIT else keys, abs(values), len(rent))
-    return rent * (rent > _BINDING * _dearest(duals))
+            shadow_price += sum_by(pair_branch(keys) if name is Rows.PAIR_LIMIT else keys, abs(values), len(shadow_price))
+    return shadow_price * (shadow_price > _BINDING * _dearest(duals))
 
 
 def _held_currents(case: Case, solves: Sequence[Duals]) -> Bools:
@@ -158,7 +158,7 @@ def _period_cuts(case: Case, t: int, duals: Duals, limited: Limited) -> tuple[Ne
     problem, prices = presolved.problem, presolved.problem.start_duals
     cut = NetworkCut(t, lagrangian_bound(problem, prices), duals)
     scale = min(0.99 * case.hours[t] * case.imbalance_price / max(_dearest(duals), 1e-300), _STEEPEST)
-    if rents(case, duals).any() or scale <= 1:
+    if shadow_prices(case, duals).any() or scale <= 1:
         return cut, None
     scaled: Duals = {name: RowDuals(None, scale * duals[name].values) for name in BALANCES}
     return cut, NetworkCut(t, lagrangian_bound(problem, scale * prices), scaled)
@@ -178,7 +178,7 @@ def _add_network(model: Builder, output: Output | None, limited: Limited, flows:
 def _exact_outages(case: Case, pairs: OutagePairs) -> ExactOutages:
     network, row = dc_network(case, case.branches.initially_closed), np.arange(len(pairs))
     lost, lost_dc = case.contingencies.branch[pairs.contingency], case.contingencies.dc_line[pairs.contingency]
-    by_bus = outage_shift_factors(network, pairs)
+    by_bus = outage_ptdfs(network, pairs)
     by_shift = by_bus[:, network.fr] - by_bus[:, network.to]
     by_shift[row, pairs.branch] -= 1
     by_shift[row, lost] -= pairs.factor * (lost >= 0)

@@ -130,7 +130,7 @@ class Windows(DeviceTable):
 @dataclass(frozen=True, eq=False)
 class StartupStates(DeviceTable):
     adjustment: Floats
-    longest_rest: Floats
+    longest_down_time: Floats
 
 
 @dataclass(frozen=True, eq=False)

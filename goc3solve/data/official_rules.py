@@ -143,7 +143,7 @@ def _check_times(case: Case, table: Table) -> None:
     for key, hours in (("in_service_time_lb", devices.min_up), ("down_time_lb", devices.min_down)):
         table.require(hours >= 0, key, "is negative")
         table.require(~_off_the_grid(hours), key, uneven)
-    refuse(states.device, _off_the_grid(states.longest_rest), "startup_states", f"has a time that {uneven}")
+    refuse(states.device, _off_the_grid(states.longest_down_time), "startup_states", f"has a time that {uneven}")
     limits: dict[str, Windows] = {
         "startups_ub": devices.start_limits, "energy_req_lb": devices.energy_floors,
         "energy_req_ub": devices.energy_ceilings,

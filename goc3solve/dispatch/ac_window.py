@@ -6,12 +6,14 @@ import numpy as np
 
 from goc3solve.arrays import Bools
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.free_reserves import reserve_cover, with_free_reserves
+from goc3solve.dispatch.lazy_constraints import LazyConstraints, Round, solve_lazily
 from goc3solve.dispatch.point import (
     LOADED,
     Point,
-    add_watched_network,
+    add_limited_network,
     dc_angles,
     known_outages,
     measure,
@@ -20,7 +22,6 @@ from goc3solve.dispatch.point import (
 )
 from goc3solve.dispatch.repair import output_of, with_output, within_network_limits
 from goc3solve.dispatch.shunts import step_gains, undecided
-from goc3solve.dispatch.watch import Round, Watch, solve_watching
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.ac_network import Controls
 from goc3solve.formulation.builder import Builder
@@ -28,7 +29,6 @@ from goc3solve.formulation.devices import add_committed_devices
 from goc3solve.formulation.dispatch import injections
 from goc3solve.formulation.outage_penalties import OutageModel
 from goc3solve.formulation.outages import ScreenedOutages, add_outages_by_injections
-from goc3solve.formulation.rows import Duals
 from goc3solve.formulation.zones import needed_reserves
 from goc3solve.runtime.task import Context
 from goc3solve.security.refinement import Refined
@@ -37,7 +37,7 @@ from goc3solve.solvers.solve import solve_nonlinear
 
 _WIDEST_ANGLE = 1.0  # radians across a branch: beyond, DC flows say nothing of AC ones
 _MOST_IMBALANCE = 10.0  # times the start's: DC angles ignore a branch with x = 0, and can drive any flow through it
-_ROUGH_GAP = 1e-5  # for a solve that only tells where to round the shunts
+_OWN_ERROR = 2e-7  # of z
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,7 @@ class Effort:
 # Steps must promise this share of the surplus. A tenth of that comes true, and repays two more solves.
 USUAL = Effort(rounding=1, step_worth=2e-4)
 PASSING = replace(USUAL, gap=1e-6, tolerance=3e-3)  # for a solution that re-solves will follow
+ROUGH = replace(USUAL, gap=1e-5, tolerance=3e-2)  # for one that only lends its prices
 PUBLISHED = Effort(secure=False)  # as in the paper, which treats contingencies apart
 
 
@@ -80,6 +81,11 @@ class _Attempt:
     roundings: int  # solves so far with free shunts
 
 
+def least_gain(z: float) -> float:
+    """A smaller one is lost in the AC solves' own error."""
+    return _OWN_ERROR * abs(z) + 1e-5
+
+
 def solve_window(
     context: Context, window: Window, effort: Effort, screened: ScreenedOutages | None = None
 ) -> Solved | None:
@@ -94,20 +100,20 @@ def solve_window(
     if not effort.secure:
         window = replace(window, limits=replace(window.limits, outages=np.zeros(0, int)))
     cover = reserve_cover(case, window, with_free_reserves(case, window, first.solution))
-    watch, _ = Watch.nothing(case, window).widened(case, replace(first.readings, cover=cover), window)
+    lazy, _ = LazyConstraints.nothing(case, window).widened(case, replace(first.readings, cover=cover), window)
     outages = OutageModel.of(case, len(window.duals))
     if cold and movable.any():  # a second solve follows anyway, and limits can make a cold one many times longer
-        watch = watch.without_flow_limits()
+        lazy = lazy.without_flow_limits()
     elif effort.secure:
         loaded = first.operation.flows.apparent > LOADED * case.branches.rating
-        watch = replace(watch, branches=watch.branches | (window.limits.branches.any(axis=0) & loaded))
+        lazy = replace(lazy, branches=lazy.branches | (window.limits.branches.any(axis=0) & loaded))
         outages = secured(case, window, first, known_outages(case, window, first), effort.tolerance).model
 
-    def attempt(watch: Watch, last: _Attempt | None) -> Round[_Attempt] | None:
+    def attempt(lazy: LazyConstraints, last: _Attempt | None) -> Round[_Attempt] | None:
         point, carried, free = (last.point, last.outages, last.free) if last else (first, outages, movable & at_once)
         resumed = replace(window, duals=last.solved.duals) if last else window
-        loosened = replace(effort, gap=max(effort.gap, _ROUGH_GAP)) if free.any() else effort
-        solved = _solve_once(context, resumed, point, watch, carried, Controls(free_shunts=free), loosened, screened)
+        loosened = replace(effort, gap=max(effort.gap, ROUGH.gap)) if free.any() else effort
+        solved = _solve_once(context, resumed, point, lazy, carried, Controls(free_shunts=free), loosened, screened)
         if solved is None:
             return None
         whole = measure(case, window, within_network_limits(case, solved.solution))
@@ -120,7 +126,7 @@ def solve_window(
         refined = secured(case, window, point, carried, effort.tolerance) if effort.secure else Refined(carried, 0, 0)
         found = _Attempt(
             replace(solved, solution=whole.solution), surplus - refined.penalty, not free.any(),
-            not watch.with_links(window, whole.readings.power)[1],
+            not lazy.with_links(window, whole.readings.power)[1],
             replace(point, solution=replace(point.solution, step=steps)), refined.model, freed, roundings,
         )  # fmt: skip
         dollars = tolerances(point, effort.tolerance).sum()
@@ -130,7 +136,7 @@ def solve_window(
 
     spare = context.left / 2  # half of a task's time is others' to use
     ample = context.left - effort.ample_seconds if effort.ample_seconds < context.left else 0.0
-    return _best(solve_watching(context, watch, window, attempt, spare, ample), effort)
+    return _best(solve_lazily(context, lazy, window, attempt, spare, ample), effort)
 
 
 def _with_dc_angles(case: Case, window: Window, start: Point) -> Point:
@@ -153,18 +159,18 @@ def _best(attempts: list[_Attempt], effort: Effort) -> Solved | None:
 
 
 def _solve_once(
-    context: Context, window: Window, point: Point, watch: Watch, outages: OutageModel, controls: Controls,
+    context: Context, window: Window, point: Point, lazy: LazyConstraints, outages: OutageModel, controls: Controls,
     effort: Effort, screened: ScreenedOutages | None,
 ) -> Solved | None:  # fmt: skip
     case, commitment, warm = context.case, window.commitment, all(window.duals)
     model = Builder(case, window.periods)
     start = output_of(commitment, point.solution) if warm else None
     output = add_committed_devices(
-        model, commitment, start, watch.ramps, window.energy.select(watch.energy), watch.zones
+        model, commitment, start, lazy.ramps, window.energy.select(lazy.energy), lazy.zones
     )
     if screened is not None:
-        watch = replace(watch, branches=watch.branches | np.isin(np.arange(len(case.branches)), screened.pairs.branch))
-    network = add_watched_network(model, output, point, watch.branches, outages, controls)
+        lazy = replace(lazy, branches=lazy.branches | np.isin(np.arange(len(case.branches)), screened.pairs.branch))
+    network = add_limited_network(model, output, point, lazy.branches, outages, controls)
     if screened is not None:
         injection = injections(case, point.readings.power, point.solution.q)[0, 0]
         add_outages_by_injections(model, network, output, screened, point.solution, injection)
@@ -173,6 +179,6 @@ def _solve_once(
     if result.x is None or result.duals is None:
         return None
     solution = with_output(network.settings(case, result.x, point.solution), commitment, output.values(result.x))
-    solution = with_free_reserves(case, window, solution, needed_reserves(model, watch.zones))
+    solution = with_free_reserves(case, window, solution, needed_reserves(model, lazy.zones))
     creeping, duals = result.status is Status.CREEPING, model.duals_by_period(result.duals)
     return Solved(solution, duals, creeping or result.status is Status.OPTIMAL, -result.objective, creeping)

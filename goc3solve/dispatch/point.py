@@ -7,7 +7,7 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.watch import Readings
+from goc3solve.dispatch.lazy_constraints import Readings
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.ac_network import AcNetwork, Controls, add_ac_network
 from goc3solve.formulation.balance import add_balance, add_branch_limits
@@ -59,7 +59,7 @@ def secured(case: Case, window: Window, point: Point, carried: OutageModel, tole
     return refine(case, hours, carried, point.loading, outages, tolerances(point, tolerance))
 
 
-def add_watched_network(
+def add_limited_network(
     model: Builder, output: Output, point: Point, branches: Bools, outages: OutageModel, controls: Controls
 ) -> AcNetwork:
     """With the limits of `branches`, and of those that are in a pair."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
-from goc3solve.formulation.rows import Duals, Rows
+from goc3solve.data.duals import Duals, Rows
 from goc3solve.formulation.zones import ACTIVE_SUPPLY, REACTIVE_SUPPLY
 
 

@@ -12,9 +12,9 @@ from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.dispatch import add_dispatch
 from goc3solve.formulation.status import add_fixed_status
 from goc3solve.formulation.zones import add_zones
-from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.task import Context
+from goc3solve.scoring.plan import Plan
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_linear
 

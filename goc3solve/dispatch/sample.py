@@ -7,10 +7,10 @@ import numpy as np
 
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Duals, scaled
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Solved
 from goc3solve.dispatch.prices import Prices
-from goc3solve.formulation.rows import Duals, scaled
 from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.operation import operate
 
@@ -37,7 +37,7 @@ class Sample:
         sound = [t for t, solved in solves.items() if _balanced(case, t, solved.solution, trajectory[t])]
         price = {t: np.median(Prices.of(case, solves[t].duals).p) for t in sound}
         sound = [t for t in sound if abs(price[t] - expected[t]) <= _UNEXPECTED * abs(expected[t])]
-        if 2 * len(sound) <= len(solves):
+        if 2 * len(sound) <= max(len(solves), 2):
             return None
         nearest = np.array(sound)[abs(case.ends[:, None] - case.ends[sound]).argmin(axis=1)]
         solution = base.patched((period, solves[t].solution) for period, t in zip(case.single_periods, nearest))

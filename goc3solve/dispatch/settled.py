@@ -6,7 +6,7 @@ from goc3solve.arrays import Bools
 from goc3solve.data.case import Case
 from goc3solve.dispatch.windows import Window, tied_periods
 from goc3solve.formulation.timing import Commitment
-from goc3solve.runtime.best import Plan
+from goc3solve.scoring.plan import Plan
 
 
 class Settled:

@@ -6,9 +6,9 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.prices import Prices
-from goc3solve.formulation.rows import Duals
 
 _WHOLE = 0.01  # steps: rounding so little changes nothing
 

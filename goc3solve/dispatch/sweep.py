@@ -8,18 +8,18 @@ import numpy as np
 
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Duals, scaled
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Effort, Solved, solve_window
 from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.windows import Window, longest_window, make_windows, share_ramps, shortest_window, split
-from goc3solve.formulation.rows import Duals, scaled
 from goc3solve.formulation.timing import Commitment
-from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.judge import Judge
 from goc3solve.runtime.scheduler import Scheduler
 from goc3solve.runtime.seeding import Seeded
 from goc3solve.scoring.devices import energy_excess
+from goc3solve.scoring.plan import Plan
 from goc3solve.security.pool import LimitPool
 
 Part = tuple[slice, Solved]

@@ -7,11 +7,11 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.links import EnergyLimits
-from goc3solve.formulation.rows import Duals
 from goc3solve.formulation.timing import Commitment
-from goc3solve.runtime.best import Plan
+from goc3solve.scoring.plan import Plan
 from goc3solve.security.pool import KnownLimits, LimitPool
 
 _BUS_PERIODS = 12_000  # the most that one window's model may hold

@@ -6,11 +6,11 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Rows
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.balance import Balance, Metered, add_meters, bus_place
 from goc3solve.formulation.branch_flows import BranchFlows, branch_constants
 from goc3solve.formulation.builder import Builder, Tier, read
-from goc3solve.formulation.rows import Rows
 from goc3solve.solvers.problem import Squares
 
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints, pack, sum_by
 from goc3solve.data.case import Case
+from goc3solve.data.duals import BALANCES, METERS, Rows
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.builder import Builder, Keys, Tier
 from goc3solve.formulation.dispatch import Output, injections
 from goc3solve.formulation.ordering import elimination_order
-from goc3solve.formulation.rows import BALANCES, METERS, Rows
 
 
 @dataclass(frozen=True)

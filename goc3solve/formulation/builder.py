@@ -10,7 +10,7 @@ from scipy import sparse
 
 from goc3solve.arrays import Array, Floats, Ints, pack
 from goc3solve.data.case import Case
-from goc3solve.formulation.rows import Duals, Name, RowDuals
+from goc3solve.data.duals import Duals, Name, RowDuals
 from goc3solve.solvers.problem import UNPLACED, Cones, Curves, Problem
 
 Values = Any  # a number, or an array that broadcasts

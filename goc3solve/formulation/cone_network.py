@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints
+from goc3solve.data.duals import Rows
 from goc3solve.formulation.balance import (
     Balance,
     Metered,
@@ -19,7 +20,6 @@ from goc3solve.formulation.balance import (
 )
 from goc3solve.formulation.builder import Builder, Tier
 from goc3solve.formulation.dispatch import Output
-from goc3solve.formulation.rows import Rows
 
 Expression = list[tuple[Ints, Floats]]  # columns by (period, branch), each with its coefficients by branch
 

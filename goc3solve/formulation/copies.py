@@ -7,9 +7,9 @@ import numpy as np
 
 from goc3solve.arrays import Array, Floats, Ints
 from goc3solve.data.case import QRD, QRU
+from goc3solve.data.duals import Rows
 from goc3solve.formulation.builder import Builder, Tier, Values, read
 from goc3solve.formulation.dispatch import Output
-from goc3solve.formulation.rows import Rows
 from goc3solve.formulation.status import Status
 from goc3solve.solvers.problem import Squares
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints, sum_by
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Rows
 from goc3solve.formulation.balance import equipment_reach, flow_reach
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.cone_network import ConeNetwork
-from goc3solve.formulation.rows import Rows
 
 _BROKEN = 1.001  # of the limit
 

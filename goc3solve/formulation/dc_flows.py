@@ -8,13 +8,13 @@ from scipy.sparse import csgraph
 
 from goc3solve.arrays import Bools, Floats, Ints, positions
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Rows
 from goc3solve.data.graph import islands
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.ac_network import AcNetwork, add_shunt_draws
 from goc3solve.formulation.builder import Builder, Tier, Values
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.ordering import elimination_order
-from goc3solve.formulation.rows import Rows
 
 _WEAK = 1e-3  # an admittance: across a weaker bridge, angles would dwarf every other value
 

@@ -21,8 +21,8 @@ from goc3solve.data.case import (
     SCR,
     Case,
 )
+from goc3solve.data.duals import Rows
 from goc3solve.formulation.builder import Builder, Values, read
-from goc3solve.formulation.rows import Rows
 from goc3solve.formulation.status import Status, device_place
 
 # Each cap, the products that count towards it, and the next wider cap.

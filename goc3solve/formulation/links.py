@@ -7,8 +7,8 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.case import Case, Windows
+from goc3solve.data.duals import Rows
 from goc3solve.formulation.builder import Builder, Keys, Tier
-from goc3solve.formulation.rows import Rows
 from goc3solve.formulation.timing import Commitment, energy_hours
 
 

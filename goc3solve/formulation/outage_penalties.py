@@ -12,10 +12,10 @@ import numpy as np
 
 from goc3solve.arrays import Floats, Ints, pack, sum_by, unpack
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Rows
 from goc3solve.data.outage_pairs import INTACT, OutagePairs
 from goc3solve.formulation.balance import Metered, flow_reach
 from goc3solve.formulation.builder import Builder, Keys, Tier, Values
-from goc3solve.formulation.rows import Rows
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from goc3solve.arrays import Floats, Ints, pack, rank_within, unpack
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Rows
 from goc3solve.data.outage_pairs import INTACT, OutagePairs, lost_components
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.ac_network import AcNetwork
@@ -17,7 +18,6 @@ from goc3solve.formulation.dc_flows import DcFlows
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.ordering import elimination_order
 from goc3solve.formulation.outage_penalties import OutageModel, add_outage_penalties
-from goc3solve.formulation.rows import Rows
 
 
 def add_outages_by_lodfs(model: Builder, meters: Metered, flows: DcFlows, outages: OutageModel) -> None:

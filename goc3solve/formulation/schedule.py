@@ -81,7 +81,7 @@ def _add_startup_states(model: Builder, start: Ints, stop: Ints) -> None:
     """A start may claim one discount for which the device stopped recently enough."""
     devices, begins = model.case.devices, model.case.begins
     states = devices.startup_states.select(devices.startup_states.adjustment < 0)
-    owner, rest = states.device, states.longest_rest + TIME_SLACK
+    owner, rest = states.device, states.longest_down_time + TIME_SLACK
     claim = model.variables(0.0, 1.0, where=start[:, owner] >= 0, cost=states.adjustment)
     one_each = model.rows(None, -np.inf, 0.0, (start, -1.0), where=np.isin(np.arange(len(devices)), owner))
     model.add(one_each[:, owner], claim)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints
+from goc3solve.data.duals import Rows
 from goc3solve.formulation.builder import Builder, Tier
-from goc3solve.formulation.rows import Rows
 from goc3solve.formulation.timing import Commitment, leads, previous, status_bounds, tails
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from goc3solve.arrays import Array, Bools, Ints, pack, unpack
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Rows
 from goc3solve.formulation.builder import Builder, Tier
 from goc3solve.formulation.cone_network import ConeNetwork
-from goc3solve.formulation.rows import Rows
 from goc3solve.solvers.problem import Semidefinite
 
 Cliques = tuple[Ints, ...]  # for each size, the nodes by (clique, member), in rising order

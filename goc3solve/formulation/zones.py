@@ -19,10 +19,10 @@ from goc3solve.data.case import (
     Case,
     Zones,
 )
+from goc3solve.data.duals import Rows
 from goc3solve.formulation.builder import Builder, Tier
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.ordering import Order
-from goc3solve.formulation.rows import Rows
 from goc3solve.formulation.status import Status
 
 # The products that serve each requirement: rgu, rgd, scr, nsc, rru, rrd, and then qru, qrd.

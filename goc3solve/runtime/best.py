@@ -3,33 +3,18 @@
 import contextlib
 import signal
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.data.solution_file import write_solution
-from goc3solve.formulation.rows import Duals
 from goc3solve.runtime.clock import now
 from goc3solve.runtime.deadline import STOP_SIGNALS
 from goc3solve.runtime.log import TimingLog
-from goc3solve.scoring.evaluate import Evaluation
+from goc3solve.scoring.plan import Plan
 
 _WRITING_SHARE = 0.05  # of the run's time
 _SMALL_GAIN = 1e-4  # relative; a larger one is always written at once
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A scored solution, with the duals of the AC solve behind each period (empty where there was none)."""
-
-    solution: Solution
-    evaluation: Evaluation
-    duals: tuple[Duals, ...]
-
-    @property
-    def z(self) -> float:
-        return self.evaluation.z
 
 
 class Best:

@@ -9,15 +9,15 @@ import numpy as np
 
 from goc3solve.arrays import Ints
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Duals
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
-from goc3solve.formulation.rows import Duals
-from goc3solve.runtime.best import Plan
 from goc3solve.runtime.clock import now
 from goc3solve.runtime.scheduler import Scheduler
 from goc3solve.runtime.task import Context
 from goc3solve.scoring.contingencies import Loading, Screening, screen
 from goc3solve.scoring.evaluate import evaluate
+from goc3solve.scoring.plan import Plan
 
 _WORK_PER_TASK = 5e6  # in outage factors: less is not worth another worker
 _PERIODS_PER_FACTOR = 12  # so many cost as much to screen as the factors do to find

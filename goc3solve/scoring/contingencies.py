@@ -13,7 +13,7 @@ from goc3solve.scoring.dc_network import dc_network, topologies
 from goc3solve.scoring.operation import Operation
 from goc3solve.scoring.thinning import thinned
 
-WATCH_LOADING = 0.9
+LISTED_LOADING = 0.9
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Screening:
 
 
 def screen(
-    case: Case, loading: Loading, outages: Ints | None = None, watch: float = WATCH_LOADING, thin: bool = True
+    case: Case, loading: Loading, outages: Ints | None = None, threshold: float = LISTED_LOADING, thin: bool = True
 ) -> Screening:
     """Score `outages` (by default all of them), and list the pairs loaded past `watch` times their rating."""
     outages = np.arange(len(case.contingencies)) if outages is None else outages
@@ -67,18 +67,18 @@ def screen(
     highest = np.zeros((len(loading.closed), 2, 3))
     parts = []
     for periods in topologies(loading.closed) if len(outages) else []:
-        found = _screen_topology(case, loading, periods, outages, watch, thin)
+        found = _screen_topology(case, loading, periods, outages, threshold, thin)
         excess[periods], highest[periods] = found.excess, found.highest
         parts.append(replace(found.pairs, period=periods[found.pairs.period]))
     pairs = OutagePairs.join(parts)
     return Screening(excess[:, outages], highest, thinned(pairs, excess) if thin else pairs)
 
 
-def _screen_topology(case: Case, loading: Loading, periods: Ints, outages: Ints, watch: float, thin: bool) -> Screening:
+def _screen_topology(case: Case, loading: Loading, periods: Ints, outages: Ints, threshold: float, thin: bool) -> Screening:
     from goc3solve.scoring.outage_tally import Tally  # numba loads only where contingencies are scored
 
     network, lost, lines = dc_network(case, loading.closed[periods[0]]), lost_components(case), case.branches.line_count
-    tally = Tally(network, lost, loading.flow[periods], loading.reactive[periods], watch, thin)
+    tally = Tally(network, lost, loading.flow[periods], loading.reactive[periods], threshold, thin)
     pairs, is_branch = tally.score(outages), lost < len(case.branches)
     highest = [
         tally.highest[kind].max(axis=0, initial=0) for kind in (lost < lines, ~is_branch, is_branch & (lost >= lines))

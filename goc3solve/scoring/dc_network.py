@@ -80,17 +80,17 @@ class DcNetwork:
         injection[np.arange(len(fr)), to] = -1.0
         return self.angles(injection)
 
-    def shift_factors(self, branches: Ints) -> Floats:
+    def ptdfs(self, branches: Ints) -> Floats:
         """Flow on each of `branches` per unit injected at each bus and withdrawn equally from all."""
         factors = self.admittance[branches, None] * self.transfer_angles(self.fr[branches], self.to[branches])
         return factors - factors.mean(axis=1, keepdims=True)
 
 
-def outage_shift_factors(network: DcNetwork, pairs: OutagePairs) -> Floats:
+def outage_ptdfs(network: DcNetwork, pairs: OutagePairs) -> Floats:
     """By (pair, bus): the rank-one update of the branch's shift factors. Losing a DC line changes none."""
     lost = network.case.contingencies.branch[pairs.contingency]
     branches, row = np.unique(np.append(pairs.branch, np.maximum(lost, 0)), return_inverse=True)
-    base = network.shift_factors(branches)
+    base = network.ptdfs(branches)
     return base[row[: len(pairs)]] + (pairs.factor * (lost >= 0))[:, None] * base[row[len(pairs) :]]
 
 

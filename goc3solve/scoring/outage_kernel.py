@@ -33,7 +33,7 @@ class Loads(NamedTuple):
     reactive: Floats
     rating: Floats
     room: Floats  # the least change of flow that loads a branch past `watch` times its rating
-    watch: float
+    threshold: float
     lines: int
 
 
@@ -81,7 +81,7 @@ def list_pairs(loads: Loads, outages: Outages, branches: Ints, barely: Floats, f
     """
     count, angles = 0, outages.angles
     for branch in branches:
-        rating, least = loads.rating[branch], (loads.watch * loads.rating[branch]) ** 2
+        rating, least = loads.rating[branch], (loads.threshold * loads.rating[branch]) ** 2
         for k in range(len(outages.lost)):
             factor = loads.admittance[branch] * (angles[loads.fr[branch], k] - angles[loads.to[branch], k])
             if abs(factor) * outages.swing[k] < loads.room[branch] or outages.lost[k] == branch:

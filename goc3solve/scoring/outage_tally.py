@@ -21,12 +21,12 @@ class Tally:
     """
 
     def __init__(
-        self, network: DcNetwork, lost: Ints, flow: Floats, reactive: Floats, watch: float, thin: bool
+        self, network: DcNetwork, lost: Ints, flow: Floats, reactive: Floats, threshold: float, thin: bool
     ) -> None:
         """`lost` is each contingency's column of `flow`."""
         branches, periods = network.case.branches, len(flow)
         self._transfers, self._lost, self._thin = transfers(network), lost, thin
-        self._loads = self._transfers.loads(flow, reactive, watch)
+        self._loads = self._transfers.loads(flow, reactive, threshold)
         self.excess, self.highest = np.zeros((len(lost), periods)), np.zeros((len(lost), periods, 2))
         self._touched, self._barely = np.empty(len(branches), int), 0.0
         self._found = np.empty((_MANY_PAIRS, 5))

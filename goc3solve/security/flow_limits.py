@@ -9,13 +9,13 @@ from scipy import sparse
 
 from goc3solve.arrays import Bools, Floats, Ints, largest, rank_within, sum_by
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Duals, Rows, keyed_dual
 from goc3solve.data.outage_pairs import INTACT, OutagePairs, pair_key
 from goc3solve.formulation.balance import flow_reach
 from goc3solve.formulation.outage_penalties import OutageModel
-from goc3solve.formulation.rows import Duals, Rows, keyed_dual
 from goc3solve.security.linearise import Linearisation, networks
 from goc3solve.security.lodf import pair_flows
-from goc3solve.security.ptdf import SMALL_FACTOR, sparse_shift_factors
+from goc3solve.security.ptdf import SMALL_FACTOR, sparse_ptdfs
 
 NEARLY = 0.9  # of a limit: from here on it is carried, since the next solve may reach it
 # In place of a contingency: the AC flow against the normal rating, and against what the branch can carry at all.
@@ -97,9 +97,9 @@ def nearly_full(case: Case, state: Linearisation, share: float = NEARLY) -> Bool
     return state.closed & np.array([-state.flow > most, state.flow > most])
 
 
-def branch_limits(case: Case, state: Linearisation, watched: Bools) -> FlowLimits:
+def branch_limits(case: Case, state: Linearisation, chosen: Bools) -> FlowLimits:
     """`watched` is by (direction, period, branch)."""
-    limits = _before_outages(state, watched, BASE)
+    limits = _before_outages(state, chosen, BASE)
     reactive = state.reactive[limits.period, limits.branch]
     most, slope = _rated_flow(case.branches.rating[limits.branch], limits.flow, reactive)
     return replace(limits, most=most, price=case.overload_price * slope)
@@ -114,9 +114,9 @@ def near_transfer_limits(case: Case, state: Linearisation, other: Linearisation)
     return np.array([-other.flow > near, other.flow > near])
 
 
-def transfer_limits(case: Case, state: Linearisation, watched: Bools) -> FlowLimits:
+def transfer_limits(case: Case, state: Linearisation, chosen: Bools) -> FlowLimits:
     """Beyond what a branch can carry at all, it unbalances buses."""
-    limits = _before_outages(state, watched, TRANSFER)
+    limits = _before_outages(state, chosen, TRANSFER)
     trusted, reach = _trusted_flow(case, state)[limits.branch], flow_reach(case)[limits.branch]
     price = np.full(len(reach), case.imbalance_price)
     return replace(limits, most=np.minimum(trusted, reach), price=price, weak=reach < trusted)
@@ -168,9 +168,9 @@ def _trusted_flow(case: Case, state: Linearisation) -> Floats:
     return np.max([branches.rating, modest, _GROWTH * abs(state.flow).max(axis=0) * state.solved], axis=0)
 
 
-def _before_outages(state: Linearisation, watched: Bools, kind: int) -> FlowLimits:
+def _before_outages(state: Linearisation, chosen: Bools, kind: int) -> FlowLimits:
     """With no limit and no price yet."""
-    forward, period, branch = np.nonzero(watched & state.closed)
+    forward, period, branch = np.nonzero(chosen & state.closed)
     flow, none = state.flow[period, branch], np.zeros(len(branch))
     return FlowLimits(
         period, branch, np.full(len(branch), kind), none, 2.0 * forward - 1, flow, none, none, none, none > 0
@@ -197,7 +197,7 @@ def _ptdfs(case: Case, closed: Bools, limits: FlowLimits) -> sparse.csr_array:
         branches, place = np.unique(np.append(limits.branch[at], lost[after]), return_inverse=True)
         shares = np.append(np.ones(len(at)), limits.lodf[after])
         mixture = sparse.csr_array((shares, (np.append(at, after), place)), (len(lost), len(branches)))
-        factors += mixture @ sparse_shift_factors(network, branches)
+        factors += mixture @ sparse_ptdfs(network, branches)
     factors.data *= abs(factors.data) >= SMALL_FACTOR
     factors.eliminate_zeros()
     return factors

@@ -8,10 +8,10 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats, Ints, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
-from goc3solve.runtime.best import Plan
 from goc3solve.scoring.contingencies import Loading
 from goc3solve.scoring.dc_network import DcNetwork, dc_network, topologies
 from goc3solve.scoring.operation import Operation
+from goc3solve.scoring.plan import Plan
 
 _WEIGHTS = 0.7, 1.3  # marginal losses beyond these come from flows that no AC solution has
 _TYPICAL_REACTIVE = 0.25  # of a rating, before any AC solve; that leaves 97% for real power

@@ -8,8 +8,8 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Duals, Rows, keyed_dual
 from goc3solve.data.outage_pairs import OutagePairs, pair_branch, pair_contingency
-from goc3solve.formulation.rows import Duals, Rows, keyed_dual
 from goc3solve.scoring.contingencies import Screening
 
 _MEMORY = 8  # solves of its period for which a limit stays after it last had a price
@@ -63,11 +63,11 @@ class LimitPool:
         case, every = self.case, np.arange(len(self.case.branches))
         for t, known in enumerate(duals, periods.start):
             least = _PRICED * case.hours[t] * min(case.overload_price / max(len(case.contingencies), 1), 1.0)
-            rent = keyed_dual(known, Rows.P_TO, every) - keyed_dual(known, Rows.P_FROM, every)
+            shadow_price = keyed_dual(known, Rows.P_TO, every) - keyed_dual(known, Rows.P_FROM, every)
             life = self._branch_life[:, t]
-            life[:] = np.where([rent < -least, rent > least], _MEMORY, np.maximum(life - 1, 0))
+            life[:] = np.where([shadow_price < -least, shadow_price > least], _MEMORY, np.maximum(life - 1, 0))
             self._pair_life[t] = {name: left - 1 for name, left in self._pair_life[t].items() if left > 1}
-            keys, values = known.get(Rows.PAIR_FLOW, (None, rent))
+            keys, values = known.get(Rows.PAIR_FLOW, (None, shadow_price))
             if keys is not None:
                 self._pair_life[t] |= dict.fromkeys((2 * keys + (values < 0))[abs(values) > least].tolist(), _MEMORY)
 

@@ -13,7 +13,7 @@ _AT_ONCE = 256
 _MOST_KEPT = 10_000_000  # entries, for one topology
 
 
-def sparse_shift_factors(network: DcNetwork, branches: Ints) -> sparse.csr_array:
+def sparse_ptdfs(network: DcNetwork, branches: Ints) -> sparse.csr_array:
     """By (branch, bus), down to half a small factor. Each row is shifted to a median of 0, which a balance allows."""
     known = _known_rows(network)
     if sum(len(buses) for buses, _ in known.values()) > _MOST_KEPT:
@@ -21,7 +21,7 @@ def sparse_shift_factors(network: DcNetwork, branches: Ints) -> sparse.csr_array
     missing = np.setdiff1d(branches, np.fromiter(known, int))
     for first in range(0, len(missing), _AT_ONCE):
         part = missing[first : first + _AT_ONCE]
-        factors = network.shift_factors(part)
+        factors = network.ptdfs(part)
         for branch, row in zip(part.tolist(), factors - np.median(factors, axis=1, keepdims=True)):
             buses = np.flatnonzero(abs(row) >= SMALL_FACTOR / 2).astype(np.int32)
             known[branch] = buses, row[buses]

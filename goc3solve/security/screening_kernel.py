@@ -19,7 +19,7 @@ def list_changes(loads: Loads, outages: Outages, floor: Floats, totals: Floats, 
         room, hits = loads.room[branch], 0
         for k in range(len(swing)):
             hits += abs(y * (here[k] - there[k])) * swing[k] >= room
-        rating, near = loads.rating[branch], loads.watch * loads.rating[branch]
+        rating, near = loads.rating[branch], loads.threshold * loads.rating[branch]
         for t in range(len(floor) if hits else 0):
             flow, square = loads.flow[branch, t], loads.reactive[branch, t] ** 2
             intact = np.sqrt(flow * flow + square)

@@ -21,7 +21,7 @@ _PLAIN_GAIN = 1000.0  # in least gains: switches that promise this much are firs
 
 
 @dataclass(frozen=True)
-class Search:
+class SwitchSearch:
     solved: Solved | None  # None if nothing was better
     rejected: Bools  # mask of the branches whose switch was tried and lost
 
@@ -36,7 +36,7 @@ class _Topology:
         return self.window.start.closed[0]
 
 
-def search_period(context: Context, window: Window, hints: list[Bools], rejected: Bools, least_gain: float) -> Search:
+def search_period(context: Context, window: Window, hints: list[Bools], rejected: Bools, least_gain: float) -> SwitchSearch:
     """Try other periods' topologies, then the best-ranked switches: in larger groups while those keep their word."""
     case, rejected = context.case, rejected.copy()
     best = first = _assessed(case, window)
@@ -61,7 +61,7 @@ def search_period(context: Context, window: Window, hints: list[Bools], rejected
         group = 2 * group if trusted else max(len(chosen) // 4, 1)
         best, failures = (better, 0) if better else (best, failures)
     rejected &= best.value - first.value < _PLAIN_GAIN * least_gain  # after a large change they may win
-    return Search(None if best is first else Solved(best.window.start, best.window.duals, True), rejected)
+    return SwitchSearch(None if best is first else Solved(best.window.start, best.window.duals, True), rejected)
 
 
 def _switched(case: Case, before: Bools, ranked: Ints, count: int) -> tuple[Bools, list[int]]:

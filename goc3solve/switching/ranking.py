@@ -7,11 +7,11 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints, largest, sum_by
 from goc3solve.data.case import Case
+from goc3solve.data.duals import METERS, Duals, Rows, keyed_dual
 from goc3solve.data.graph import bridges, islands
 from goc3solve.data.outage_pairs import OutagePairs, pair_branch, pair_contingency
 from goc3solve.dispatch.point import Point
 from goc3solve.dispatch.prices import Prices
-from goc3solve.formulation.rows import METERS, Duals, Rows, keyed_dual
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.scoring.operation import branch_flows
 from goc3solve.security.lodf import pair_flows, with_lodfs
@@ -43,7 +43,7 @@ def rank_switches(case: Case, point: Point, duals: Duals, hours: float, excluded
     """
     branches, closed = case.branches, point.solution.closed[0]
     flows = branch_flows(case, replace(point.solution, closed=np.ones_like(point.solution.closed))).stacked[:, 0]
-    transfer, loss, relief = _rents(case, point, duals, flows)
+    transfer, loss, relief = _congestion_terms(case, point, duals, flows)
     movable = ~excluded & ~bridges(len(case.buses), branches.fr, branches.to, closed)
     rough = np.where(closed, transfer + loss + relief, -transfer)
     short = largest(np.where(movable, rough, -np.inf), min(_SHORTLIST, int(movable.sum())))
@@ -96,7 +96,7 @@ def _backlash(case: Case, point: Point, cost: Floats, hours: float, change: Floa
     return (reversal + hours * case.overload_price * excess).sum(axis=1)
 
 
-def _rents(case: Case, point: Point, duals: Duals, flows: Floats) -> tuple[Floats, Floats, Floats]:
+def _congestion_terms(case: Case, point: Point, duals: Duals, flows: Floats) -> tuple[Floats, Floats, Floats]:
     """By branch, as if closed: the rent of its through flow, the cost of its losses, and that of its own limits."""
     branches, prices = case.branches, Prices.of(case, [duals])
     price = np.array([kind[0, bus] for bus in (branches.fr, branches.to) for kind in (prices.p, prices.q)])

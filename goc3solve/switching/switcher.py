@@ -4,15 +4,13 @@ import numpy as np
 
 from goc3solve.arrays import Bools
 from goc3solve.data.case import Case
+from goc3solve.dispatch.ac_window import least_gain
 from goc3solve.dispatch.sweep import Dispatcher, Part
 from goc3solve.dispatch.windows import Window
-from goc3solve.runtime.best import Plan
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.scheduler import Scheduler
+from goc3solve.scoring.plan import Plan
 from goc3solve.switching.period import search_period
-
-_SCOUTING = 0.35  # of the time
-_LEAST_GAIN = 1e-7  # of a period's z: less is lost in an AC solve's own error
 
 
 class Switcher:
@@ -22,12 +20,12 @@ class Switcher:
         self.case, self.scheduler = case, scheduler
         self.rejected = np.zeros((case.periods, len(case.branches)), bool)
 
-    def switched(self, dispatcher: Dispatcher, plan: Plan, budget: Deadline) -> Plan | None:
+    def switched(self, dispatcher: Dispatcher, plan: Plan, scouting: Deadline, budget: Deadline) -> Plan | None:
         """A few scouts search at length; the other periods start from what their nearest scout found."""
         windows = [window for window in dispatcher.windows(plan.solution, plan, longest=1) if all(window.duals)]
         order = dispatcher.rng.permutation(len(windows))
         scouts, rest = ([windows[k] for k in part] for part in np.split(order, [self.scheduler.size]))
-        parts = self._search(plan, scouts, [], budget.share(_SCOUTING if rest else 1.0))
+        parts = self._search(plan, scouts, [], scouting if rest else budget)
         parts += self._search(plan, rest, parts, budget)
         trial = dispatcher.assemble(plan.solution, plan, parts) if parts else None
         if trial is None:
@@ -45,8 +43,7 @@ class Switcher:
                 plan.solution.closed[t] ^ solved.solution.closed[0] ^ plan.solution.closed[p.start]
                 for p, solved in nearest
             ]
-            least_gain = _LEAST_GAIN * abs(plan.evaluation.period_z[t]) + 1e-6
-            tasks.append((window, hints, self.rejected[t], least_gain))
+            tasks.append((window, hints, self.rejected[t], least_gain(plan.evaluation.period_z[t])))
         parts = []
         for window, search in zip(windows, self.scheduler.map(search_period, tasks, budget, overshare=1.0)):
             if search is not None:

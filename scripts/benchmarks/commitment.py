@@ -19,9 +19,9 @@ from runs import Row, percent, seconds_until, z_by
 from stitch_case import stitch
 
 import goc3solve
-from goc3solve.commitment.answers import Question, answer
-from goc3solve.commitment.device.layout import OUTPUTS, POWER
 from goc3solve.data.files import read_json
+from goc3solve.decomposition.subproblems import Subproblem, solve_subproblem
+from goc3solve.decomposition.unit.layout import OUTPUTS, POWER
 from goc3solve.formulation.timing import status_bounds
 
 _LARGE_FLEET, _GRID = "ferc/2015-07-01_hw", "4020_goc"
@@ -125,8 +125,8 @@ def answers(settings: Namespace) -> list[Row]:
     for count in (1, 1000, 10_000):  # the first only loads the compiled code
         devices, earnings = rng.integers(len(case.devices), size=count), np.ones((count, case.periods, OUTPUTS))
         earnings[..., POWER] = price
-        question, began = Question(devices, earnings, *(b[:, devices] for b in status_bounds(case))), time.monotonic()
-        answer(case, question)
+        subproblem, began = Subproblem(devices, earnings, *(b[:, devices] for b in status_bounds(case))), time.monotonic()
+        solve_subproblem(case, subproblem)
         seconds[count] = time.monotonic() - began
     times = {f"{count:,} devices, s": f"{seconds[count]:.2f}" for count in (1000, 10_000)}
     return [times | {"ratio": f"{seconds[10_000] / seconds[1000]:.1f}"}]

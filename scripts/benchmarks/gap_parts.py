@@ -12,14 +12,14 @@ from scores import entries
 
 import goc3solve
 from goc3solve.bounds.loops import loops_round
-from goc3solve.bounds.network_cuts import relax_window, rents
+from goc3solve.bounds.network_cuts import relax_window, shadow_prices
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.dispatch.ac_window import Effort, solve_window
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.timing import Commitment
-from goc3solve.runtime.best import Plan
 from goc3solve.runtime.task import Context
+from goc3solve.scoring.plan import Plan
 from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends
 
@@ -47,7 +47,7 @@ def _measured(path: Path, solution_file: Path) -> Row:
     window = replace(window, limits=limits.during(case.horizon))
     cones = relax_window(context, replace(window, duals=solved.duals), True)
     assert cones is not None
-    loops = loops_round(case, np.max([rents(case, duals) for duals in cones.answer.duals], axis=0))
+    loops = loops_round(case, np.max([shadow_prices(case, duals) for duals in cones.answer.duals], axis=0))
     tight = relax_window(context, replace(window, duals=cones.answer.duals), True, loops) or cones
     transitions = sum(score[f"sum_sd_t_z_{event}"] for event in ("su", "sd", "sus"))
     left_out = -score["z_k_worst_case"] - score["z_k_average_case"] - _held_penalty(case, tight.limited.pairs)

@@ -17,13 +17,13 @@ from pglib import network_file, published
 from runs import Row
 
 import goc3solve
-from goc3solve.commitment.first_solution import merit_order_solution
+from goc3solve.convert.read_matpower import read_struct
 from goc3solve.data.case import Case
-from goc3solve.data.convert.read_matpower import read_struct
 from goc3solve.dispatch.ac_window import PASSING, solve_window
 from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.timing import Commitment
+from goc3solve.heuristics.first_solution import merit_order_solution
 from goc3solve.runtime.task import Context
 from goc3solve.runtime.workers import Alone
 from goc3solve.solvers.choices import Backends
@@ -55,8 +55,8 @@ def _theirs(environment: Path, name: str) -> Row:
     with tempfile.NamedTemporaryFile("w") as file:
         json.dump(_in_per_unit(network_file(name)), file)
         file.flush()
-        command = [python, Path(__file__).with_name("casadi_opf.py"), file.name]
-        return dict(json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE, stderr=sys.stderr).stdout))
+        command = [python, Path(__file__).with_name("casadi_opf.py"), Path(file.name)]
+        return dict(json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout))
 
 
 def _ours(case: Case) -> Row:

@@ -16,16 +16,16 @@ from runs import Row
 from scale import TILED, case_file, solved_tile
 
 import goc3solve
-from goc3solve.commitment.first_solution import blank_solution
 from goc3solve.data.case import Case
+from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Effort, Solved, solve_window
 from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.windows import Window, make_windows, share_ramps
-from goc3solve.formulation.rows import Duals
 from goc3solve.formulation.timing import Commitment
-from goc3solve.runtime.best import Plan
+from goc3solve.heuristics.first_solution import blank_solution
 from goc3solve.runtime.task import Context
+from goc3solve.scoring.plan import Plan
 from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends
 

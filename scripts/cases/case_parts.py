@@ -4,7 +4,7 @@ import gzip
 import json
 from pathlib import Path
 
-from goc3solve.data.convert.document import Item
+from goc3solve.data.document import Item
 
 
 def save(document: Item, path: Path) -> Path:

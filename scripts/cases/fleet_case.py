@@ -12,12 +12,12 @@ from pathlib import Path
 from case_parts import save
 from pglib_case import add_bidding_loads, market_grid
 
-from goc3solve.data.convert.conversion import hour_of_each
-from goc3solve.data.convert.document import Item
-from goc3solve.data.convert.fleet import add_condensers, add_fleet, on_grid
-from goc3solve.data.convert.notes import Notes
-from goc3solve.data.convert.read_fleet import read_fleet
-from goc3solve.data.convert.read_grid import read_grid
+from goc3solve.convert.conversion import hour_of_each
+from goc3solve.convert.fleet import add_condensers, add_fleet, on_grid
+from goc3solve.convert.notes import Notes
+from goc3solve.convert.read_fleet import read_fleet
+from goc3solve.convert.read_grid import read_grid
+from goc3solve.data.document import Item
 
 _FIRST_HOUR = {"d1": 6, "d2": 0}
 

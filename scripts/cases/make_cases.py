@@ -7,7 +7,7 @@ from typing import Any
 from case_parts import save
 
 from goc3solve.data.case import DIVISION_HOURS
-from goc3solve.data.convert.document import CaseBuilder, Item
+from goc3solve.data.document import CaseBuilder, Item
 
 
 def three_buses() -> Item:

@@ -13,14 +13,14 @@ from pathlib import Path
 
 from case_parts import save
 
+from goc3solve.convert.chords import Chords
+from goc3solve.convert.grid import Grid, bus_uid
+from goc3solve.convert.grid_devices import add_generator
+from goc3solve.convert.network import add_contingencies, add_network
+from goc3solve.convert.notes import Notes
+from goc3solve.convert.read_grid import read_grid
 from goc3solve.data.case import DIVISION_HOURS
-from goc3solve.data.convert.chords import Chords
-from goc3solve.data.convert.document import DEVICES, CaseBuilder, Item
-from goc3solve.data.convert.grid import Grid, bus_uid
-from goc3solve.data.convert.grid_devices import add_generator
-from goc3solve.data.convert.network import add_contingencies, add_network
-from goc3solve.data.convert.notes import Notes
-from goc3solve.data.convert.read_grid import read_grid
+from goc3solve.data.document import DEVICES, CaseBuilder, Item
 
 HOURS = {f"d{division}": hours for division, hours in DIVISION_HOURS.items()}
 _LOAD_PRICES = (1e5, 1e5, 5e4, 1e4, 2.5e3)

@@ -10,7 +10,7 @@ from pathlib import Path
 from case_parts import save
 
 from goc3solve.data.case import REAL_RESERVES, RESERVE_FIELDS
-from goc3solve.data.convert.document import ACTIVE_NEEDS, ACTIVE_SHARES, REACTIVE_NEEDS, CaseBuilder, Item
+from goc3solve.data.document import ACTIVE_NEEDS, ACTIVE_SHARES, REACTIVE_NEEDS, CaseBuilder, Item
 
 
 def random_case(

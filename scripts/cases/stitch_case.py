@@ -12,7 +12,7 @@ from pathlib import Path
 from case_parts import save
 from tile_case import renamed
 
-from goc3solve.data.convert.document import CaseBuilder, Item
+from goc3solve.data.document import CaseBuilder, Item
 from goc3solve.data.files import read_json
 
 _TIE: Item = {"x": 1e6, "mva_ub_nom": 100.0, "connection_cost": 0.0, "disconnection_cost": 0.0}

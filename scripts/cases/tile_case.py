@@ -12,7 +12,7 @@ from typing import Any
 
 from case_parts import save
 
-from goc3solve.data.convert.document import DEVICES, Item
+from goc3solve.data.document import DEVICES, Item
 from goc3solve.data.files import read_json
 
 _REFERENCES = {"uid", "bus", "fr_bus", "to_bus", "components", "active_reserve_uids", "reactive_reserve_uids"}

@@ -12,7 +12,7 @@ import numpy as np
 from case_parts import save
 
 from goc3solve import evaluate
-from goc3solve.data.convert.document import DEVICES, Item
+from goc3solve.data.document import DEVICES, Item
 from goc3solve.data.files import read_json
 from goc3solve.data.read_case import parse_case
 from goc3solve.switching.ranking import stays_connected

@@ -8,7 +8,7 @@ from helpers import THREE_BUSES, VALLEY, built, market, run_cli, shared, solve_l
 
 import goc3solve
 from goc3solve.algorithms.pacing import penalties
-from goc3solve.data.convert.document import DEVICES, CaseBuilder
+from goc3solve.data.document import DEVICES, CaseBuilder
 
 
 def test_tailored_runs_the_papers_stages_and_schedule(tmp_path):

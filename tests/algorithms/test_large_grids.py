@@ -11,14 +11,14 @@ import goc3solve
 from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.bounds.periods import solve_periods
-from goc3solve.commitment.answers import by_period
-from goc3solve.commitment.candidate import Candidate
-from goc3solve.commitment.network import Network
-from goc3solve.commitment.proposer import Proposer
-from goc3solve.commitment.salvage import salvage
-from goc3solve.commitment.trial import try_candidate
+from goc3solve.decomposition.network_model import NetworkModel
+from goc3solve.decomposition.subproblems import by_period
 from goc3solve.dispatch.ac_window import USUAL, Effort, solve_window
 from goc3solve.dispatch.settled import Settled
+from goc3solve.heuristics.candidate import Candidate
+from goc3solve.heuristics.relaxation import Proposer
+from goc3solve.heuristics.salvage import salvage
+from goc3solve.heuristics.trial import try_candidate
 from goc3solve.runtime.log import Observer
 from goc3solve.runtime.options import Options
 
@@ -50,7 +50,7 @@ def changed(plan, device, periods, status):
 
 
 def attempt(run, solver, plan, candidate):
-    trials = try_candidate(solver, Network(run.case, run.limits).market(plan), plan, candidate, run.deadline)
+    trials = try_candidate(solver, NetworkModel(run.case, run.limits).market(plan), plan, candidate, run.deadline)
     return trials, stages(run.log.entries, "commitment trial")[-1]
 
 

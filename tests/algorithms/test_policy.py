@@ -6,7 +6,7 @@ import pytest
 from helpers import scripted
 
 from goc3solve.algorithms.portfolio import Move, Outcome, Portfolio
-from goc3solve.commitment.search import Sizing
+from goc3solve.heuristics.search import Sizing
 
 
 def play(workers, gains, seconds=600, tasks=10, **options):

@@ -11,15 +11,15 @@ import goc3solve
 from goc3solve.alternation.cone_periods import Start, relax_on_cone
 from goc3solve.bounds.loops import loops_round
 from goc3solve.bounds.network_cuts import cut_from_duals, cuts_at
-from goc3solve.commitment.first_solution import blank_solution
-from goc3solve.data.convert.document import DEVICES, CaseBuilder
+from goc3solve.data.document import DEVICES, CaseBuilder
+from goc3solve.data.duals import BALANCES, Rows
 from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch.ac_window import Effort, solve_window
 from goc3solve.dispatch.repair import repair, schedulable
 from goc3solve.dispatch.windows import make_windows, share_ramps
 from goc3solve.formulation.dispatch import injections
-from goc3solve.formulation.rows import BALANCES, Rows
 from goc3solve.formulation.timing import Commitment
+from goc3solve.heuristics.first_solution import blank_solution
 from goc3solve.scoring.evaluate import evaluate
 
 

@@ -8,11 +8,11 @@ import pytest
 from helpers import built, context, market
 from random_case import random_case
 
-from goc3solve.commitment.answers import Question, answer, answer_by_milp, answer_exactly, by_period
-from goc3solve.commitment.first_solution import blank_solution
 from goc3solve.data.read_case import parse_case
+from goc3solve.decomposition.subproblems import Subproblem, by_period, solve_by_milp, solve_exactly, solve_subproblem
 from goc3solve.dispatch.repair import with_output
 from goc3solve.formulation.timing import Commitment, status_bounds
+from goc3solve.heuristics.first_solution import blank_solution
 from goc3solve.scoring.evaluate import evaluate
 
 
@@ -30,41 +30,41 @@ def random_question(case, seed):
     rng, shape = np.random.default_rng(seed), (len(case.devices), case.periods)
     earnings = rng.uniform(-300, 1500, (*shape, 12)) * (rng.random((*shape, 12)) < 0.6)
     earnings[..., 0] = case.devices.sign[:, None] * rng.choice([-20000, 0, 3000, 9000, 40000], shape)
-    return Question(np.arange(shape[0]), earnings * case.hours[:, None], *status_bounds(case))
+    return Subproblem(np.arange(shape[0]), earnings * case.hours[:, None], *status_bounds(case))
 
 
-def milp_values(case, question):
-    solved = answer(case, question)
+def milp_values(case, subproblem):
+    solved = solve_subproblem(case, subproblem)
     solved.value[:] = -np.inf
-    for k in range(len(question.devices)):
-        answer_by_milp(context(case), question, k, solved)
+    for k in range(len(subproblem.devices)):
+        solve_by_milp(context(case), subproblem, k, solved)
     return solved.value
 
 
 @pytest.mark.parametrize("seed", range(16))
 def test_answers_are_feasible_and_as_good_as_the_milps(seed):
     case = restless_case(seed)
-    question = random_question(case, seed)
-    solved, best = answer_exactly(context(case), question), milp_values(case, question)
+    subproblem = random_question(case, seed)
+    solved, best = solve_exactly(context(case), subproblem), milp_values(case, subproblem)
     assert solved.value == pytest.approx(best, rel=1e-6, abs=1e-2)
-    assert (answer(case, question).value <= best + 1e-2).all()
+    assert (solve_subproblem(case, subproblem).value <= best + 1e-2).all()
 
     commitment = Commitment.of(case, solved.on.T)
     score = evaluate(case, with_output(blank_solution(case), commitment, by_period(solved.output)))
     assert [violation for violation in score.violations if violation.excess > 1e-6] == []
     paid = sum(score.summary[key] for key in ("z_cost", "z_max_energy", "z_min_energy")) - score.summary["z_value"]
-    assert paid - (question.earnings * solved.output).sum() == pytest.approx(best.sum(), rel=1e-6)
+    assert paid - (subproblem.earnings * solved.output).sum() == pytest.approx(best.sum(), rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_advantage_of_a_status_is_what_forcing_the_other_costs(seed):
     case = restless_case(seed)
-    question = random_question(case, seed)
-    advantage = answer(case, question, compare=True).advantage
+    subproblem = random_question(case, seed)
+    advantage = solve_subproblem(case, subproblem, compare=True).advantage
     for t in range(case.periods):
         now = (np.arange(case.periods) == t)[:, None]
-        on = answer(case, replace(question, must=question.must | now)).value
-        off = answer(case, replace(question, may=question.may & ~now)).value
+        on = solve_subproblem(case, replace(subproblem, must=subproblem.must | now)).value
+        off = solve_subproblem(case, replace(subproblem, may=subproblem.may & ~now)).value
         assert advantage[:, t] == pytest.approx(off - on, abs=1e-5)
 
 
@@ -75,6 +75,6 @@ def test_more_limits_on_starts_than_can_be_tallied_are_left_to_a_milp():
     case = built(builder)
     earnings = np.zeros((1, 32, 12))
     earnings[0, :, 0] = [-50.0, 10.0] * 16
-    question = Question(np.array([2]), earnings, *(bound[:, 2:] for bound in status_bounds(case)))
-    assert answer(case, question).value[0] < -80
-    assert answer_exactly(context(case), question).value[0] == pytest.approx(-80)
+    subproblem = Subproblem(np.array([2]), earnings, *(bound[:, 2:] for bound in status_bounds(case)))
+    assert solve_subproblem(case, subproblem).value[0] < -80
+    assert solve_exactly(context(case), subproblem).value[0] == pytest.approx(-80)

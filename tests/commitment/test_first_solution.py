@@ -5,7 +5,7 @@ from case_parts import save
 from helpers import THREE_BUSES, built, market, run_cli, solve_logged, stages
 
 import goc3solve
-from goc3solve.data.convert.document import DEVICES, CaseBuilder
+from goc3solve.data.document import DEVICES, CaseBuilder
 
 
 def test_a_device_that_needs_a_milp_for_its_first_schedule(tmp_path):

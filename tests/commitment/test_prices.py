@@ -12,19 +12,19 @@ from helpers import THREE_BUSES, built, context, market, read_log, run_cli, stag
 
 import goc3solve
 from goc3solve.alternation.bus_milps import CROWD
-from goc3solve.commitment import mixing
-from goc3solve.commitment.answers import by_device
-from goc3solve.commitment.device import paths
-from goc3solve.commitment.diving import rounded
-from goc3solve.commitment.first_solution import blank_solution
-from goc3solve.commitment.market import add_market
-from goc3solve.commitment.network import Network
-from goc3solve.commitment.pricing import Pricing
-from goc3solve.data.convert.document import CaseBuilder
+from goc3solve.data.document import CaseBuilder
+from goc3solve.decomposition import coordinate_descent
+from goc3solve.decomposition.column_generation import ColumnGeneration
+from goc3solve.decomposition.coupling import add_coupling
+from goc3solve.decomposition.network_model import NetworkModel
+from goc3solve.decomposition.subproblems import by_device
+from goc3solve.decomposition.unit import paths
 from goc3solve.dispatch.repair import schedulable
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import status_bounds
+from goc3solve.heuristics.diving import dived
+from goc3solve.heuristics.first_solution import blank_solution
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.workers import Alone
 from goc3solve.security.pool import LimitPool
@@ -59,7 +59,7 @@ def fleet(units, seed):
 def optimum(case, rows):
     model = Builder(case, case.horizon)
     _, output = add_scheduled_devices(model, *status_bounds(case), energy_limits=False)
-    add_market(model, rows, by_device(output))
+    add_coupling(model, rows, by_device(output))
     return [solve_linear(p, Limits(), Backends()).objective for p in (model.problem().relaxed(), model.problem())]
 
 
@@ -70,19 +70,19 @@ def ample():
 @pytest.mark.parametrize("seed", range(3))
 def test_prices_prove_at_least_the_lp_and_round_to_near_the_optimum(seed):
     case = fleet(20, seed)
-    rows = Network(case, LimitPool(case)).market_at_rest(blank_solution(case))
-    pricing = Pricing(case, Alone(context(case)))
+    rows = NetworkModel(case, LimitPool(case)).at_rest(blank_solution(case))
+    pricing = ColumnGeneration(case, Alone(context(case)))
     pricing.open(rows)
     values, (relaxed, best) = [pricing.step(ample()).value for _ in range(80)], optimum(case, rows)
     assert relaxed * (1 - 1e-4) <= max(values) <= best * (1 + 1e-9)
     assert pricing.expected_cost() == pytest.approx(max(values), rel=1e-4)
-    on = rounded(pricing, ample()).must
+    on = dived(pricing, ample()).must
     assert schedulable(case, on).all() and (pricing.must != pricing.may).any()
 
 
 def test_a_run_on_a_fleet_starts_from_prices_and_proves_the_optimum(tmp_path):
     case = fleet(10, 0)
-    best = optimum(case, Network(case, LimitPool(case)).market_at_rest(blank_solution(case)))[1]
+    best = optimum(case, NetworkModel(case, LimitPool(case)).at_rest(blank_solution(case)))[1]
     result = goc3solve.solve(case, timeout=200, gap=1e-4, output=tmp_path / "out.json", log=tmp_path / "log")
     log = read_log(tmp_path / "log")
     order = [entry["stage"] for entry in log]
@@ -114,7 +114,7 @@ def test_tailored_balances_a_crowded_bus(tmp_path):
     builder.bus("a")
     add_fleet(builder, "a", 2 * CROWD, 0)
     case = built(builder)
-    best = optimum(case, Network(case, LimitPool(case)).market_at_rest(blank_solution(case)))[0]
+    best = optimum(case, NetworkModel(case, LimitPool(case)).at_rest(blank_solution(case)))[0]
     result = goc3solve.solve(case, timeout=200, algorithm="tailored", log=tmp_path / "log")
     assert -result.z < 1.05 * best and not any(e["failed"] for e in stages(read_log(tmp_path / "log"), "commitment"))
 
@@ -145,6 +145,6 @@ def test_cost_gap_is_null_where_nothing_is_spent(tmp_path):
 
 def test_pricing_is_compiled_for_the_types_that_it_meets():
     case = goc3solve.read_case(THREE_BUSES)
-    pricing, budget = Pricing(case, Alone(context(case))), ample()
-    pricing.open(Network(case, LimitPool(case)).market_at_rest(blank_solution(case)))
-    assert pricing.settle(0.0, 2, budget) and len(mixing._descend.signatures) == len(paths._solve_each.signatures) == 1
+    pricing, budget = ColumnGeneration(case, Alone(context(case))), ample()
+    pricing.open(NetworkModel(case, LimitPool(case)).at_rest(blank_solution(case)))
+    assert pricing.settle(0.0, 2, budget) and len(coordinate_descent._descend.signatures) == len(paths._solve_each.signatures) == 1

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from goc3solve.commitment import pricing, proposer
 from helpers import built, market, shared, solve_logged, stages
 
 import goc3solve
-from goc3solve.commitment import pricing, proposer
-from goc3solve.commitment.trust_region import TrustRegion
+from goc3solve.heuristics.trust_region import TrustRegion
 
 
 def remote_load(outage, price=1e5):
@@ -29,8 +29,8 @@ def test_the_first_commitment_starts_the_unit_that_a_limit_calls_for(outage, tmp
 
 
 def test_rough_first_prices_still_choose_the_statuses(tmp_path, monkeypatch):
-    settle = pricing.Pricing.settle
-    monkeypatch.setattr(pricing.Pricing, "settle", lambda self, _, rounds, budget: settle(self, 1e9, 1, budget))
+    settle = pricing.ColumnGeneration.settle
+    monkeypatch.setattr(pricing.ColumnGeneration, "settle", lambda self, _, rounds, budget: settle(self, 1e9, 1, budget))
     _, log = solve_logged(remote_load(outage=True), tmp_path)
     order = [entry["stage"] for entry in log if entry["stage"] != "save"]
     assert order[order.index("prices") + 1] == "rounding"

@@ -10,7 +10,7 @@ from helpers import THREE_BUSES, built, market, run_cli, shared
 from test_reading import change
 
 import goc3solve
-from goc3solve.data.convert.document import DEVICES
+from goc3solve.data.document import DEVICES
 from goc3solve.data.read_case import parse_case
 
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from random_case import random_case
 
 from goc3solve import InputError, arrays_by_uid, evaluate, read_case, read_solution, write_solution
-from goc3solve.data.convert.document import DEVICES
+from goc3solve.data.document import DEVICES
 from goc3solve.data.files import MAX_BYTES
 from goc3solve.data.read_case import parse_case
 from goc3solve.data.solution_file import parse_solution

@@ -15,8 +15,7 @@ from hypothesis import given, settings
 from random_case import random_case
 
 import goc3solve
-from goc3solve.commitment.first_solution import blank_solution
-from goc3solve.data.convert.document import DEVICES
+from goc3solve.data.document import DEVICES
 from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch.ac_window import Effort, _with_dc_angles, solve_window
 from goc3solve.dispatch.point import measure
@@ -24,6 +23,7 @@ from goc3solve.dispatch.prices import Prices
 from goc3solve.dispatch.repair import fitted_reserves, repair
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.timing import Commitment
+from goc3solve.heuristics.first_solution import blank_solution
 from goc3solve.scoring.evaluate import evaluate
 
 
@@ -99,7 +99,7 @@ def test_leaving_out_plentiful_reserves_costs_nothing(seed):
     commitment = Commitment.of(case, start.on)
     (window,) = make_windows(case, start, commitment, [slice(0, 1)], None)
     lean = solve_window(context(case), window, Effort())
-    with patch("goc3solve.dispatch.watch._PLENTY", np.inf):
+    with patch("goc3solve.dispatch.lazy_constraints._PLENTY", np.inf):
         full = solve_window(context(case), window, Effort())
     operations = [measure(case, window, solved.solution).operation for solved in (lean, full)]
     if all(operation.imbalance[0] < 0.1 for operation in operations):  # else there are many local optima

@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from random_case import random_case
 
 import goc3solve
-from goc3solve.commitment.first_solution import blank_solution
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch import ac_window
@@ -20,6 +19,7 @@ from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.outage_penalties import OutageModel
 from goc3solve.formulation.timing import Commitment, status_bounds
+from goc3solve.heuristics.first_solution import blank_solution
 from goc3solve.scoring.contingencies import screen
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.security import ptdf
@@ -116,7 +116,7 @@ def test_the_pool_lends_a_solve_the_limits_that_an_earlier_one_revealed(insecure
 @pytest.mark.parametrize("rounding", [0, 1])
 def test_a_cold_solve_has_no_pairs_only_if_another_follows(insecure, rounding, monkeypatch):
     case, window = insecure
-    models, add = [], ac_window.add_watched_network
+    models, add = [], ac_window.add_limited_network
     monkeypatch.setattr(ac_window, "add_watched_network", lambda *given: models.append(given[4]) or add(*given))
     solve_window(context(case), replace(window, duals=({},)), Effort(rounding=rounding))
     assert bool(len(models[0].pairs)) == (not rounding) and len(models[-1].pairs)
@@ -125,10 +125,10 @@ def test_a_cold_solve_has_no_pairs_only_if_another_follows(insecure, rounding, m
 def test_remembered_ptdfs_are_the_networks(monkeypatch):
     case = goc3solve.read_case(VALLEY)
     network, rng = dc_network(case, case.branches.initially_closed), np.random.default_rng(0)
-    dense = network.shift_factors(np.arange(len(case.branches)))
+    dense = network.ptdfs(np.arange(len(case.branches)))
     dense -= np.median(dense, axis=1, keepdims=True)
     monkeypatch.setattr(ptdf, "_MOST_KEPT", 30)
     for count in (0, 2, 3, 7, 5):
         branches = rng.permutation(len(case.branches))[:count]
-        found = ptdf.sparse_shift_factors(network, branches).toarray()
+        found = ptdf.sparse_ptdfs(network, branches).toarray()
         assert found == pytest.approx(dense[branches], abs=ptdf.SMALL_FACTOR / 2)

@@ -1,0 +1,1 @@
+"""Dantzig-Wolfe decomposition: coupling constraints, the restricted master and the pricing subproblems."""

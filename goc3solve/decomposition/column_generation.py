@@ -1,0 +1,146 @@
+"""Prices for the whole system and horizon: devices answer prices, and the best mix of their answers sets new ones."""
+
+import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from goc3solve.arrays import Bools, Floats, sum_by
+from goc3solve.data.case import Case
+from goc3solve.decomposition.columns import Columns, generate_columns
+from goc3solve.decomposition.coupling import Coupling
+from goc3solve.decomposition.master import RestrictedMaster
+from goc3solve.decomposition.settings import DecompositionSettings
+from goc3solve.decomposition.subproblems import Subproblem, batches
+from goc3solve.decomposition.unit.layout import OUTPUTS
+from goc3solve.formulation.timing import status_bounds
+from goc3solve.runtime.deadline import Deadline
+from goc3solve.runtime.workers import Workers
+
+
+@dataclass(frozen=True)
+class Progress:
+    value: float  # if everyone was asked, no schedules within the statuses allowed cost less in this market
+    error: float  # roughly, how far the mix and the prices are from optimal, as a share of the producers' costs
+
+
+class ColumnGeneration:
+    """Attributes are replaced and never changed in place, so a shallow copy can go its own way."""
+
+    def __init__(self, case: Case, workers: Workers, settings: DecompositionSettings) -> None:
+        self.case, self.workers, self.settings, self.typical_price = case, workers, settings, _typical_price(case)
+        self.must, self.may = status_bounds(case)
+        self.master: RestrictedMaster  # once a market is open
+        self.columns = Columns.none(case)
+        self._rounds, self._last_column = 0, np.zeros(len(case.devices), int)
+        self.turnover, self._gain = 1.0, np.inf  # the producers' costs in the mix, and what the last offers gained
+
+    @property
+    def coupling(self) -> Coupling:
+        return self.master.coupling
+
+    @property
+    def has_columns(self) -> bool:
+        return len(self.columns.device) > 0
+
+    def open(self, coupling: Coupling, start: Floats | None = None) -> None:
+        """Unless there are prices to `start` from, rows that were in the last market keep theirs."""
+        master = RestrictedMaster.opened(self.case, coupling, self.typical_price, self.settings)
+        if self.has_columns:
+            master = master.following(self.master, self.outputs().ravel())
+        self.master = master if start is None else master.at(start)
+
+    def settle(self, tolerance: float, budget: Deadline, rounds: int | None = None) -> Progress | None:
+        """Rounds until the error is within `tolerance`. None if the workers gave no answer in time."""
+        last = None
+        for _ in range(rounds or self.settings.rounds):
+            progress = self.step(budget, everyone=False) if budget.left else None
+            last = progress or last
+            if progress is None or progress.error < tolerance:
+                break
+        return last
+
+    def step(self, budget: Deadline, everyone: bool = True) -> Progress | None:
+        """One round of answers and one mix."""
+        prices = self.master.subproblem_prices()
+        earnings = self.coupling.earnings(prices)
+        of_outputs = earnings[: self.coupling.outputs]
+        known = self._best_known(of_outputs)
+        values = self._ask(of_outputs.reshape(len(known), -1, OUTPUTS), known, everyone, budget)
+        if values is None:
+            return None
+        self._gain, before = float((known - values).sum()), self.master
+        self.solve_master()
+        error = (self._gain + before.mismatch(self.master)) / self.turnover
+        return Progress(self.coupling.dual_value(prices, earnings, values), error)
+
+    def least_costs(self, must: Bools, may: Bools, budget: Deadline) -> Floats | None:
+        """By device, its least cost less earnings at the present prices, within those statuses."""
+        earnings, probe = self.coupling.earnings(self.master.subproblem_prices())[: self.coupling.outputs], copy.copy(self)
+        probe.must, probe.may, count = must, may, len(self.case.devices)
+        return probe._ask(earnings.reshape(count, -1, OUTPUTS), np.full(count, np.inf), True, budget)
+
+    def solve_master(self) -> None:
+        """Find the best mix, move the prices, and forget the offers that have long been of no use."""
+        tolerance = max(self.settings.master_tolerance * min(self._gain, self.turnover), self.settings.least_improvement * self.turnover)
+        self.master, weight = self.master.solved(self.columns, tolerance)
+        columns = replace(self.columns, weight=weight, idle=(self.columns.idle + 1) * (weight == 0))
+        self.columns = columns.select(np.flatnonzero(columns.idle <= self.settings.column_life))
+        self.turnover = max(float(weight @ abs(columns.cost * self.case.devices.is_producer[columns.device])), 1.0)
+
+    def outputs(self) -> Floats:
+        """The mix's, by (device, period, output)."""
+        return (self.columns.weight @ self.columns.outputs).reshape(len(self.case.devices), -1, OUTPUTS)
+
+    def expected_cost(self) -> float:
+        """Of the mix, with its shortfalls at their prices. This settles long before `Progress.value` does."""
+        master, coupling = self.master, self.coupling
+        x = np.append(self.outputs().ravel(), master.extras)
+        shortfall = coupling.need - coupling.matrix @ x - coupling.give * master.prices / 2
+        return float(self.columns.weight @ self.columns.cost + coupling.cost @ x + master.prices @ shortfall)
+
+    def statuses(self) -> Floats:
+        return self.columns.statuses(len(self.case.devices))
+
+    def restrict(self, must: Bools, may: Bools) -> None:
+        """Change the statuses that are allowed. A device that is left with no offer makes one in the next round."""
+        columns, self.must, self.may = self.columns, must, may
+        allowed = ((columns.on >= must.T[columns.device]) & (columns.on <= may.T[columns.device])).all(axis=1)
+        self.columns = columns.select(np.flatnonzero(allowed)).normalised(len(self.case.devices))
+
+    def _best_known(self, earnings: Floats) -> Floats:
+        known = np.full(len(self.case.devices), np.inf)
+        np.minimum.at(known, self.columns.device, self.columns.cost - self.columns.outputs @ earnings)
+        return known
+
+    def _ask(self, earnings: Floats, known: Floats, everyone: bool, budget: Deadline) -> Floats | None:
+        """Unless `everyone` is asked, devices that have long had nothing new to offer take turns."""
+        self._rounds += 1
+        turn = (np.arange(len(known)) + self._rounds) % self.settings.turns == 0
+        asked = np.flatnonzero(everyone | turn | (self._rounds - self._last_column <= self.settings.turns) | np.isinf(known))
+        parts, values = batches(self.case, self.workers, asked), known.copy()
+        tasks = [(Subproblem(part, earnings[part], self.must[:, part], self.may[:, part]), known[part]) for part in parts]
+        found = [result for result in self.workers.map(generate_columns, tasks, budget, brief=True) if result is not None]
+        columns = Columns.join([self.columns, *(new for _, new in found)])
+        if len(found) < len(tasks) or len(np.unique(columns.device)) < len(known):
+            return None
+        for part, (part_values, _) in zip(parts, found):
+            values[part] = part_values
+        news = values < known - self.settings.least_improvement * self.turnover / len(known)
+        self.columns, self._last_column = columns.normalised(len(known)), np.where(news, self._rounds, self._last_column)
+        return values
+
+
+def _typical_price(case: Case) -> float:
+    """The median, by capacity, of what the producers that cost anything pay for a unit at full power."""
+    devices, blocks = case.devices, case.devices.blocks
+    taken = np.clip(devices.p_ub[blocks.period, blocks.device] - blocks.start, 0, blocks.width)
+    capacity = sum_by(blocks.device, taken, len(devices))
+    running = np.broadcast_to(devices.on_cost, devices.p_ub.shape).sum(axis=0)
+    cost = running + sum_by(blocks.device, taken * blocks.price, len(devices))
+    paying = devices.is_producer & (cost > 0) & (capacity > 0)
+    if not paying.any():
+        return 1.0
+    price = cost[paying] / capacity[paying]
+    below = np.cumsum(capacity[paying][np.argsort(price)])
+    return float(np.sort(price)[np.searchsorted(below, below[-1] / 2)])

@@ -1,0 +1,121 @@
+"""Builds a market row by row, and writes the rows that need no network."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from goc3solve.arrays import Array, Bools, Floats, Ints
+from goc3solve.data.case import Case, Zones
+from goc3solve.decomposition.coupling import Coupling, Family, row_key
+from goc3solve.decomposition.unit.layout import OUTPUTS, POWER, REACTIVE, RESERVES
+from goc3solve.formulation.builder import Values
+from goc3solve.formulation.links import EnergyLimits
+from goc3solve.formulation.timing import status_bounds
+from goc3solve.formulation.zones import ACTIVE_SUPPLY, REACTIVE_SUPPLY, load_shares, peak_shares, zone_peaks
+
+
+class CouplingBuilder:
+    """A market in the making. Indices of -1 are left out."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.row_count = case, 0
+        self.cost = np.zeros(case.devices.p_ub.size * OUTPUTS)
+        self._rows: list[list[Array]] = []
+        self._entries: list[list[Array]] = []
+        self._extras = [[np.zeros(0)] * 3]
+        self._column_count = len(self.cost)
+
+    @classmethod
+    def without_network(cls, case: Case) -> Self:
+        """With every reserve zone and energy limit."""
+        builder, need = cls(case), case.reactive_zones.requirement
+        _add_active_zones(builder)
+        _add_requirements(builder, Family.REACTIVE_ZONE, case.reactive_zones, REACTIVE_SUPPLY, need, need > 0)
+        add_energy_limits(builder)
+        return builder
+
+    def column(self, period: Values, device: Values, output: int) -> Ints:
+        return (device * self.case.periods + period) * OUTPUTS + output
+
+    @cached_property
+    def injections(self) -> Ints:
+        """The columns of real and reactive power, by (p or q, period, device)."""
+        t, device = np.indices(self.case.devices.p_ub.shape)
+        return np.array([self.column(t, device, output) for output in (POWER, REACTIVE)])
+
+    def rows(
+        self, family: Family, period: Values, name: Values, need: Values, highest: Values, lowest: Values = 0.0,
+        where: Values = True, give: Values = 0.0,
+    ) -> Ints:  # fmt: skip
+        key = row_key(family, period, name)
+        index, parts = _numbered(self.row_count, where & (np.asarray(highest) > 0), need, lowest, highest, give, key)
+        self._rows.append(parts)
+        self.row_count += len(parts[0])
+        return index
+
+    def extras(self, cost: Values, lower: Values, upper: Values, where: Values = True) -> Ints:
+        index, parts = _numbered(self._column_count, where, cost, lower, upper)
+        self._extras.append(parts)
+        self._column_count += len(parts[0])
+        return index
+
+    def add(self, rows: Ints, columns: Ints, coefficient: Values = 1.0) -> None:
+        present = (rows >= 0) & (columns >= 0) & (coefficient != 0)
+        parts = np.broadcast_arrays(rows, columns, coefficient)
+        self._entries.append([part.ravel() for part in parts] if present.all() else [part[present] for part in parts])
+
+    def coupling(self) -> Coupling:
+        kinds = np.int32, np.int32, np.float64
+        row, column, value = (np.concatenate(parts, dtype=kind) for parts, kind in zip(zip(*self._entries), kinds))
+        matrix = sparse.csc_array((value, (row, column)), (self.row_count, self._column_count))
+        need, lowest, highest, give, key = map(np.concatenate, zip(*self._rows))
+        cost, lower, upper = map(np.concatenate, zip(*self._extras))
+        return Coupling(matrix, need, lowest, highest, give, key, np.append(self.cost, cost), lower, upper)
+
+
+def _numbered(first: int, where: Values, *fields: Values) -> tuple[Ints, list[Array]]:
+    where, *spread = np.broadcast_arrays(where, *fields)
+    return np.where(where, first + np.cumsum(where).reshape(where.shape) - 1, -1), [field[where] for field in spread]
+
+
+def _add_active_zones(builder: CouplingBuilder) -> None:
+    case, devices, zones = builder.case, builder.case.devices, builder.case.active_zones
+    load, peak_share, (zone, device) = load_shares(zones), peak_shares(zones), zones.members(devices.bus)
+    need = np.concatenate([np.zeros((case.periods, 4, len(zones))), zones.requirement], axis=1)
+    rows = _add_requirements(builder, Family.ACTIVE_ZONE, zones, ACTIVE_SUPPLY, need, need + load + peak_share > 0)
+    t, consumer = np.arange(case.periods)[:, None], ~devices.is_producer[device]
+    power = builder.column(t, device, POWER)
+    builder.add(rows[:, :, zone[consumer]], power[:, None, consumer], -load[:, zone[consumer]])
+    least, most = zone_peaks(case, devices.p_lb * status_bounds(case)[0]), zone_peaks(case, devices.p_ub)
+    dearest = case.hours[:, None] * (peak_share * zones.shortfall_price).sum(axis=0)
+    peak = builder.extras(0.0, least, most, where=dearest > 0)
+    builder.add(rows, peak[:, None], -peak_share)
+    mentions = zones.mentions(devices.bus)
+    contends = ~consumer & (mentions * devices.p_ub[:, device] > least[:, zone])
+    below = builder.rows(Family.PEAK, t, np.arange(len(zone)), 0.0, dearest[:, zone], where=contends)
+    builder.add(below, peak[:, zone])
+    builder.add(below, power, -1.0 * mentions)
+
+
+def _add_requirements(
+    builder: CouplingBuilder, family: Family, zones: Zones, served: tuple[tuple[int, ...], ...], need: Floats, where: Bools
+) -> Ints:
+    case, t = builder.case, np.arange(builder.case.periods)[:, None]
+    name, price = np.arange(need[0].size).reshape(need.shape[1:]), case.hours[:, None, None] * zones.shortfall_price
+    rows = builder.rows(family, t[:, None], name, need, price, where=where)
+    zone, device = zones.members(case.devices.bus)
+    reactive = (case.devices.q_ub - case.devices.q_lb).max(axis=0)
+    caps = np.vstack([case.devices.reserve_cap, reactive, reactive])
+    for requirement, products in enumerate(served):
+        for product in products:
+            able = caps[product, device] > 0
+            builder.add(rows[:, requirement, zone[able]], builder.column(t, device[able], RESERVES + product))
+    return rows
+
+
+def add_energy_limits(builder: CouplingBuilder) -> None:
+    limits, t = EnergyLimits.of(builder.case), np.arange(builder.case.periods)[:, None]
+    rows = builder.rows(Family.ENERGY, 0, limits.key, -limits.limit, builder.case.energy_price)
+    builder.add(rows, builder.column(t, limits.device, POWER), -limits.weight)

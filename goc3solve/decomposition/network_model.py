@@ -1,0 +1,141 @@
+"""The market's picture of the network: which limits it holds, and what AC solves have taught it."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from goc3solve.arrays import Floats
+from goc3solve.data.case import Case
+from goc3solve.data.duals import Duals
+from goc3solve.data.solution import Solution
+from goc3solve.decomposition.benders import add_ac_prices, add_cuts, reweighted, unexplained
+from goc3solve.decomposition.coupling import Coupling
+from goc3solve.decomposition.coupling_builder import CouplingBuilder
+from goc3solve.decomposition.network_rows import add_flow_rows, add_loss_growth
+from goc3solve.decomposition.settings import DecompositionSettings
+from goc3solve.dispatch.prices import Prices
+from goc3solve.dispatch.sample import Sample
+from goc3solve.formulation.outage_penalties import OutageModel
+from goc3solve.scoring.operation import operate
+from goc3solve.scoring.plan import Plan
+from goc3solve.security.flow_limits import (
+    FlowLimits,
+    branch_limits,
+    foremost,
+    near_transfer_limits,
+    nearly_full,
+    outage_limits,
+    transfer_limits,
+)
+from goc3solve.security.linearise import Linearisation
+from goc3solve.security.lodf import pair_flows, with_lodfs
+from goc3solve.security.pool import LimitPool
+from goc3solve.security.refinement import refine
+
+
+class NetworkModel:
+    def __init__(self, case: Case, limits: LimitPool, settings: DecompositionSettings) -> None:
+        self.case, self.pool, self.settings = case, limits, settings
+        self._dispatches = deque[Floats](maxlen=self.settings.dispatches)
+        self._tolerance = np.zeros(case.periods)  # dollars
+        self._state: Linearisation
+        self._held: FlowLimits  # in the last market
+
+    @property
+    def solved(self) -> bool:
+        """Whether the last market was made around an AC solution."""
+        return self._state.solved
+
+    def at_rest(self, settings: Solution) -> Coupling:
+        state = Linearisation.at_rest(self.case, settings)
+        return self._builder(state, *self._limits(state)).coupling()
+
+    def estimated(self, settings: Solution, power: Floats, price: Floats) -> Coupling:
+        """Around a dispatch that has had no AC solve, and each period's price of power."""
+        state = Linearisation.estimated(self.case, settings, power)
+        builder = self._builder(state, *self._limits(state))
+        add_loss_growth(builder, power, price * self.settings.loss_growth)
+        return builder.coupling()
+
+    def sampled(self, sample: Sample) -> Coupling:
+        """Around AC solves of a few periods, each of which stands for its neighbours."""
+        operation = operate(self.case, self.case.horizon, sample.solution, sample.power)
+        state = Linearisation.of_solution(self.case, sample.solution, sample.power, operation)
+        return self._around(state, sample.power, sample.duals, [])[0].coupling()
+
+    def coupling(self, plan: Plan, others: Sequence[Plan] = ()) -> Coupling:
+        """Around an AC solution, with whose prices it agrees."""
+        trials = [trial for trial in others if (trial.solution.closed == plan.solution.closed).all()]
+        self.expect(plan.evaluation.summary["z_cost"])
+        builder, changes = self._around(Linearisation.measured(self.case, plan), plan.evaluation.power, plan.duals, trials)
+        add_cuts(builder, plan, trials, changes, self.settings)
+        return builder.coupling()
+
+    def _around(
+        self, state: Linearisation, power: Floats, duals: Sequence[Duals], trials: list[Plan]
+    ) -> tuple[CouplingBuilder, list[Floats]]:
+        """Also how the trials' unexplained prices differ."""
+        case = self.case
+        limits, ptdfs, outages = self._limits(state, [duals], trials)
+        state = reweighted(case, state, duals, limits, ptdfs, self.settings)
+        builder = self._builder(state, limits, ptdfs, outages)
+        add_loss_growth(builder, power, np.median(Prices.of(case, duals).p, axis=1) * self.settings.loss_growth)
+        here = add_ac_prices(builder, state, duals, limits, ptdfs)
+        return builder, [unexplained(case, state, trial.duals, limits, ptdfs) - here for trial in trials]
+
+    def unseen_penalties(self, power: Floats, cost: float) -> float:
+        """What a dispatch of that cost would pay at the limits that the market lacks. They join the pool."""
+        self.expect(cost)
+        case, before = self.case, self._state
+        after = before.under(case, power)
+        self._dispatches.append(power)
+        outages = self._outages(after)
+        pairs, flow = pair_flows(case, outages.pairs, after.loading)
+        self.pool.add_pairs(pairs.select(pairs.excess > 0), flow[pairs.excess > 0])
+        self.pool.add_branches(nearly_full(case, after, 1.0))
+        limits = self._candidates(before, [after], outages)
+        seen = np.isin(limits.cell, self._held.cell) | ((limits.excess(case, before) > 0) & before.solved)
+        return limits.select(~seen).penalty(case, after)
+
+    def forget_dispatches(self) -> None:
+        self._dispatches.clear()
+
+    def expect(self, cost: float) -> None:
+        """The producers' costs, by which overloads are judged."""
+        self._tolerance = self.settings.network_error * (abs(cost) + 1) * self.case.hours / self.case.hours.sum()
+
+    def _outages(self, state: Linearisation) -> OutageModel:
+        """The pool's pairs, and those that matter in this state."""
+        case, known = self.case, self.pool.during(self.case.horizon)
+        model = OutageModel.of(case, case.periods, with_lodfs(case, known.pairs.distinct(), state.loading))
+        outages = known.outages if self._tolerance.any() else known.outages[:0]
+        return refine(case, case.hours, model, state.loading, outages, self._tolerance).model
+
+    def _limits(
+        self, state: Linearisation, solves: Sequence[Sequence[Duals]] = (), trials: Sequence[Plan] = ()
+    ) -> tuple[FlowLimits, sparse.csr_array, OutageModel]:
+        outages, others = self._outages(state), [state.under(self.case, power) for power in self._dispatches]
+        others += [Linearisation.measured(self.case, trial) for trial in trials]
+        limits = self._candidates(state, others, outages)
+        return *foremost(self.case, limits, [state, *others], [*solves, *(trial.duals for trial in trials)]), outages
+
+    def _candidates(self, state: Linearisation, others: list[Linearisation], outages: OutageModel) -> FlowLimits:
+        case, known = self.case, self.pool.during(self.case.horizon)
+        chosen = np.any([known.branches, *(nearly_full(case, each) for each in (state, *others))], axis=0)
+        for each in (state, *others):
+            near = near_transfer_limits(case, state, each)
+            # Rough first prices shift flows from period to period, and each new market takes long to settle.
+            self.pool.transfers |= near if state.solved else near.any(axis=1, keepdims=True)
+        after = outage_limits(case, state, outages)
+        turned = replace(after.select(np.searchsorted(outages.pairs.cell, known.pairs.cell)), direction=known.direction)
+        return FlowLimits.join(
+            [branch_limits(case, state, chosen), transfer_limits(case, state, self.pool.transfers), after, turned]
+        )
+
+    def _builder(self, state: Linearisation, limits: FlowLimits, ptdfs: sparse.csr_array, outages: OutageModel) -> CouplingBuilder:
+        builder, self._state, self._held = CouplingBuilder.without_network(self.case), state, limits
+        add_flow_rows(builder, state, limits, ptdfs, outages)
+        return builder

@@ -1,0 +1,1 @@
+"""Integral statuses: the first solution, diving, large neighbourhood search and AC trials."""
