@@ -42,7 +42,11 @@ def _guard_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
     def compile_locked(signature: Any) -> Any:
         with _lock(Path(dispatcher.stats.cache_path) / f"{function.__name__}.lock"):
             try:
-                return compile_unlocked(signature)
+                try:
+                    return compile_unlocked(signature)
+                except (ImportError, AttributeError):  # an earlier release's index names types that have moved
+                    files.flush()
+                    return compile_unlocked(signature)
             except (OSError, EOFError, pickle.UnpicklingError):  # a full disk or a damaged cache
                 disable()
                 return compile_unlocked(signature)
@@ -52,7 +56,7 @@ def _guard_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
 
 def is_cached(function: Callable[..., Any]) -> bool:
     """Whether a `jit` function's machine code is on disk."""
-    with contextlib.suppress(AttributeError, OSError, EOFError, pickle.UnpicklingError):
+    with contextlib.suppress(AttributeError, ImportError, OSError, EOFError, pickle.UnpicklingError):
         return bool(cast(Any, function)._cache._cache_file._load_index())
     return False
 

@@ -1,6 +1,7 @@
 import contextlib
 import json
 import os
+import random
 import subprocess
 import sys
 import time
@@ -12,12 +13,14 @@ import pytest
 from hypothesis import strategies as st
 
 import goc3solve
+from goc3solve.algorithms.run import Run
 from goc3solve.data.document import CaseBuilder
 from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch.repair import schedulable
 from goc3solve.runtime import clock
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.log import Observer, TimingLog
+from goc3solve.runtime.options import Options
 from goc3solve.runtime.scheduler import Scheduler
 from goc3solve.runtime.task import Context, Reply
 from goc3solve.runtime.virtual_pool import VirtualPool
@@ -92,6 +95,33 @@ def market(hours=(1.0,), buses=("a",), load_at="a", demand=1.0, **prices):
     case.device("generator", "a", "producer", [[1000.0, 5.0]], p_ub=5.0, q_lb=-5.0, q_ub=5.0)
     case.device("load", load_at, "consumer", [[10000.0, demand]], p_ub=demand, q_lb=-5.0, q_ub=5.0)
     return case
+
+
+def add_fleet(builder, bus, units, seed, price=1.0):
+    rng, capacity = random.Random(seed), 0.0
+    for k in range(units):
+        size = rng.uniform(0.5, 2.0)
+        capacity += size
+        builder.device(
+            f"unit {bus} {k}", bus, "producer", [[price * rng.uniform(1000, 4000), size]], on=False, p_lb=0.4 * size,
+            p_ub=size, q_lb=-size, q_ub=size, on_cost=rng.uniform(100, 900), startup_cost=rng.uniform(0, 2000),
+            in_service_time_lb=rng.choice([0.0, 3.0]), p_ramp_res_up_online_ub=size / 2,
+        )  # fmt: skip
+    demand = [capacity * rng.uniform(0.3, 0.7) for _ in range(builder.periods)]
+    builder.device(
+        f"load {bus}", bus, "consumer", [[0.0, capacity]], p=demand[0], p_lb=demand, p_ub=demand, on_status_lb=1
+    )
+
+
+def fleet(units, seed):
+    builder = CaseBuilder([1.0] * 6)
+    builder.zone("zone", [builder.bus("a")], 1e5, False, RAMPING_RESERVE_UP=0.05 * units)
+    add_fleet(builder, "a", units, seed)
+    return built(builder)
+
+
+def running(case, workers):
+    return Run(case, Options(200.0, workers=workers), time.monotonic(), Observer())
 
 
 def built(builder):

@@ -24,7 +24,6 @@ class Policy:
     least_weight: float = 0.05  # of the best move's, so that what has begun ends before it is out of date
     waking: float = 30.0  # least gains: once other moves have gained so much, a resting one may have new work
     workers_per_copy: int = 12  # of a dive or a search
-    workers_per_reserved: int = 4  # for the pricing subproblems
     search_patience: int = 6  # fruitless searches in a row before that move rests
     pass_margin: float = 1.5  # an AC pass may take so much longer than the last one did
     hung: float = 30.0  # passes, and seconds at the least, after which a move is given up

@@ -1,5 +1,6 @@
 """Runs moves side by side, and gives each workers in proportion to what it has been gaining."""
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -83,7 +84,11 @@ class Portfolio:
 
     def _make(self, move: Move) -> None:
         began, spent = clock.now(), self.scheduler.current.spent
-        if (outcome := move.make()) is not None:
+        # Tasks cannot be interrupted, so between the leader's steps the others' long ones would take all workers.
+        leading = all(move.rate >= other.rate for other in self._running.values())
+        with self.scheduler.reserving() if leading else contextlib.nullcontext():
+            outcome = move.make()
+        if outcome is not None:
             seconds = clock.now() - began - spent["waited"] + spent["busy"]
             move.record(outcome, max(seconds, 1e-3), least_gain(self._z()), self.policy.disappointment)
             move.z_when_tried = self._z()

@@ -35,8 +35,8 @@ def check_options(options: Options, case_path: Path | None, start_path: Path | N
 
 
 def check_backends(backends: Backends) -> None:
-    for kind, name in vars(backends).items():
-        require_choice(f"{kind} solver", name, CHOICES[kind])
+    for kind, names in CHOICES.items():
+        require_choice(f"{kind} solver", name := getattr(backends, kind), names)
         if name in OPTIONAL and not (found := probe(name)).usable:
             raise InputError(f"{kind} solver {name}: {found.note}")
 

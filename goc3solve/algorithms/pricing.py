@@ -37,8 +37,7 @@ class Pricing:
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
         """One activity at a time, since this process solves the restricted master."""
-        scheduler = self.run.scheduler
-        with self._lock.held(), scheduler.reserving(max(scheduler.size // self.policy.workers_per_reserved, 1)):
+        with self._lock.held(), self.run.scheduler.reserving():
             yield
 
     def solved(self, solve: Callable[[], Optimum | None], plan: Plan | None = None, **facts: object) -> Optimum | None:

@@ -42,7 +42,7 @@ class Choices(NamedTuple):
     weight: Floats
 
 
-class Penalties(NamedTuple):
+class Multipliers(NamedTuple):
     pull: Floats
     step: Floats
     lowest: Floats
@@ -59,7 +59,7 @@ class _Work(NamedTuple):
     restless: Ints  # owners
 
 
-def descend(owners: Owners, entries: Entries, choices: Choices, rows: Penalties, tolerance: float, effort: float) -> None:
+def descend(owners: Owners, entries: Entries, choices: Choices, rows: Multipliers, tolerance: float, effort: float) -> None:
     """Update the weights and the pulls, until a pass gains less than `tolerance` or `effort` numbers were read."""
     widest, count = int(np.diff(owners.column).max(initial=0)), len(rows.pull)
     first, varying = np.zeros_like(owners.column), np.empty(len(choices.column), np.uint32)
@@ -75,7 +75,7 @@ def compile_descent() -> None:
     choices = Choices(wide, wide, narrow, real, real, real)
     entries = Entries(narrow, narrow, real)
     add_changes(entries, real, real, real)
-    descend(Owners(wide, wide), entries, choices, Penalties(real, real, real, real), 0.0, 0.0)
+    descend(Owners(wide, wide), entries, choices, Multipliers(real, real, real, real), 0.0, 0.0)
 
 
 @jit
@@ -107,7 +107,7 @@ def _list_varying(owners: Owners, choices: Choices, value: Floats, alike: Ints, 
 
 @jit
 def _descend(
-    owners: Owners, entries: Entries, choices: Choices, rows: Penalties, work: _Work, tolerance: float, effort: float
+    owners: Owners, entries: Entries, choices: Choices, rows: Multipliers, work: _Work, tolerance: float, effort: float
 ) -> None:
     restless, count, passes = work.restless, 0, 0
     while effort > 0:
@@ -134,7 +134,7 @@ def _descend(
 
 @inner
 def _improve(
-    owner: int, owners: Owners, entries: Entries, choices: Choices, rows: Penalties, work: _Work
+    owner: int, owners: Owners, entries: Entries, choices: Choices, rows: Multipliers, work: _Work
 ) -> tuple[float, bool]:
     """Shift weight from the dearest schedule in use to the cheapest. Returns the mix's regret, and if it is a mix."""
     first, earns = owners.column[owner], work.by_column
@@ -191,7 +191,7 @@ def _list_changes(
 
 
 @inner
-def _line_search(rows: Penalties, work: _Work, count: int, gain: float, longest: float) -> float:
+def _line_search(rows: Multipliers, work: _Work, count: int, gain: float, longest: float) -> float:
     """Where the gain from shifting more has fallen to nothing. It falls piecewise linearly."""
     low, high, at_low, at_high, shifted = 0.0, longest, gain, 0.0, longest
     for attempt in range(_SECANT_STEPS):
@@ -210,7 +210,7 @@ def _line_search(rows: Penalties, work: _Work, count: int, gain: float, longest:
 
 
 @inner
-def _price(rows: Penalties, row: int, supplied: float) -> float:
+def _price(rows: Multipliers, row: int, supplied: float) -> float:
     return min(max(rows.pull[row] - rows.step[row] * supplied, rows.lowest[row]), rows.highest[row])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from goc3solve.arrays import Floats, Ints, sum_by
 from goc3solve.data.case import Case
 from goc3solve.decomposition.columns import Columns
-from goc3solve.decomposition.coordinate_descent import Choices, Entries, Owners, Penalties, add_changes, descend
+from goc3solve.decomposition.coordinate_descent import Choices, Entries, Multipliers, Owners, add_changes, descend
 from goc3solve.decomposition.coupling import Coupling, Family
 from goc3solve.decomposition.settings import DecompositionSettings
 
@@ -83,7 +83,7 @@ class RestrictedMaster:
         supply = self.supply.changed(entries, np.append(columns.weight @ columns.outputs, self.extras))
         shortfall = coupling.need - supply.rows
         damping = 1 / (1 + step * coupling.give)
-        rows = Penalties(damping * (self.prices + step * shortfall), damping * step, coupling.lowest, coupling.highest)
+        rows = Multipliers(damping * (self.prices + step * shortfall), damping * step, coupling.lowest, coupling.highest)
         owners, choices = self._choices(columns)
         descend(owners, entries, choices, rows, tolerance, self.settings.master_effort * max(self.case.devices.p_ub.size, self.settings.least_cells))
         weight, _, at_upper = np.split(choices.weight, [len(columns.cost), len(columns.cost) + len(self.extras)])

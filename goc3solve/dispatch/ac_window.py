@@ -18,6 +18,7 @@ from goc3solve.dispatch.point import (
     known_outages,
     measure,
     secured,
+    spend_share,
     tolerances,
 )
 from goc3solve.dispatch.repair import output_of, with_output, within_network_limits
@@ -46,7 +47,8 @@ class Effort:
 
     rounding: int = 0
     step_worth: float = 0.0  # with duals, they are freed only once their prices promise this share of the surplus
-    gap: float = 1e-8
+    gap: float = 1e-8  # relative, of the interior-point method
+    accuracy: float = 0.0  # the same as a share of the spend, if that is more
     hold_steps: bool = False  # whether the start's own steps must stay, even if another period lends it duals
     ample_seconds: float = np.inf  # past these, only contingencies call for another solve; other limits wait
     tolerance: float = 1e-4  # of the spend: limits that a solve has broken by less do not call for another
@@ -55,8 +57,8 @@ class Effort:
 
 # Steps must promise this share of the surplus. A tenth of that comes true, and repays two more solves.
 USUAL = Effort(rounding=1, step_worth=2e-4)
-PASSING = replace(USUAL, gap=1e-6, tolerance=3e-3)  # for a solution that re-solves will follow
-ROUGH = replace(USUAL, gap=1e-5, tolerance=3e-2)  # for one that only lends its prices
+PASSING = replace(USUAL, accuracy=3e-4, tolerance=3e-3)  # for a solution that re-solves will follow
+ROUGH = replace(USUAL, accuracy=2e-3, tolerance=3e-2)  # for one that only lends its prices
 PUBLISHED = Effort(secure=False)  # as in the paper, which treats contingencies apart
 
 
@@ -112,7 +114,7 @@ def solve_window(
     def attempt(lazy: LazyConstraints, last: _Attempt | None) -> Round[_Attempt] | None:
         point, carried, free = (last.point, last.outages, last.free) if last else (first, outages, movable & at_once)
         resumed = replace(window, duals=last.solved.duals) if last else window
-        loosened = replace(effort, gap=max(effort.gap, ROUGH.gap)) if free.any() else effort
+        loosened = replace(effort, accuracy=max(effort.accuracy, PASSING.accuracy)) if free.any() else effort
         solved = _solve_once(context, resumed, point, lazy, carried, Controls(free_shunts=free), loosened, screened)
         if solved is None:
             return None
@@ -175,7 +177,7 @@ def _solve_once(
         injection = injections(case, point.readings.power, point.solution.q)[0, 0]
         add_outages_by_injections(model, network, output, screened, point.solution, injection)
     problem = model.problem(window.duals if warm else None)
-    result = solve_nonlinear(problem, Limits(context.until, effort.gap), context.backends)
+    result = solve_nonlinear(problem, Limits(context.until, max(effort.gap, effort.accuracy * spend_share(point))), context.backends)
     if result.x is None or result.duals is None:
         return None
     solution = with_output(network.settings(case, result.x, point.solution), commitment, output.values(result.x))

@@ -46,6 +46,12 @@ def tolerances(point: Point, share: float) -> Floats:
     return share * (abs(value - operation.surplus - operation.imbalance) + _LEAST_SPEND * (abs(value) + 1))
 
 
+def spend_share(point: Point) -> float:
+    """The spend over the surplus, without imbalance. At most 1."""
+    spent = tolerances(point, 1.0).sum()
+    return float(spent / max(abs((point.operation.surplus + point.operation.imbalance).sum()), spent))
+
+
 def known_outages(case: Case, window: Window, point: Point) -> OutageModel:
     """The pool's pairs that are loaded at `point`."""
     pairs = with_lodfs(case, window.limits.pairs.distinct(), point.loading)

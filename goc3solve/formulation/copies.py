@@ -10,7 +10,7 @@ from goc3solve.data.case import QRD, QRU
 from goc3solve.data.duals import Rows
 from goc3solve.formulation.builder import Builder, Tier, Values, read
 from goc3solve.formulation.dispatch import Output
-from goc3solve.formulation.status import Status
+from goc3solve.formulation.status import Statuses
 from goc3solve.solvers.problem import Squares
 
 
@@ -27,7 +27,7 @@ class Copies:
     q_down: Array
 
     @classmethod
-    def of(cls, status: Status, output: Output) -> Self:
+    def of(cls, status: Statuses, output: Output) -> Self:
         return cls(
             status.on,
             output.power,

@@ -6,7 +6,7 @@ from goc3solve.formulation.dispatch import Output, add_dispatch, add_energy_cost
 from goc3solve.formulation.links import EnergyLimits, add_energy_limits, add_fixed_ramps
 from goc3solve.formulation.ordering import elimination_order
 from goc3solve.formulation.schedule import add_schedule, add_scheduled_ramps
-from goc3solve.formulation.status import Status, add_fixed_status, add_relaxed_status
+from goc3solve.formulation.status import Statuses, add_fixed_status, add_relaxed_status
 from goc3solve.formulation.timing import Commitment
 from goc3solve.formulation.zones import add_zones, needed_reserves
 
@@ -29,7 +29,7 @@ def add_committed_devices(
     return output
 
 
-def add_relaxed_devices(model: Builder, price_transitions: bool, price_operation: bool = True) -> tuple[Status, Output]:
+def add_relaxed_devices(model: Builder, price_transitions: bool, price_operation: bool = True) -> tuple[Statuses, Output]:
     """Statuses are fractional, and nothing links the periods."""
     status = add_relaxed_status(model, price_transitions, price_operation)
     output = add_dispatch(model, status)
@@ -41,7 +41,7 @@ def add_relaxed_devices(model: Builder, price_transitions: bool, price_operation
 
 def add_scheduled_devices(
     model: Builder, must: Bools, may: Bools, offered: Values = True, energy_limits: bool = True
-) -> tuple[Status, Output]:
+) -> tuple[Statuses, Output]:
     """Statuses are whole numbers over the horizon. Zones are left to the caller."""
     schedule = add_schedule(model, must, may)
     output = add_dispatch(model, schedule.status, offered=offered)

@@ -23,7 +23,7 @@ from goc3solve.data.case import (
 )
 from goc3solve.data.duals import Rows
 from goc3solve.formulation.builder import Builder, Values, read
-from goc3solve.formulation.status import Status, device_place
+from goc3solve.formulation.status import Statuses, device_place
 
 # Each cap, the products that count towards it, and the next wider cap.
 _CAPS = (
@@ -54,7 +54,7 @@ def injections(case: Case, power: Floats, q: Floats) -> Floats:
     return sum_by(case.devices.bus, case.devices.sign * np.array([power, q]), len(case.buses))
 
 
-def add_dispatch(model: Builder, status: Status, start: Output | None = None, offered: Values = True) -> Output:
+def add_dispatch(model: Builder, status: Statuses, start: Output | None = None, offered: Values = True) -> Output:
     """`offered` masks the reserves, by (period, product, device), that are worth modelling."""
     devices, periods = model.case.devices, model.periods
     q_lb, q_ub = devices.q_lb[periods], devices.q_ub[periods]
@@ -75,7 +75,7 @@ def add_dispatch(model: Builder, status: Status, start: Output | None = None, of
     return output
 
 
-def add_energy_costs(model: Builder, status: Status, power: Ints, scale_with_status: Values = False) -> None:
+def add_energy_costs(model: Builder, status: Statuses, power: Ints, scale_with_status: Values = False) -> None:
     """Cost blocks. For devices that `scale_with_status`, a fractional status gets only that share of each block."""
     devices = model.case.devices
     blocks = devices.blocks.during(model.periods)
@@ -95,7 +95,7 @@ def add_energy_costs(model: Builder, status: Status, power: Ints, scale_with_sta
     model.rows(None, -np.inf, 0.0, (taken, 1.0), (status.live[at], -upper), where=scaled)
 
 
-def _reserve_room(model: Builder, status: Status) -> Floats:
+def _reserve_room(model: Builder, status: Statuses) -> Floats:
     """An upper bound on each reserve, which is 0 where the device cannot hold it."""
     devices, periods = model.case.devices, model.periods
     p_ub, cap = devices.p_ub[periods], devices.reserve_cap.copy()
@@ -113,7 +113,7 @@ def _reserve_room(model: Builder, status: Status) -> Floats:
     return room
 
 
-def _add_reserve_caps(model: Builder, status: Status, reserves: Ints) -> None:
+def _add_reserve_caps(model: Builder, status: Statuses, reserves: Ints) -> None:
     devices, periods = model.case.devices, model.periods
     for product, counted, wider in _CAPS:
         cap, offline = devices.reserve_cap[product], product in _OFFLINE
@@ -139,7 +139,7 @@ def _directed(model: Builder, reserves: Ints, up: tuple[int, ...], down: tuple[i
     return [(reserves[:, k], share) for k, share in shares], [(reserves[:, k], share - 1) for k, share in shares]
 
 
-def _add_real_headroom(model: Builder, status: Status, output: Output) -> None:
+def _add_real_headroom(model: Builder, status: Statuses, output: Output) -> None:
     p_lb, p_ub = model.case.devices.p_lb[model.periods], model.case.devices.p_ub[model.periods]
     more, less = _directed(model, output.reserves, (RGU, SCR, RRU_ON), (RGD, RRD_ON))
     online = (output.power, 1.0), (status.lead, -1.0), (status.tail, -1.0)
@@ -150,7 +150,7 @@ def _add_real_headroom(model: Builder, status: Status, output: Output) -> None:
     model.rows(Rows.P_OFFLINE, -np.inf, p_ub, *offline, (status.on, p_ub), where=~status.must_run)
 
 
-def _add_reactive_headroom(model: Builder, status: Status, output: Output) -> None:
+def _add_reactive_headroom(model: Builder, status: Statuses, output: Output) -> None:
     devices, q = model.case.devices, (output.q, 1.0)
     q_lb, q_ub = devices.q_lb[model.periods], devices.q_ub[model.periods]
     more, less = _directed(model, output.reserves, (QRU,), (QRD,))

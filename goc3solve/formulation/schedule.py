@@ -7,13 +7,13 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.case import TIME_SLACK
 from goc3solve.formulation.builder import Builder
-from goc3solve.formulation.status import Status, add_live, status_within
+from goc3solve.formulation.status import Statuses, add_live, status_within
 from goc3solve.formulation.timing import Trajectories, leads, previous, start_windows, tails
 
 
 @dataclass(frozen=True)
 class Schedule:
-    status: Status
+    status: Statuses
     start: Ints
     stop: Ints
     undecided: Bools  # devices with a status left to choose

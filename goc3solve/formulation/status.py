@@ -11,7 +11,7 @@ from goc3solve.formulation.timing import Commitment, leads, previous, status_bou
 
 
 @dataclass(frozen=True)
-class Status:
+class Statuses:
     """Columns by (period, device), and the bounds that they put on everything else."""
 
     on: Ints
@@ -29,16 +29,16 @@ def device_place(model: Builder, reactive: bool = False) -> Ints:
     return model.place(Tier.DEVICE, 2 * np.arange(len(model.case.devices)) + (not reactive))
 
 
-def add_fixed_status(model: Builder, commitment: Commitment) -> Status:
+def add_fixed_status(model: Builder, commitment: Commitment) -> Statuses:
     on, live, trajectory = commitment.on, commitment.live, commitment.trajectory
     on_column = model.variables(on, on, cost=model.hours * model.case.devices.on_cost)
     lead = model.variables(trajectory, trajectory, where=trajectory > 0)
     live_column = np.where(live == on, on_column, model.variables(1.0, 1.0, where=live != on))
     upper = np.maximum(commitment.lower, commitment.upper)
-    return Status(on_column, live_column, lead, np.full(on.shape, -1), on, on, live, commitment.lower, upper)
+    return Statuses(on_column, live_column, lead, np.full(on.shape, -1), on, on, live, commitment.lower, upper)
 
 
-def add_relaxed_status(model: Builder, price_transitions: bool, price_operation: bool) -> Status:
+def add_relaxed_status(model: Builder, price_transitions: bool, price_operation: bool) -> Statuses:
     """The paper's single-period relaxation: one aggregate of the starts, and one of the stops, that give power."""
     case, periods, place = model.case, model.periods, device_place(model)
     devices, (must, may) = case.devices, status_bounds(case)
@@ -79,8 +79,8 @@ def add_live(model: Builder, on: Ints, leading: Ints, tailing: Ints) -> Ints:
 
 def status_within(
     model: Builder, on: Ints, live: Ints, trajectory: tuple[Ints, Ints], must: Bools, may: Bools, most_off: Floats
-) -> Status:
+) -> Statuses:
     """A status that is only known to lie between `must` and `may`, with at most `most_off` power while off."""
     p_lb, p_ub = model.case.devices.p_lb[model.periods], model.case.devices.p_ub[model.periods]
     lower, upper = np.where(must, p_lb, np.minimum(p_lb, 0)), np.where(may, p_ub, np.minimum(most_off, p_ub))
-    return Status(on, live, *trajectory, must, may, may | (most_off > 0), lower, upper)
+    return Statuses(on, live, *trajectory, must, may, may | (most_off > 0), lower, upper)

@@ -23,7 +23,7 @@ from goc3solve.data.duals import Rows
 from goc3solve.formulation.builder import Builder, Tier
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.ordering import Order
-from goc3solve.formulation.status import Status
+from goc3solve.formulation.status import Statuses
 
 # The products that serve each requirement: rgu, rgd, scr, nsc, rru, rrd, and then qru, qrd.
 ACTIVE_SUPPLY = ((RGU,), (RGD,), (RGU, SCR), (RGU, SCR, NSC), (RRU_ON, RRU_OFF), (RRD_ON, RRD_OFF))
@@ -63,7 +63,7 @@ def needed_reserves(model: Builder, held: Bools) -> Bools:
 
 
 def add_zones(
-    model: Builder, status: Status, output: Output, start: Floats | None, order: Order | None = None,
+    model: Builder, status: Statuses, output: Output, start: Floats | None, order: Order | None = None,
     held: Bools | None = None,
 ) -> None:  # fmt: skip
     """`start` is a guess at the devices' power. `order` matters only to the interior-point method.
@@ -82,7 +82,7 @@ def add_zones(
 
 
 def _add_active_zones(
-    model: Builder, status: Status, output: Output, start: Floats | None, place: Ints, held: Bools
+    model: Builder, status: Statuses, output: Output, start: Floats | None, place: Ints, held: Bools
 ) -> None:
     case, devices, zones = model.case, model.case.devices, model.case.active_zones
     lowest, highest = (zone_peaks(case, p) for p in (status.power_lower, status.power_upper))

@@ -11,7 +11,7 @@ import numpy as np
 from goc3solve.arrays import Array, Floats, Ints
 from goc3solve.dispatch.repair import schedulable
 from goc3solve.runtime.task import Context
-from goc3solve.solvers.problem import Limits, Problem, Result, Status
+from goc3solve.solvers.problem import Limits, Problem, SolverResult, Status
 from goc3solve.solvers.solve import solve_linear
 
 _SETTLED_COST = 0.1  # a reduced cost of this many typical prices keeps a column where it is
@@ -20,8 +20,8 @@ _ROUGH_GAP, _FINE_GAP = 0.1, 0.02  # of what is at stake: the first MILP finds m
 
 
 def round_statuses(
-    context: Context, problem: Problem, on: Ints, relaxed: Result, present: Result, tolerance: float
-) -> Result:
+    context: Context, problem: Problem, on: Ints, relaxed: SolverResult, present: SolverResult, tolerance: float
+) -> SolverResult:
     """The best of rounding the LP, and of a MILP over the statuses that rounding changed.
 
     `on` are the status columns of `context.case`, by (period, device); `present` is a known solution.
@@ -42,8 +42,8 @@ def round_statuses(
 
 
 def search_statuses(
-    context: Context, problem: Problem, on: Ints, relaxed: Result, present: Result, tolerance: float
-) -> tuple[Result, bool]:
+    context: Context, problem: Problem, on: Ints, relaxed: SolverResult, present: SolverResult, tolerance: float
+) -> tuple[SolverResult, bool]:
     """Round, and then solve the whole MILP while time lasts. Also says whether nothing better is left."""
     best = round_statuses(context, problem, on, relaxed, present, tolerance)
     at_stake = best.objective - relaxed.objective
@@ -53,11 +53,11 @@ def search_statuses(
     return min(best, result, key=_objective), result.status is Status.OPTIMAL
 
 
-def _from(context: Context, problem: Problem, start: Floats, gap: float) -> Result:
+def _from(context: Context, problem: Problem, start: Floats, gap: float) -> SolverResult:
     return solve_linear(replace(problem, start=start), Limits(context.until, 0.0, gap, True), context.backends)
 
 
-def _rounded(context: Context, problem: Problem, on: Ints, wanted: Array, present: Result) -> Result:
+def _rounded(context: Context, problem: Problem, on: Ints, wanted: Array, present: SolverResult) -> SolverResult:
     """The LP under rounded statuses. A device for which those are no schedule keeps its present ones."""
     assert present.x is not None
     statuses = np.where(schedulable(context.case, wanted), wanted, present.x[on].round())
@@ -65,5 +65,5 @@ def _rounded(context: Context, problem: Problem, on: Ints, wanted: Array, presen
     return present if result.x is None else result
 
 
-def _objective(result: Result) -> float:
+def _objective(result: SolverResult) -> float:
     return result.objective

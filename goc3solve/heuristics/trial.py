@@ -50,13 +50,9 @@ def try_candidate(
 
 
 def _effort(plan: Plan, candidate: Candidate, accuracy: float) -> Effort:
-    gap = accuracy * candidate.gain / max(abs(plan.z), 1.0)
-    tolerance = accuracy * candidate.gain / max(abs(spend(plan.evaluation)), 1.0)
-    return replace(
-        USUAL,
-        gap=min(max(gap, USUAL.gap), PASSING.gap),
-        tolerance=min(max(tolerance, USUAL.tolerance), PASSING.tolerance),
-    )
+    share = accuracy * candidate.gain / max(abs(spend(plan.evaluation)), 1.0)
+    tolerance = min(max(share, USUAL.tolerance), PASSING.tolerance)
+    return replace(USUAL, accuracy=min(share, PASSING.accuracy), tolerance=tolerance)
 
 
 def _changed_windows(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -> tuple[Solution, list[Window]]:

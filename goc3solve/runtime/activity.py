@@ -22,7 +22,7 @@ class Activity:
     weight: float = 1.0  # its share of the workers is in proportion to this
     ready: Callable[[], bool] = lambda: True  # to go on
     obsolete: Callable[[], bool] = lambda: False  # while so, it starts no task
-    reserved: int = 0  # workers that others must leave free
+    reserving: int = 0  # how many reasons it has to keep some workers free of the others' tasks
     turn: float = 0.0  # its workers' seconds over its weight: the lowest goes next
     task_seconds: float = 1.0  # of its last task
     # Seconds: `busy` in workers, `waited` for them or for others, and in each batch's `longest` task.

@@ -19,6 +19,7 @@ from goc3solve.runtime.task import Call, Reply
 from goc3solve.runtime.workers import Value
 
 _WARM_GRACE, _COLD_GRACE = 10.0, 60.0  # seconds past its own limit before a task is taken to hang
+_WORKERS_PER_RESERVED = 4
 _TICK = 0.25  # seconds between looks at what is waiting for the clock
 
 
@@ -136,14 +137,14 @@ class Scheduler:
             self._attrition.resize(size)
 
     @contextlib.contextmanager
-    def reserving(self, workers: int) -> Iterator[None]:
+    def reserving(self) -> Iterator[None]:
         """For work that goes back and forth between this process and brief tasks, and so needs cores to itself."""
-        activity, before = self.current, self.current.reserved
-        activity.reserved = workers
+        activity = self.current
+        activity.reserving += 1
         try:
             yield
         finally:
-            activity.reserved = before
+            activity.reserving -= 1
 
     @contextlib.contextmanager
     def stage(self, name: str, **fields: Any) -> Iterator[Entry]:
@@ -189,9 +190,9 @@ class Scheduler:
             self.pool.launch(self._tickets, task.call)
 
     def _free(self, activity: Activity, brief: bool = False) -> int:
-        others = [each for each in (self._root, *self._activities) if each.reserved and each is not activity]
+        others = [each for each in (self._root, *self._activities) if each.reserving and each is not activity]
         using = sum(task.batch.activity in others for task in self._running.values())
-        held = 0 if brief else max(sum(each.reserved for each in others) - using, 0)
+        held = 0 if brief or activity.reserving else max(len(others) * max(self.size // _WORKERS_PER_RESERVED, 1) - using, 0)
         return max(self.size - len(self._running) - held, 0)
 
     def _draw(self, batch: _Batch) -> _Running:

@@ -1,6 +1,8 @@
 """The names of the back ends. Importing this loads none of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from goc3solve.solvers.interior.settings import InteriorSettings
 
 CHOICES = {"nlp": ("builtin", "ipopt"), "mip": ("highs", "gurobi"), "conic": ("builtin", "clarabel", "mosek")}
 PACKAGES = {
@@ -19,3 +21,4 @@ class Backends:
     nlp: str = "builtin"
     mip: str = "highs"
     conic: str = "builtin"
+    interior: InteriorSettings = field(default_factory=InteriorSettings)

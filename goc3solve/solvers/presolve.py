@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from goc3solve.arrays import Bools, Floats, Ints, positions, sum_by
-from goc3solve.solvers.problem import UNPLACED, Problem, Result
+from goc3solve.solvers.problem import UNPLACED, Problem, SolverResult
 
 _TIGHT = 1e-10  # a range this narrow is a point
 _CLASH = 1e-7
@@ -22,7 +22,7 @@ class Presolved:
     fixed_values: Floats
     row_count: int
 
-    def expand(self, result: Result) -> Result:
+    def expand(self, result: SolverResult) -> SolverResult:
         """The result in terms of the original problem. Removed rows get a dual of 0."""
         x, duals = None, None
         if result.x is not None:

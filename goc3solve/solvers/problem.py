@@ -140,7 +140,7 @@ class Status(Enum):
 
 
 @dataclass(frozen=True)
-class Result:
+class SolverResult:
     """`duals` make the Lagrangian objective + duals.rows. `bound` is a MILP's proven lower bound."""
 
     status: Status

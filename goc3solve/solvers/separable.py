@@ -7,19 +7,19 @@ from scipy.sparse import csgraph
 from goc3solve.arrays import Ints
 from goc3solve.solvers.choices import Backends
 from goc3solve.solvers.presolve import presolve, restrict
-from goc3solve.solvers.problem import Limits, Problem, Result, Status
+from goc3solve.solvers.problem import Limits, Problem, SolverResult, Status
 from goc3solve.solvers.solve import solve_linear
 
 
-def solve_separable(original: Problem, limits: Limits, backends: Backends) -> Result:
+def solve_separable(original: Problem, limits: Limits, backends: Backends) -> SolverResult:
     """Parts that time did not reach keep their LP values, and the status says so. `bound` is valid either way."""
     presolved = presolve(original)
     if presolved is None:
-        return Result(Status.INFEASIBLE)
+        return SolverResult(Status.INFEASIBLE)
     problem = presolved.problem
     relaxed = solve_linear(problem.relaxed(), limits, backends)
     if relaxed.x is None or relaxed.status is not Status.OPTIMAL:
-        return Result(relaxed.status, bound=relaxed.bound)
+        return SolverResult(relaxed.status, bound=relaxed.bound)
     x, bound, status = relaxed.x.copy(), relaxed.bound, Status.OPTIMAL
     column_part, row_part = _parts(problem)
     for part in np.unique(column_part[problem.integer & (abs(x - np.round(x)) > 1e-6)]):
@@ -34,7 +34,7 @@ def solve_separable(original: Problem, limits: Limits, backends: Backends) -> Re
             x[columns] = result.x
         if result.status is not Status.OPTIMAL:
             status = result.status
-    return presolved.expand(Result(status, x, None, problem.objective(x), bound))
+    return presolved.expand(SolverResult(status, x, None, problem.objective(x), bound))
 
 
 def _parts(problem: Problem) -> tuple[Ints, Ints]:

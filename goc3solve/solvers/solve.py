@@ -8,56 +8,58 @@ import numpy as np
 
 from goc3solve.solvers.certificate import lagrangian_bound
 from goc3solve.solvers.choices import Backends
+from goc3solve.solvers.interior.settings import InteriorSettings
 from goc3solve.solvers.presolve import presolve
-from goc3solve.solvers.problem import LicenceError, Limits, Problem, Result, Semidefinite, Status
+from goc3solve.solvers.problem import LicenceError, Limits, Problem, Semidefinite, SolverResult, Status
 
 _log = logging.getLogger(__name__)
 _warned: set[tuple[str, type]] = set()
 
 
-def solve_linear(problem: Problem, limits: Limits, backends: Backends) -> Result:
+def solve_linear(problem: Problem, limits: Limits, backends: Backends) -> SolverResult:
     """An LP or a MILP. `bound` is HiGHS's or Gurobi's dual bound for a MILP, and the Lagrangian bound for an LP."""
-    return _solve(problem, limits, (backends.mip, "highs"))
+    return _solve(problem, limits, (backends.mip, "highs"), backends)
 
 
-def solve_conic(problem: Problem, limits: Limits, backends: Backends) -> Result:
+def solve_conic(problem: Problem, limits: Limits, backends: Backends) -> SolverResult:
     """A convex problem. `bound` is valid whatever the status."""
     if any(isinstance(curves, Semidefinite) for curves in problem.curves):
-        return _solve(problem, limits, ("clarabel", "clarabel"))
-    return _solve(problem, limits, (backends.conic, "clarabel" if backends.conic == "builtin" else "builtin"))
+        return _solve(problem, limits, ("clarabel", "clarabel"), backends)
+    return _solve(problem, limits, (backends.conic, "clarabel" if backends.conic == "builtin" else "builtin"), backends)
 
 
-def solve_nonlinear(problem: Problem, limits: Limits, backends: Backends) -> Result:
-    return _solve(problem, limits, (backends.nlp, "builtin"))
+def solve_nonlinear(problem: Problem, limits: Limits, backends: Backends) -> SolverResult:
+    return _solve(problem, limits, (backends.nlp, "builtin"), backends)
 
 
-def run_backend(name: str, problem: Problem, limits: Limits) -> Result:
-    module = "interior.method" if name == "builtin" else f"backends.{name}"
-    return importlib.import_module(f"goc3solve.solvers.{module}").solve(problem, limits)
+def run_backend(name: str, problem: Problem, limits: Limits, settings: InteriorSettings | None = None) -> SolverResult:
+    if name == "builtin":
+        return importlib.import_module("goc3solve.solvers.interior.method").solve(problem, limits, settings)
+    return importlib.import_module(f"goc3solve.solvers.backends.{name}").solve(problem, limits)
 
 
-def _solve(original: Problem, limits: Limits, names: tuple[str, str]) -> Result:
+def _solve(original: Problem, limits: Limits, names: tuple[str, str], backends: Backends) -> SolverResult:
     presolved = presolve(original)
     if presolved is None:
-        return Result(Status.INFEASIBLE)
+        return SolverResult(Status.INFEASIBLE)
     problem = presolved.problem
     if not len(problem.cost):
-        result = Result(
+        result = SolverResult(
             Status.OPTIMAL, problem.cost, np.zeros(len(problem.row_lower)), problem.constant, problem.constant
         )
     else:
-        result = _guarded(names[0], problem, limits)
+        result = _guarded(names[0], problem, limits, backends.interior)
     if names[1] != names[0] and result.status in (Status.FAILED, Status.STALLED) and limits.seconds > 0:
-        second = _guarded(names[1], problem, limits)
+        second = _guarded(names[1], problem, limits, backends.interior)
         result = second if second.status is Status.OPTIMAL or result.x is None else result
     if result.duals is not None and not problem.integer.any() and all(curves.convex for curves in problem.curves):
         result = replace(result, bound=lagrangian_bound(problem, result.duals))
     return presolved.expand(result)
 
 
-def _guarded(name: str, problem: Problem, limits: Limits) -> Result:
+def _guarded(name: str, problem: Problem, limits: Limits, settings: InteriorSettings) -> SolverResult:
     try:
-        result = run_backend(name, problem, limits)
+        result = run_backend(name, problem, limits, settings)
     except (KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:  # a panic in Clarabel is no `Exception`
@@ -65,7 +67,7 @@ def _guarded(name: str, problem: Problem, limits: Limits) -> Result:
             _warned.add((name, type(error)))
             cause = "has no licence for a model" if isinstance(error, LicenceError) else "failed"
             _log.warning("solver %s %s (%s); falling back", name, cause, error)
-        return Result(Status.FAILED)
+        return SolverResult(Status.FAILED)
     if any(values is not None and not np.isfinite(values).all() for values in (result.x, result.duals)):
-        return Result(Status.FAILED)
+        return SolverResult(Status.FAILED)
     return result

@@ -31,7 +31,7 @@ from goc3solve.heuristics.first_solution import blank_solution
 from goc3solve.solvers.backends import clarabel
 from goc3solve.solvers.interior import method
 from goc3solve.solvers.presolve import presolve
-from goc3solve.solvers.problem import Limits, Problem, Result, Status
+from goc3solve.solvers.problem import Limits, Problem, SolverResult, Status
 
 # MUMPS's pivot orders: 0 AMD, 6 QAMD, 7 automatic. Its scalings: 0 none, 77 automatic.
 # The most reliable set is first, since its time limits the others.
@@ -76,13 +76,13 @@ def period_problem(case: Case, t: int, cone: bool) -> Problem:
     return presolved.problem
 
 
-def timed(solve: Callable[[], Result]) -> tuple[float, Result]:
+def timed(solve: Callable[[], SolverResult]) -> tuple[float, SolverResult]:
     began = time.perf_counter()
     result = solve()
     return time.perf_counter() - began, result
 
 
-def run_ipopt(problem: Problem, limits: Limits, options: Row, spent: list[float]) -> Result:
+def run_ipopt(problem: Problem, limits: Limits, options: Row, spent: list[float]) -> SolverResult:
     from goc3solve.solvers.backends import ipopt
 
     def clocked(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -123,7 +123,7 @@ def periods_raced(case: Case) -> list[int]:
     return sorted({0, case.periods // 2, case.periods - 1})
 
 
-def ours(problem: Problem, count: int = 21) -> tuple[float, Result]:
+def ours(problem: Problem, count: int = 21) -> tuple[float, SolverResult]:
     repeats = [timed(partial(method.solve, problem, Limits())) for _ in range(count)]
     return statistics.median(seconds for seconds, _ in repeats), repeats[0][1]
 

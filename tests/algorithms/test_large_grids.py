@@ -8,15 +8,15 @@ import pytest
 from helpers import built, context, market, solve_logged, stages
 
 import goc3solve
+from goc3solve.algorithms.incumbent import merge_parts, merge_plan
+from goc3solve.algorithms.pricing import Pricing
 from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
-from goc3solve.bounds.periods import solve_periods
-from goc3solve.decomposition.network_model import NetworkModel
-from goc3solve.decomposition.subproblems import by_period
 from goc3solve.dispatch.ac_window import USUAL, Effort, solve_window
+from goc3solve.dispatch.prices import Prices
+from goc3solve.dispatch.sample import Sample
 from goc3solve.dispatch.settled import Settled
 from goc3solve.heuristics.candidate import Candidate
-from goc3solve.heuristics.relaxation import Proposer
 from goc3solve.heuristics.salvage import salvage
 from goc3solve.heuristics.trial import try_candidate
 from goc3solve.runtime.log import Observer
@@ -50,19 +50,22 @@ def changed(plan, device, periods, status):
 
 
 def attempt(run, solver, plan, candidate):
-    trials = try_candidate(solver, NetworkModel(run.case, run.limits).market(plan), plan, candidate, run.deadline)
-    return trials, stages(run.log.entries, "commitment trial")[-1]
+    coupling = Pricing(run).relaxation.network.coupling(plan)
+    trial = try_candidate(solver, coupling, plan, candidate, run.settings.heuristics, run.deadline)
+    return trial, stages(run.log.entries, "commitment trial")[-1]
 
 
 @pytest.mark.parametrize("running", [(12, 1)], indirect=True)
 def test_work_is_spent_only_where_something_changed_and_may_win(running):
     run, solver, plan = running
-    first = Proposer(run.case, run.scheduler, run.limits, run.rng).first(plan, run.deadline)
-    assert by_period(first.outputs).power[:, 0] == pytest.approx(1.0, abs=0.4)  # where marginal losses are 1%
+    pricing = Pricing(run)
+    lossless = pricing.relaxation.at_rest(pricing.start, plan.solution, run.deadline)
+    first = pricing.relaxation.sampled(lossless, plan.solution, lambda: None, run.deadline)
+    assert first.power[:, 0] == pytest.approx(1.0, abs=0.4)  # where marginal losses are 1%
 
-    (trial,), _ = attempt(run, solver, plan, changed(plan, 3, 5, True))
+    trial, _ = attempt(run, solver, plan, changed(plan, 3, 5, True))
     assert np.flatnonzero((trial.solution.va != plan.solution.va).any(axis=1)).tolist() in ([5], [5, 6])
-    (loser,), entry = attempt(run, solver, plan, changed(plan, 2, slice(None), False))
+    loser, entry = attempt(run, solver, plan, changed(plan, 2, slice(None), False))
     assert entry["given up"] and (loser.solution.va != plan.solution.va).any(axis=1).sum() == 4
     blackout = replace(changed(plan, slice(None), slice(None), False), gain=1e12)  # whatever the market predicts
     assert attempt(run, solver, plan, blackout)[1]["given up"]
@@ -72,25 +75,41 @@ def test_work_is_spent_only_where_something_changed_and_may_win(running):
     assert settled.unsettled(plan, windows) == [] and 5 in [w.periods.start for w in settled.unsettled(trial, windows)]
 
 
-@pytest.mark.parametrize("running", [(1, 2)], indirect=True)
-def test_a_spare_worker_tries_a_rival(running):
+@pytest.mark.parametrize("running", [(12, 1)], indirect=True)
+def test_results_from_an_earlier_plan_are_merged_by_periods(running):
+    run, solver, best = running
+    poor = attempt(run, solver, best, changed(best, 3, [2, 9], True))[0]  # an idle unit, twice
+    early, late = (attempt(run, solver, poor, changed(poor, 3, t, False))[0] for t in (2, 9))
+    parts = solver.solve(solver.windows(poor.solution, poor), Effort(), run.deadline)
+    run.best.keep(poor)
+    assert merge_plan(run, poor, early) + merge_plan(run, poor, late) == pytest.approx(best.z - poor.z, abs=0.1)
+    assert merge_parts(run, poor, parts) < 0.1 and (run.plan.solution.on == best.solution.on).all()
+
+
+@pytest.mark.parametrize("running", [(12, 1)], indirect=True)
+def test_a_proposal_is_carried_over_to_a_new_plan_unless_they_change_the_same_device(running):
     run, solver, plan = running
-    swap = changed(plan, [2, 3], 0, [False, True])
-    trials, entry = attempt(run, solver, plan, swap)
-    assert entry["rivals"] == 1 and sorted(trial.solution.on[0, 2] for trial in trials) == [False, True]
+    newer = attempt(run, solver, plan, changed(plan, 3, 2, True))[0]
+    rebased = changed(plan, 2, 9, False).rebased(plan, newer)
+    assert rebased.on[2, 3] and not rebased.on[9, 2] and changed(plan, 3, 9, True).rebased(plan, newer) is None
 
 
-def test_spare_workers_bound_the_periods_meanwhile(tmp_path):
-    result, log = solve_logged(two_plants(1), tmp_path, gap=1e-3, workers=2)
-    assert stages(log, "period bounds")[0]["solved"] == 1 and 0 <= result.gap <= 1e-3
+@pytest.mark.parametrize("running", [(12, 1)], indirect=True)
+def test_a_few_solves_stand_for_all_periods_only_if_their_prices_are_as_expected(running):
+    run, solver, plan = running
+    parts = solver.solve(solver.windows(plan.solution, plan, 1)[3::6], Effort(), run.deadline)
+    solves, expected = {periods.start: solved for periods, solved in parts}, np.full(12, 1010.0)
+    sample = Sample.of(run.case, plan.solution, solves, expected)
+    assert sample.power == pytest.approx(plan.evaluation.power, abs=0.01)
+    assert Prices.of(run.case, sample.duals).p[:, 1] == pytest.approx(1010, rel=1e-3)
+    assert Sample.of(run.case, plan.solution, solves, 2 * expected) is None
 
 
-@pytest.mark.parametrize("running", [(2, 1)], indirect=True)
-def test_a_bound_that_was_lost_on_a_spare_worker_is_solved_again(running):
-    run, *_ = running
-    first, second = solve_periods(run.case, run.scheduler, False, run.deadline)
-    kept, again = solve_periods(run.case, run.scheduler, False, run.deadline, aside=[first, None])
-    assert kept is first and again.bound == pytest.approx(second.bound)
+def test_the_first_prices_are_corrected_by_ac_solves_and_48_workers_end_no_lower(tmp_path, monkeypatch):
+    monkeypatch.setattr("goc3solve.dispatch.windows._FEW_BUS_PERIODS", 1)
+    (few, _), (many, log) = (solve_logged(two_plants(6), tmp_path, gap=1e-4, workers=count) for count in (2, 48))
+    assert stages(log, "prices")[1]["samples"] >= 3 and stages(log, "period bounds")[0]["solved"] == 6
+    assert many.z >= few.z - 0.1 and many.reason == "gap reached"
 
 
 @pytest.mark.parametrize(("size", "step"), [(0.5, 1), (1e-6, 0)])
@@ -111,8 +130,8 @@ def test_a_warm_solve_steps_a_shunt_only_if_its_price_promises_enough(size, step
 @pytest.mark.parametrize("running", [(12, 1)], indirect=True)
 def test_the_periods_in_which_a_losing_trial_gained_are_kept(running):
     run, solver, best = running
-    (plan,), _ = attempt(run, solver, best, changed(best, 3, 9, True))  # an idle unit
-    (trial,), _ = attempt(run, solver, plan, changed(best, 2, 2, False))  # without it, and without a useful one
+    plan, _ = attempt(run, solver, best, changed(best, 3, 9, True))  # an idle unit
+    trial, _ = attempt(run, solver, plan, changed(best, 2, 2, False))  # without it, and without a useful one
     part = salvage(run.case, plan, trial)
     assert trial.z < plan.z < best.z and (part.on == best.solution.on).all()
     assert part.gain == pytest.approx(best.z - plan.z, abs=0.1)

@@ -5,13 +5,15 @@ from collections import Counter
 import pytest
 from helpers import scripted
 
+from goc3solve.algorithms.policy import Policy
 from goc3solve.algorithms.portfolio import Move, Outcome, Portfolio
 from goc3solve.heuristics.search import Sizing
+from goc3solve.heuristics.settings import HeuristicSettings
 
 
 def play(workers, gains, seconds=600, tasks=10, **options):
     """Each try of a move takes so many tasks of a second, and gains what `gains` says for it."""
-    tries, z = Counter(), [0.0]
+    tries, z = Counter(), [5e6]
 
     def make(name):
         scheduler.map(print, [(1.0,)] * tasks, scheduler.deadline)
@@ -20,7 +22,7 @@ def play(workers, gains, seconds=600, tasks=10, **options):
         return Outcome(gain)
 
     with scripted(workers) as scheduler:
-        portfolio = Portfolio(scheduler, lambda: z[0], lambda: 1.0)
+        portfolio = Portfolio(scheduler, Policy(), lambda: z[0])
         for name in gains:
             portfolio.add(Move(lambda name=name: make(name), 1.0, 2, **options))
         portfolio.play(lambda: portfolio.resting or scheduler.deadline.elapsed > seconds)
@@ -34,7 +36,7 @@ def test_a_move_gets_time_in_proportion_to_what_it_gains():
 
 def test_fruitless_moves_rest_and_wake_when_another_has_gained():
     assert play(2, {"one": lambda _: 0.0, "other": lambda _: 0.0})[0] == {"one": 2, "other": 2}
-    assert play(2, {"idle": lambda _: 0.0, "steady": lambda k: 10.0 * (k < 40)})[0]["idle"] > 2
+    assert play(2, {"idle": lambda _: 0.0, "steady": lambda k: 10.0})[0]["idle"] > 2
 
 
 def test_copies_of_moves_keep_48_workers_busy():
@@ -43,7 +45,7 @@ def test_copies_of_moves_keep_48_workers_busy():
 
 @pytest.mark.parametrize("workers", [2, 48])
 def test_the_size_of_milps_settles_however_many_run_at_once(workers):
-    sizing, sizes = Sizing(), []
+    sizing, sizes = Sizing(HeuristicSettings()), []
     running = [sizing.cells] * workers
     for _ in range(2000):
         cells = running.pop(0)

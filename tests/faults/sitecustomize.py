@@ -9,7 +9,7 @@ FAULT, MARK = os.environ.get("FAULT"), os.environ.get("FAULT_MARK", "")
 
 
 def broken_solver(real):
-    def solve(problem, limits):
+    def solve(*given):
         if FAULT == "hang":
             with open(MARK, "a") as file:
                 print(os.getpid(), file=file)
@@ -25,7 +25,7 @@ def broken_solver(real):
         if FAULT == "crash" and not os.path.exists(MARK):
             open(MARK, "w").close()
             os.kill(os.getpid(), 9)
-        result = real(problem, limits)
+        result = real(*given)
         if FAULT == "nan":
             result.x[:] = float("nan")
         return result

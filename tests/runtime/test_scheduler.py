@@ -53,7 +53,7 @@ def test_workers_are_shared_by_weight_however_long_the_tasks():
 
 def test_reserved_workers_stay_free_for_brief_tasks():
     def pricing():
-        with scheduler.reserving(1):
+        with scheduler.reserving():
             for _ in range(10):
                 batch(scheduler, 1, 0.1, brief=True)()
                 clock.move_to(clock.now() + 0.1)

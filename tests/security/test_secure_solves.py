@@ -117,7 +117,7 @@ def test_the_pool_lends_a_solve_the_limits_that_an_earlier_one_revealed(insecure
 def test_a_cold_solve_has_no_pairs_only_if_another_follows(insecure, rounding, monkeypatch):
     case, window = insecure
     models, add = [], ac_window.add_limited_network
-    monkeypatch.setattr(ac_window, "add_watched_network", lambda *given: models.append(given[4]) or add(*given))
+    monkeypatch.setattr(ac_window, "add_limited_network", lambda *given: models.append(given[4]) or add(*given))
     solve_window(context(case), replace(window, duals=({},)), Effort(rounding=rounding))
     assert bool(len(models[0].pairs)) == (not rounding) and len(models[-1].pairs)
 

@@ -8,12 +8,15 @@ from helpers import VALLEY
 from race import period_problem
 
 import goc3solve
-from goc3solve.solvers.interior import method, nearby, path
+from goc3solve.solvers.interior import method, path
 from goc3solve.solvers.interior.iterate import Iterate, Step
 from goc3solve.solvers.interior.newton import NewtonSystem
 from goc3solve.solvers.interior.restoration import restored
+from goc3solve.solvers.interior.settings import InteriorSettings
 from goc3solve.solvers.interior.standard_form import StandardForm
 from goc3solve.solvers.problem import UNPLACED, Cones, Limits, Status
+
+USUAL = InteriorSettings()
 
 
 @pytest.fixture(scope="module")
@@ -21,12 +24,6 @@ def solved():
     problem = period_problem(goc3solve.read_case(VALLEY), 9, cone=False)
     result = method.solve(problem, Limits())
     return replace(problem, start=result.x, start_duals=result.duals)
-
-
-@pytest.fixture
-def always_full_steps(monkeypatch):
-    for name, value in (("_NEAR_ROWS", np.inf), ("_NEAR_PRICES", np.inf), ("_MANY_BOUNDS", 0)):
-        monkeypatch.setattr(method, name, value)
 
 
 def with_load(problem, extra):
@@ -41,38 +38,19 @@ def start_of(problem, mu=1e-10):
 
 
 @pytest.mark.parametrize("extra", [0.0, 0.01, -0.02])
-def test_full_steps_reach_the_cold_optimum_of_a_slightly_changed_problem(solved, extra):
+def test_a_warm_start_reaches_the_cold_optimum_of_a_slightly_changed_problem_sooner(solved, extra):
     problem = with_load(solved, extra)
-    cold, (system, start) = method.solve(replace(problem, start_duals=None), Limits()), start_of(problem)
-    outcome, form = nearby.resolve(system, start, 0.0, Limits()), system.form
-    assert outcome.solved
-    assert form.objective(outcome.x) * problem.unit == pytest.approx(cold.objective, rel=3e-8)
-    assert abs(form.residual(np.clip(outcome.x, form.lower, form.upper))).max() < 1e-8
-    priced = problem.row_place != UNPLACED  # a device's own duals are not unique
-    assert outcome.y[priced] == pytest.approx(cold.duals[priced] / problem.unit, abs=1e-4)
-
-
-def test_a_solve_goes_on_when_full_steps_give_up(solved, always_full_steps):
-    problem = with_load(solved, 3.0)
-    assert not nearby.resolve(*start_of(problem), 0.0, Limits()).solved
     warm, cold = (method.solve(p, Limits()) for p in (problem, replace(problem, start_duals=None)))
-    assert warm.status is Status.OPTIMAL and warm.objective == pytest.approx(cold.objective, rel=1e-7)
-
-
-def test_full_steps_that_give_up_near_the_end_are_not_wasted(solved, always_full_steps, monkeypatch):
-    problem = with_load(solved, 0.01)
-    monkeypatch.setattr(nearby._Point, "restored", lambda *_: None)
-    kept = method.solve(problem, Limits())
-    monkeypatch.setattr(method, "_WORTH_KEEPING", 0.0)
-    restarted = method.solve(problem, Limits())
-    assert kept.iterations < restarted.iterations and kept.objective == pytest.approx(restarted.objective, rel=1e-7)
+    assert warm.objective == pytest.approx(cold.objective, rel=3e-8) and warm.iterations < cold.iterations
+    priced = problem.row_place != UNPLACED  # a device's own duals are not unique
+    assert warm.duals[priced] == pytest.approx(cold.duals[priced], abs=1e-4 * problem.unit)
 
 
 def test_damping_wears_off_soon_however_many_steps_failed(solved, monkeypatch):
     system, start = start_of(solved, 1e-3)
-    run = path._Run(system, replace(path._BOLD, iterations=10), start)
+    run = path._Path(system, USUAL, replace(USUAL.bold, iterations=10), start)
     monkeypatch.setattr(run, "_affordable", lambda *_: False)
-    assert run.iterate(Limits()) is Status.STALLED and path._LARGEST_SHIFT <= run.shift < 1
+    assert run.iterate(Limits()) is Status.STALLED and USUAL.largest_shift <= run.shift < 1
 
 
 def test_restoration_brings_a_value_back_within_its_bound(solved):
@@ -108,18 +86,17 @@ def test_a_warm_start_leaves_only_a_cheap_limit_broken(solved, price, stays_brok
     assert (point.x[penalty] > 0.5) == stays_broken
 
 
-def test_a_warm_start_that_keeps_jamming_ends_as_a_cold_one(solved, monkeypatch):
-    monkeypatch.setattr(path, "_JAMMED_STEP", 2.0)
-    problem = with_load(solved, 0.5)
-    warm, cold = (method.solve(p, Limits()) for p in (problem, replace(problem, start_duals=None)))
-    assert warm.objective == cold.objective and warm.iterations == cold.iterations + 2 * path._JAMMED_STEPS
+def test_a_warm_start_that_keeps_jamming_ends_as_a_cold_one(solved):
+    problem, jamming = with_load(solved, 0.5), InteriorSettings(jammed_step=2.0)
+    warm, cold = (method.solve(p, Limits(), jamming) for p in (problem, replace(problem, start_duals=None)))
+    assert warm.objective == cold.objective and warm.iterations == cold.iterations + 2 * USUAL.jammed_steps
 
 
-def test_a_run_whose_gap_hardly_falls_soon_gives_way_to_a_cautious_one(solved, monkeypatch):
+def test_a_run_whose_gap_hardly_falls_soon_gives_way_to_a_cautious_one(solved):
     problem = replace(solved, start_duals=None)
     usual = method.solve(problem, Limits())
-    monkeypatch.setattr(path, "_BOLD", replace(path._BOLD, boundary_share=0.01, lengthens=False))
-    rescued = method.solve(problem, Limits())
+    timid = InteriorSettings(bold=replace(USUAL.bold, boundary_share=0.01, lengthens=False))
+    rescued = method.solve(problem, Limits(), timid)
     assert rescued.iterations < 60 and rescued.objective == pytest.approx(usual.objective, rel=1e-7)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from goc3solve.solvers.backends.conic_form import CONE_SIZE, ConicForm
-from goc3solve.solvers.problem import Limits, Problem, Result, Status
+from goc3solve.solvers.problem import Limits, Problem, SolverResult, Status
 
 _STATUSES = {
     "Solved": Status.OPTIMAL, "MaxTime": Status.TIME_LIMIT, "PrimalInfeasible": Status.INFEASIBLE,
@@ -20,14 +20,14 @@ _SEMIDEFINITE = {
 }  # fmt: skip
 
 
-def solve(problem: Problem, limits: Limits, **options: Any) -> Result:
+def solve(problem: Problem, limits: Limits, **options: Any) -> SolverResult:
     form = ConicForm.of(problem)
     solution = solve_form(form, limits, **options)
     status = _STATUSES.get(str(solution.status), Status.STALLED)
     if status in (Status.INFEASIBLE, Status.FAILED):
-        return Result(status)
+        return SolverResult(status)
     x = np.clip(solution.x, problem.lower, problem.upper)
-    return Result(status, x, form.to_duals @ np.array(solution.z), problem.objective(x), iterations=solution.iterations)
+    return SolverResult(status, x, form.to_duals @ np.array(solution.z), problem.objective(x), iterations=solution.iterations)
 
 
 def solve_form(form: ConicForm, limits: Limits, **options: Any) -> Any:

@@ -8,7 +8,7 @@ from gurobipy import GRB
 from scipy import sparse
 
 from goc3solve.arrays import sum_by
-from goc3solve.solvers.problem import LicenceError, Limits, Problem, Result, Status
+from goc3solve.solvers.problem import LicenceError, Limits, Problem, SolverResult, Status
 
 _STATUSES = {
     GRB.OPTIMAL: Status.OPTIMAL, GRB.TIME_LIMIT: Status.TIME_LIMIT, GRB.INFEASIBLE: Status.INFEASIBLE,
@@ -16,7 +16,7 @@ _STATUSES = {
 }  # fmt: skip
 
 
-def solve(problem: Problem, limits: Limits) -> Result:
+def solve(problem: Problem, limits: Limits) -> SolverResult:
     try:
         with gurobipy.Model(env=_environment()) as model:
             return _solve(model, problem, limits)
@@ -31,7 +31,7 @@ def _environment() -> gurobipy.Env:
     return gurobipy.Env(params={"OutputFlag": 0, "Threads": 1})
 
 
-def _solve(model: gurobipy.Model, problem: Problem, limits: Limits) -> Result:
+def _solve(model: gurobipy.Model, problem: Problem, limits: Limits) -> SolverResult:
     model.Params.TimeLimit, model.Params.MIPGap = limits.seconds, limits.relative_gap
     model.Params.MIPGapAbs = limits.absolute_gap
     is_milp, kinds = bool(problem.integer.any()), np.where(problem.integer, GRB.INTEGER, GRB.CONTINUOUS)
@@ -52,6 +52,6 @@ def _solve(model: gurobipy.Model, problem: Problem, limits: Limits) -> Result:
     status = _STATUSES.get(model.Status)
     bound = model.ObjBound if is_milp and status in (Status.OPTIMAL, Status.TIME_LIMIT) else -np.inf
     if model.SolCount == 0:
-        return Result(status or Status.FAILED, bound=bound)
+        return SolverResult(status or Status.FAILED, bound=bound)
     duals = None if is_milp or status is not Status.OPTIMAL else -sum_by(rows, constraints.Pi, len(equal))
-    return Result(status or Status.STALLED, x.X, duals, problem.objective(x.X), bound)
+    return SolverResult(status or Status.STALLED, x.X, duals, problem.objective(x.X), bound)

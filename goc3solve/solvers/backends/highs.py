@@ -7,7 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from goc3solve.solvers.problem import Limits, Problem, Result, Status
+from goc3solve.solvers.problem import Limits, Problem, SolverResult, Status
 
 _MODEL = highspy.HighsModelStatus
 _STATUSES = {
@@ -17,14 +17,14 @@ _STATUSES = {
 _GRACE = 1.0  # seconds past its limit; the pool waits a little longer for a task
 
 
-def solve(problem: Problem, limits: Limits, **options: Any) -> Result:
+def solve(problem: Problem, limits: Limits, **options: Any) -> SolverResult:
     result = _run(problem, limits, options)
     if result.status in (Status.INFEASIBLE, Status.FAILED):  # HiGHS's presolve has misjudged feasible models
         return _run(problem, limits, options | {"presolve": "off"})
     return result
 
 
-def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> Result:
+def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> SolverResult:
     highs, is_milp = highspy.Highs(), bool(problem.integer.any())  # a used object counts its earlier time
     chosen = {"output_flag": False, "threads": 1, "time_limit": limits.seconds}
     chosen |= {"mip_rel_gap": limits.relative_gap, "mip_abs_gap": max(limits.absolute_gap, 1e-6)}
@@ -37,7 +37,7 @@ def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> Result:
         matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data, problem.integer.astype(np.int32),
     )  # fmt: skip
     if loaded == highspy.HighsStatus.kError:
-        return Result(Status.FAILED)
+        return SolverResult(Status.FAILED)
     if limits.use_start and is_milp:
         highs.setSolution(len(problem.start), np.arange(len(problem.start), dtype=np.int32), problem.start)
     if not is_milp:
@@ -47,14 +47,14 @@ def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> Result:
     status, info, solution = _STATUSES.get(highs.getModelStatus()), highs.getInfo(), highs.getSolution()
     bound = info.mip_dual_bound if is_milp and status in (Status.OPTIMAL, Status.TIME_LIMIT) else -np.inf
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible and status is not Status.OPTIMAL:
-        return Result(status or Status.FAILED, bound=bound)
+        return SolverResult(status or Status.FAILED, bound=bound)
     x, duals = np.array(solution.col_value), -np.array(solution.row_dual) if solution.dual_valid else None
-    return Result(status or Status.STALLED, x, duals, problem.objective(x), bound)
+    return SolverResult(status or Status.STALLED, x, duals, problem.objective(x), bound)
 
 
-def _run_watched(highs: Any, problem: Problem, limits: Limits) -> Result | None:
+def _run_watched(highs: Any, problem: Problem, limits: Limits) -> SolverResult | None:
     """HiGHS reads its clock only between rounds of cuts. If it overruns, this gives the best that it has reported."""
-    found = Result(Status.TIME_LIMIT)
+    found = SolverResult(Status.TIME_LIMIT)
 
     def note_solution(event: Any) -> None:
         nonlocal found

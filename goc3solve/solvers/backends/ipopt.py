@@ -8,7 +8,7 @@ import numpy as np
 
 from goc3solve.arrays import Floats, Ints, sum_by
 from goc3solve.solvers.functions import Functions
-from goc3solve.solvers.problem import Limits, Problem, Result, Status
+from goc3solve.solvers.problem import Limits, Problem, SolverResult, Status
 
 # Status 2, infeasible, is only local: like any other ending it counts as a stall, so that the fallback is tried.
 _STATUSES = {0: Status.OPTIMAL, 1: Status.OPTIMAL, 5: Status.TIME_LIMIT}
@@ -59,7 +59,7 @@ class Callbacks:
         return time.monotonic() < self.limits.until  # older versions have no wall-clock limit of their own
 
 
-def solve(problem: Problem, limits: Limits, callbacks: Callbacks | None = None, **options: Any) -> Result:
+def solve(problem: Problem, limits: Limits, callbacks: Callbacks | None = None, **options: Any) -> SolverResult:
     callbacks = callbacks or Callbacks(problem, limits)
     ipopt = cyipopt.Problem(
         len(problem.cost),
@@ -74,4 +74,4 @@ def solve(problem: Problem, limits: Limits, callbacks: Callbacks | None = None, 
         ipopt.add_option(name, value)
     x, info = ipopt.solve(np.clip(problem.start, problem.lower, problem.upper))
     status = _STATUSES.get(info["status"], Status.STALLED)
-    return Result(status, x, info["mult_g"] * problem.unit, problem.objective(x), iterations=callbacks.iterations)
+    return SolverResult(status, x, info["mult_g"] * problem.unit, problem.objective(x), iterations=callbacks.iterations)

@@ -8,12 +8,12 @@ from scipy import sparse
 
 from goc3solve.arrays import Floats
 from goc3solve.solvers.backends.conic_form import CONE_SIZE, ConicForm
-from goc3solve.solvers.problem import LicenceError, Limits, Problem, Result, Status
+from goc3solve.solvers.problem import LicenceError, Limits, Problem, SolverResult, Status
 
 _LICENCE_CODES = range(1000, 1030)
 
 
-def solve(problem: Problem, limits: Limits) -> Result:
+def solve(problem: Problem, limits: Limits) -> SolverResult:
     form = without_quadratic(ConicForm.of(problem), problem.center)
     with build_task(form, limits) as task:
         try:
@@ -24,11 +24,11 @@ def solve(problem: Problem, limits: Limits) -> Result:
             raise
         state = task.getsolsta(mosek.soltype.itr)
         if state == mosek.solsta.prim_infeas_cer:
-            return Result(Status.INFEASIBLE)
+            return SolverResult(Status.INFEASIBLE)
         unfinished = Status.TIME_LIMIT if ending == mosek.rescode.trm_max_time else Status.STALLED
         x = np.clip(task.getxx(mosek.soltype.itr)[: len(problem.cost)], problem.lower, problem.upper)
         duals = form.to_duals @ np.array(task.getaccdotys(mosek.soltype.itr))[: form.to_duals.shape[1]]
-        return Result(Status.OPTIMAL if state == mosek.solsta.optimal else unfinished, x, duals, problem.objective(x))
+        return SolverResult(Status.OPTIMAL if state == mosek.solsta.optimal else unfinished, x, duals, problem.objective(x))
 
 
 def without_quadratic(form: ConicForm, center: Floats) -> ConicForm:

@@ -97,14 +97,6 @@ class Iterate:
         _add_pulls(self.descent, pull, rhs)
         return rhs
 
-    def recentred(self, pull: Floats, step: Step, primal: float, dual: float, mu: float) -> Floats:
-        """Gondzio's corrector: also pull back the products that longer steps would leave far from mu."""
-        corrected = pull.copy()
-        _pull_outliers(
-            self.distance, self._inverse, self.z, step.dx, step.dz, primal, dual, mu / 10, 10 * mu, corrected
-        )
-        return corrected
-
     def complete(self, dx: Floats, dy: Floats, pull: Floats) -> Step:
         dz = np.empty_like(self.z)
         return Step(dx, dy, dz, *_bound_steps(self._inverse, self.z, pull, dx, dz))
@@ -245,26 +237,6 @@ def _corrected_pull(inverse: Floats, z: Floats, dx: Floats, mu: float, weight: f
 def _add_pulls(descent: Floats, pull: Floats, rhs: Floats) -> None:
     for i in range(len(rhs)):
         rhs[i] = descent[i] + pull[0, i] - pull[1, i]
-
-
-@jit
-def _pull_outliers(
-    distance: Floats,
-    inverse: Floats,
-    z: Floats,
-    dx: Floats,
-    dz: Floats,
-    primal: float,
-    dual: float,
-    low: float,
-    high: float,
-    pull: Floats,
-) -> None:
-    for side in range(2):
-        signed = primal * (1 - 2 * side)
-        for i in range(len(dx)):
-            product = (distance[side, i] + signed * dx[i]) * (z[side, i] + dual * dz[side, i])
-            pull[side, i] += max(min(max(product, low), high) - product, -high) * inverse[side, i]
 
 
 @jit

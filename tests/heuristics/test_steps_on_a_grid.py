@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
-from goc3solve.commitment import pricing, proposer
 from helpers import built, market, shared, solve_logged, stages
 
 import goc3solve
+from goc3solve.algorithms.pricing import Pricing
+from goc3solve.decomposition.column_generation import ColumnGeneration
+from goc3solve.heuristics.settings import HeuristicSettings
 from goc3solve.heuristics.trust_region import TrustRegion
 
 
@@ -20,24 +22,29 @@ def remote_load(outage, price=1e5):
     return built(case)
 
 
+def dives(monkeypatch):
+    found, dive = [], Pricing.dive
+    monkeypatch.setattr(Pricing, "dive", lambda *given: found.append(dive(*given)) or found[-1])
+    return found
+
+
 @pytest.mark.parametrize("outage", [False, True])
 def test_the_first_commitment_starts_the_unit_that_a_limit_calls_for(outage, tmp_path, monkeypatch):
-    chosen, first = [], proposer.Proposer.first
-    monkeypatch.setattr(proposer.Proposer, "first", lambda *given: chosen.append(first(*given)) or chosen[-1])
+    chosen = dives(monkeypatch)
     result, _ = solve_logged(remote_load(outage), tmp_path)
     assert chosen[0].on[:, 2].all() and result.z == pytest.approx(2 * (10_000 - 600 - 800) - 100, rel=1e-4)
 
 
 def test_rough_first_prices_still_choose_the_statuses(tmp_path, monkeypatch):
-    settle = pricing.ColumnGeneration.settle
-    monkeypatch.setattr(pricing.ColumnGeneration, "settle", lambda self, _, rounds, budget: settle(self, 1e9, 1, budget))
+    settle = ColumnGeneration.settle
+    monkeypatch.setattr(ColumnGeneration, "settle", lambda self, _, budget, rounds=0: settle(self, 1e9, budget, 1))
     _, log = solve_logged(remote_load(outage=True), tmp_path)
     order = [entry["stage"] for entry in log if entry["stage"] != "save"]
-    assert order[order.index("prices") + 1] == "rounding"
+    assert order[order.index("first dispatch") - 1] == "rounding"
 
 
 def test_a_step_shrinks_when_it_falls_short_and_grows_when_it_does_not():
-    trust = TrustRegion()
+    trust = TrustRegion(HeuristicSettings())
     trust.resize(90, predicted=100.0, gain=-1e9)
     assert trust.devices == 30
     trust.resize(30, predicted=100.0, gain=40.0)
@@ -54,7 +61,7 @@ def test_a_step_shrinks_when_it_falls_short_and_grows_when_it_does_not():
 
 
 def test_a_commitment_is_new_only_once():
-    trust, on = TrustRegion(), np.eye(3, 4, dtype=bool)
+    trust, on = TrustRegion(HeuristicSettings()), np.eye(3, 4, dtype=bool)
     trust.visit(on)
     assert not trust.is_new(np.asfortranarray(on)) and trust.is_new(~on)
 
@@ -70,7 +77,6 @@ def test_a_resistive_line_is_not_trusted_with_more_than_its_voltages_allow(tmp_p
     case.timed["simple_dispatchable_device"][1] |= {"p_lb": [1.0], "on_status_lb": [1], "q_lb": [0.0], "q_ub": [0.0]}
     case.device("local", "b", "producer", [[5000.0, 1.0]], on=False, p_lb=0.1, p_ub=1.0, startup_cost=100.0)
     case.line("line", "a", "b", r=0.3, x=0.1, mva_ub_nom=0.2, mva_ub_em=0.2)
-    chosen, first = [], proposer.Proposer.first
-    monkeypatch.setattr(proposer.Proposer, "first", lambda *given: chosen.append(first(*given)) or chosen[-1])
+    chosen = dives(monkeypatch)
     result, _ = solve_logged(case := built(case), tmp_path)
     assert chosen[0].on[0, 2] and goc3solve.evaluate(case, result.solution).summary["phys_feas"]

@@ -2,13 +2,12 @@
 
 import csv
 import json
-import random
 import time
 
 import numpy as np
 import pytest
 from case_parts import save
-from helpers import THREE_BUSES, built, context, market, read_log, run_cli, stages
+from helpers import THREE_BUSES, add_fleet, built, context, fleet, market, read_log, run_cli, stages
 
 import goc3solve
 from goc3solve.alternation.bus_milps import CROWD
@@ -17,6 +16,7 @@ from goc3solve.decomposition import coordinate_descent
 from goc3solve.decomposition.column_generation import ColumnGeneration
 from goc3solve.decomposition.coupling import add_coupling
 from goc3solve.decomposition.network_model import NetworkModel
+from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.decomposition.subproblems import by_device
 from goc3solve.decomposition.unit import paths
 from goc3solve.dispatch.repair import schedulable
@@ -25,35 +25,13 @@ from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.heuristics.diving import dived
 from goc3solve.heuristics.first_solution import blank_solution
+from goc3solve.heuristics.settings import HeuristicSettings
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.workers import Alone
 from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_linear
-
-
-def add_fleet(builder, bus, units, seed, price=1.0):
-    rng, capacity = random.Random(seed), 0.0
-    for k in range(units):
-        size = rng.uniform(0.5, 2.0)
-        capacity += size
-        builder.device(
-            f"unit {bus} {k}", bus, "producer", [[price * rng.uniform(1000, 4000), size]], on=False, p_lb=0.4 * size,
-            p_ub=size, q_lb=-size, q_ub=size, on_cost=rng.uniform(100, 900), startup_cost=rng.uniform(0, 2000),
-            in_service_time_lb=rng.choice([0.0, 3.0]), p_ramp_res_up_online_ub=size / 2,
-        )  # fmt: skip
-    demand = [capacity * rng.uniform(0.3, 0.7) for _ in range(builder.periods)]
-    builder.device(
-        f"load {bus}", bus, "consumer", [[0.0, capacity]], p=demand[0], p_lb=demand, p_ub=demand, on_status_lb=1
-    )
-
-
-def fleet(units, seed):
-    builder = CaseBuilder([1.0] * 6)
-    builder.zone("zone", [builder.bus("a")], 1e5, False, RAMPING_RESERVE_UP=0.05 * units)
-    add_fleet(builder, "a", units, seed)
-    return built(builder)
 
 
 def optimum(case, rows):
@@ -63,6 +41,10 @@ def optimum(case, rows):
     return [solve_linear(p, Limits(), Backends()).objective for p in (model.problem().relaxed(), model.problem())]
 
 
+def at_rest(case):
+    return NetworkModel(case, LimitPool(case), DecompositionSettings()).at_rest(blank_solution(case))
+
+
 def ample():
     return Deadline(time.monotonic(), time.monotonic() + 1e4)
 
@@ -70,19 +52,19 @@ def ample():
 @pytest.mark.parametrize("seed", range(3))
 def test_prices_prove_at_least_the_lp_and_round_to_near_the_optimum(seed):
     case = fleet(20, seed)
-    rows = NetworkModel(case, LimitPool(case)).at_rest(blank_solution(case))
-    pricing = ColumnGeneration(case, Alone(context(case)))
+    rows = at_rest(case)
+    pricing = ColumnGeneration(case, Alone(context(case)), DecompositionSettings())
     pricing.open(rows)
     values, (relaxed, best) = [pricing.step(ample()).value for _ in range(80)], optimum(case, rows)
     assert relaxed * (1 - 1e-4) <= max(values) <= best * (1 + 1e-9)
     assert pricing.expected_cost() == pytest.approx(max(values), rel=1e-4)
-    on = dived(pricing, ample()).must
+    on = dived(pricing, HeuristicSettings(), ample()).must
     assert schedulable(case, on).all() and (pricing.must != pricing.may).any()
 
 
 def test_a_run_on_a_fleet_starts_from_prices_and_proves_the_optimum(tmp_path):
     case = fleet(10, 0)
-    best = optimum(case, NetworkModel(case, LimitPool(case)).at_rest(blank_solution(case)))[1]
+    best = optimum(case, at_rest(case))[1]
     result = goc3solve.solve(case, timeout=200, gap=1e-4, output=tmp_path / "out.json", log=tmp_path / "log")
     log = read_log(tmp_path / "log")
     order = [entry["stage"] for entry in log]
@@ -114,7 +96,7 @@ def test_tailored_balances_a_crowded_bus(tmp_path):
     builder.bus("a")
     add_fleet(builder, "a", 2 * CROWD, 0)
     case = built(builder)
-    best = optimum(case, NetworkModel(case, LimitPool(case)).at_rest(blank_solution(case)))[0]
+    best = optimum(case, at_rest(case))[0]
     result = goc3solve.solve(case, timeout=200, algorithm="tailored", log=tmp_path / "log")
     assert -result.z < 1.05 * best and not any(e["failed"] for e in stages(read_log(tmp_path / "log"), "commitment"))
 
@@ -145,6 +127,6 @@ def test_cost_gap_is_null_where_nothing_is_spent(tmp_path):
 
 def test_pricing_is_compiled_for_the_types_that_it_meets():
     case = goc3solve.read_case(THREE_BUSES)
-    pricing, budget = ColumnGeneration(case, Alone(context(case))), ample()
-    pricing.open(NetworkModel(case, LimitPool(case)).at_rest(blank_solution(case)))
-    assert pricing.settle(0.0, 2, budget) and len(coordinate_descent._descend.signatures) == len(paths._solve_each.signatures) == 1
+    pricing, budget = ColumnGeneration(case, Alone(context(case)), DecompositionSettings()), ample()
+    pricing.open(at_rest(case))
+    assert pricing.settle(0.0, budget, 2) and len(coordinate_descent._descend.signatures) == len(paths._solve_each.signatures) == 1
