@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "1.2.0"
 __all__ = [
-    "Bound", "Case", "Conversion", "Evaluation", "InputError", "Result", "Solution", "Tables", "arrays_by_uid",
-    "bound", "convert", "evaluate", "export", "read_case", "read_solution", "solve", "write_solution",
+    "Bound", "Case", "Conversion", "Evaluation", "InputError", "Result", "Solution", "Tables", "add_generator",
+    "arrays_by_uid", "bound", "change_offers", "compare", "convert", "evaluate", "export", "read_case", "read_solution",
+    "scale_load", "solve", "take_out", "write_case", "write_solution",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -19,14 +20,20 @@ if TYPE_CHECKING:
         Result,
         Solution,
         Tables,
+        add_generator,
         arrays_by_uid,
         bound,
+        change_offers,
+        compare,
         convert,
         evaluate,
         export,
         read_case,
         read_solution,
+        scale_load,
         solve,
+        take_out,
+        write_case,
         write_solution,
     )
 

@@ -1,25 +1,34 @@
 """The public Python API, which the package exports."""
 
+import logging
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
+from typing import Any
 
 import orjson
 
 from goc3solve.algorithms.preflight import check_options, require_choice, require_schedules, warn_about
 from goc3solve.algorithms.prove import Bound, run_bound
 from goc3solve.algorithms.solve import Result, run_algorithm
+from goc3solve.algorithms.start import fitted_start
 from goc3solve.arrays import Array
 from goc3solve.convert import conversion
-from goc3solve.convert.conversion import Conversion
+from goc3solve.convert.conversion import Conversion, Request
 from goc3solve.convert.penalties import Penalties
+from goc3solve.convert.what_if import Edit
+from goc3solve.data import read_case as case_file
 from goc3solve.data import solution_file
 from goc3solve.data.case import Case
 from goc3solve.data.errors import InputError as InputError
 from goc3solve.data.files import require_writable, write_output
-from goc3solve.data.read_case import read_case
+from goc3solve.data.read_case import held_case, read_held_case
 from goc3solve.data.solution import Solution
+from goc3solve.report.comparison import Side, comparison
 from goc3solve.report.export import prepare_folder, priced_tables, write_tables
+from goc3solve.report.matpower import period_files
 from goc3solve.report.tables import Tables
 from goc3solve.runtime.deadline import time_limit
 from goc3solve.runtime.log import Observer
@@ -66,7 +75,7 @@ def solve(
     case = _case(case)
     warn_about(case, division)
     options = replace(options, timeout=time_limit(timeout, division or case.division))
-    return run_algorithm(case, options, None if start is None else _solution(case, start), began, Observer())
+    return run_algorithm(case, options, None if start is None else fitted_start(case, start), began, Observer())
 
 
 def evaluate(case: Case | str | Path, solution: Solution | str | Path, *, allow_switching: bool = True) -> Evaluation:
@@ -92,16 +101,22 @@ def export(
     *,
     output_dir: str | Path | None = None,
     workers: int | None = None,
+    matpower: bool = False,
 ) -> Tables:
-    """A feasible solution and its prices as tables. They are written as CSV if `output_dir` names a folder."""
+    """A feasible solution and its prices as tables. They are written as CSV if `output_dir` names a folder.
+
+    `matpower` also writes each period's solved point there.
+    """
+    if matpower and output_dir is None:
+        raise InputError("matpower: needs an output_dir")
     check_options(Options(1.0, workers=workers), None)
     problem = _case(case)
     given = _solution(problem, solution)
     if output_dir is not None:
-        prepare_folder(Path(output_dir), _path(case), _path(solution))
+        prepare_folder(Path(output_dir), problem.periods * matpower, _path(case), _path(solution))
     tables = priced_tables(problem, given, workers, Observer())
     if output_dir is not None:
-        write_tables(tables, Path(output_dir))
+        write_tables(tables, Path(output_dir), period_files(problem, given) if matpower else ())
     return tables
 
 
@@ -114,18 +129,97 @@ def convert(
     division: int | None = None,
     imbalance_price: float | None = None,
     overload_price: float | None = None,
+    contingencies: str | Path | None = None,
+    start: str | date | None = None,
+    hours: int | None = None,
+    after: tuple[Case | str | Path, Solution | str | Path] | None = None,
 ) -> Conversion:
-    """A case from a MATPOWER or PSS/E network, a PGLib-UC fleet, or both. It is written if `output` names a file."""
+    """A case from an RTS-GMLC folder, or from a MATPOWER or PSS/E network, a PGLib-UC fleet, or both.
+
+    `start` is the command's `--from`. The case is written if `output` names a file.
+    """
     if division is not None:
         require_choice("division", division, (1, 2, 3))
+    if after is not None and not (isinstance(after, tuple | list) and len(after) == 2):
+        raise InputError("after: needs a case and its solution")
     if output is not None:
-        require_writable(Path(output), Path(source), _path(fleet), _path(profile))
+        listed = None if contingencies in ("all", "none") else contingencies
+        require_writable(Path(output), *map(_path, (source, fleet, profile, listed, *(after or ()))))
+    earlier = after and (case := _held(after[0]), _solution(case, after[1]))
     penalties = Penalties(imbalance_price, overload_price)
-    document, converted = conversion.convert(Path(source), _path(fleet), _path(profile), division, penalties)
+    converted = conversion.convert(
+        Request(Path(source), _path(fleet), _path(profile), division, penalties, contingencies, start, hours, earlier)
+    )
     require_schedules(converted.case)
     if output is not None:
-        write_output(Path(output), orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY))
+        write_output(Path(output), converted.case.source)
     return converted
+
+
+def compare(
+    case: Case | str | Path,
+    solution: Solution | str | Path,
+    other: Solution | str | Path,
+    *,
+    other_case: Case | str | Path | None = None,
+) -> dict[str, Any]:
+    """What differs between two solutions, under the keys of `compare --json`. Logs beside their files lend bounds."""
+    first = _case(case)
+    second = first if other_case is None else _case(other_case)
+    return comparison(*(Side.of(own, _solution(own, each), _path(each)) for own, each in ((first, solution), (second, other))))
+
+
+def read_case(path: str | Path | dict[str, Any]) -> Case:
+    """Read a GOC3 problem file, or its parsed JSON. Raises `InputError` with all of its problems."""
+    return held_case(path) if isinstance(path, dict) else read_held_case(Path(path))
+
+
+def write_case(case: Case | str | Path, path: str | Path) -> None:
+    """Write a case in the official format, atomically."""
+    write_output(Path(path), _source(_held(case)))
+
+
+def scale_load(
+    case: Case | str | Path,
+    factor: float | Sequence[float],
+    *,
+    buses: Sequence[str | int] | None = None,
+    area: str | int | None = None,
+) -> Case:
+    """A new case in which the consumers draw `factor` times as much: all of them, or those at `buses` or in `area`."""
+    return _edited(case, lambda edit: edit.scale_load(factor, buses, area))
+
+
+def take_out(case: Case | str | Path, *names: str) -> Case:
+    """A new case without those branches, shunts or devices. Contingencies that would now split the grid go too."""
+    return _edited(case, lambda edit: edit.take_out(names))
+
+
+def change_offers(
+    case: Case | str | Path, *names: str, fuel: str | None = None, factor: float = 1.0, price: float | None = None
+) -> Case:
+    """A new case in which those units, or all of a `fuel`, run at `factor` times their cost or at one `price` a MWh."""
+    return _edited(case, lambda edit: edit.change_offers(names, fuel, factor, price))
+
+
+def add_generator(
+    case: Case | str | Path,
+    uid: str,
+    bus: str | int,
+    *,
+    capacity_mw: float,
+    price: float,
+    minimum_mw: float = 0.0,
+    reactive_mvar: float = 0.0,
+    no_load_cost: float = 0.0,
+    startup_cost: float = 0.0,
+    available_mw: float | Sequence[float] | None = None,
+    fuel: str = "",
+) -> Case:
+    """A new case with one more generator, which ramps freely and holds no reserves. `price` is in $/MWh."""
+    sizes = {"capacity_mw": capacity_mw, "price": price, "minimum_mw": minimum_mw, "reactive_mvar": reactive_mvar}
+    costs = {"no_load_cost": no_load_cost, "startup_cost": startup_cost}
+    return _edited(case, lambda edit: edit.add_generator(uid, bus, fuel, available_mw, **sizes, **costs))
 
 
 def read_solution(case: Case | str | Path, path: str | Path) -> Solution:
@@ -151,7 +245,26 @@ def _path(value: object) -> Path | None:
 
 
 def _case(case: Case | str | Path) -> Case:
+    return case if isinstance(case, Case) else case_file.read_case(case)
+
+
+def _held(case: Case | str | Path) -> Case:
     return case if isinstance(case, Case) else read_case(case)
+
+
+def _source(case: Case) -> bytes:
+    if not case.source:
+        raise InputError("this case cannot be edited or written: it holds a value that JSON cannot")
+    return case.source
+
+
+def _edited(case: Case | str | Path, change: Callable[[Edit], None]) -> Case:
+    given = _held(case)
+    change(edit := Edit(orjson.loads(_source(given)), given.base_mva))
+    require_schedules(edited := held_case(edit.document))
+    for note in edit.notes.lines():
+        logging.getLogger("goc3solve").warning("%s", note)
+    return replace(edited, notes=(*given.notes, *edit.notes.lines()))
 
 
 def _solution(case: Case, solution: Solution | str | Path) -> Solution:

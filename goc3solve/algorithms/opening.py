@@ -54,9 +54,12 @@ def _rough_optimum(pricing: Pricing, settings: Solution, budget: Deadline) -> Op
 
 
 def _start_sampling(run: Run, base: Solution, seeds: Seeds, budget: Deadline) -> Activity:
-    """On a large grid, AC solves of single periods lend their points, prices and limits. Wait for the first few."""
+    """On a large grid, AC solves of single periods lend their points, prices and limits. 
+
+    Pricing waits for the first few, but no longer than it has taken so far: slow ones seldom tell much.
+    """
     case, scheduler, least = run.case, run.scheduler, run.policy.sampled_periods
-    patience, limit = (budget.share(0.5, part * run.policy.sampling * budget.elapsed) for part in (1 / 3, 1))
+    patience, limit = budget.share(0.3, budget.elapsed), run.deadline.share(0.5, run.policy.sampling * budget.elapsed)
 
     def sample() -> None:
         if shortest_window(case) == 1 and 0 < 2 * least < case.periods:

@@ -9,10 +9,10 @@ from goc3solve.heuristics.settings import HeuristicSettings
 @dataclass(frozen=True)
 class Policy:
     # The opening
-    first_commitment: float = 0.2  # a share that only the largest grids need
+    first_commitment: float = 0.3  # a share that only the largest grids need
     first_dispatch: float = 0.8  # the rest assembles and scores what was solved
     sampled_periods: int = 2  # whose AC solves say more of the network than DC estimates do; 0 for none
-    sampling: float = 3.0  # times what the first prices took: those solves go on so long, and pricing waits a third
+    sampling: float = 9.0  # times what the first prices took: the budget of such solves, if all periods had one
     # What a move's first try is taken to gain in the time of an AC pass, as a share of the spend
     diving_gain: float = 2e-3
     search_gain: float = 2e-4

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
@@ -40,7 +41,7 @@ class Run:
         self._final = Deadline(began, began + options.timeout - exit_margin(options.timeout))
         self.log = TimingLog(options.log, self._final, observer)
         self.best = Best(case, options.output, self.log)
-        self.pool = pool or open_pool(case, options, self._final)
+        self.pool = pool or open_pool(replace(case, source=b""), options, self._final)
         self.scheduler = Scheduler(self.pool, self.log, self._final, partial(execute, case, options.backends))
         self.merging = Lock(self.scheduler)  # held from reading the best plan to replacing it
         self.limits = LimitPool(case)

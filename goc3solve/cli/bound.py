@@ -24,7 +24,7 @@ def bound_command(
     options = Options(time_limit(timeout, None), workers=workers, backends=take_backends(settings))
     problem, given, options = load(case, solution, options, began, None, timeout)
     from goc3solve.algorithms.prove import run_bound
-    from goc3solve.scoring.evaluate import evaluate
+    from goc3solve.scoring.evaluate import evaluate, spend
     from goc3solve.scoring.gaps import cost_gap, relative_gap
 
     scored = None if given is None else evaluate(problem, given)
@@ -36,11 +36,13 @@ def bound_command(
         covered = scored.feasible and not given.switched(problem)
         facts |= {
             "z": scored.z,
+            "spend": spend(scored),
             "feasible": scored.feasible,
             "gap": relative_gap(result.bound, scored.z) if covered else None,
             "cost_gap": cost_gap(result.bound, scored) if covered else None,
         }
         rows |= {"z": f"{scored.z:.6f}" + ("" if scored.feasible else " (infeasible)"), "gap": gap_text(facts["gap"])}
+        rows["spend"] = f"{spend(scored):z.2f}"
         rows["cost_gap"] = gap_text(facts["cost_gap"])
     if as_json:
         echo_json(facts)

@@ -34,6 +34,8 @@ Examples:
   goc3solve report case.json solution.json --output report.html
   goc3solve export case.json solution.json --output-dir tables
   goc3solve convert network.m --output case.json
+  goc3solve convert RTS_Data --from 2020-07-06 --hours 24 --output case.json
+  goc3solve compare case.json solution.json other.json
 
 Exit status: 0 done, 1 no feasible solution, 2 wrong usage or unusable input."""
 
@@ -133,7 +135,8 @@ def report(**settings: Any) -> int:
 @commands.command(epilog="Example: goc3solve export case.json solution.json --output-dir tables")
 @click.argument("case", type=FILE)
 @click.argument("solution", type=FILE)
-@click.option("--output-dir", type=FILE, required=True, metavar="DIR", help="Gets five CSV files.")
+@click.option("--output-dir", type=FILE, required=True, metavar="DIR", help="Gets six CSV files.")
+@click.option("--matpower", is_flag=True, help="Also write each period's solved point, as matpower/period_N.m.")
 @workers_option
 def export(**settings: Any) -> int:
     """Write a solution and its prices as tables in MW, MVAr and dollars."""
@@ -142,18 +145,35 @@ def export(**settings: Any) -> int:
     return export_command(**settings)
 
 
+@commands.command(epilog="Example: goc3solve compare case.json solution.json other.json")
+@click.argument("case", type=FILE)
+@click.argument("solution", type=FILE)
+@click.argument("other_solution", type=FILE)
+@click.option("--other-case", type=FILE, metavar="CASE", help="The other solution's, if it is not the same.")
+@json_option
+def compare(**settings: Any) -> int:
+    """Say what differs between two solutions."""
+    from goc3solve.cli.compare import compare_command
+
+    return compare_command(**settings)
+
+
 @commands.command(epilog="Example: goc3solve convert case118.m --output case.json")
-@click.argument("source", metavar="NETWORK.m|NETWORK.mat|NETWORK.raw|FLEET.json", type=FILE)
+@click.argument("source", metavar="FOLDER|NETWORK.m|NETWORK.mat|NETWORK.raw|FLEET.json", type=FILE)
 @click.option("--output", type=FILE, required=True, metavar="CASE", help="The case file to write.")
 @click.option("--fleet", type=FILE, metavar="FLEET.json", help="PGLib-UC units, in place of the network's generators.")
-@click.option("--profile", type=FILE, metavar="FILE.csv", help="Total load by period, in MW or as factors.")
-@click.option("--division", type=click.IntRange(1, 3), metavar="1|2|3", help="Its intervals, and all contingencies.")
+@click.option("--profile", type=FILE, metavar="FILE.csv", help="By period: the total load, or a column for each bus, area or generator.")
+@click.option("--division", type=click.IntRange(1, 3), metavar="1|2|3", help="Its intervals.")
+@click.option("--from", "start", metavar="DATE", help="A folder's first hour, such as 2020-07-06 or 2020-07-06T13:00.")
+@click.option("--hours", type=click.IntRange(min=1), metavar="N", help="How many of a folder's hours. Default: 24.")
+@click.option("--contingencies", metavar="all|none|FILE", help="Default: all for a folder or a division, else none.")
+@click.option("--after", type=FILE, nargs=2, metavar="CASE SOLUTION", help="Start from the state in which that ends.")
 @click.option("--imbalance-price", type=POSITIVE, metavar="P", help="In $/MWh. Default: well above the dearest offer.")
 @click.option(
     "--overload-price", type=POSITIVE, metavar="P", help="In $/MWh, before and after outages. Default: the same."
 )
 def convert(**settings: Any) -> int:
-    """Make a case from a MATPOWER or PSS/E network, a PGLib-UC fleet, or both."""
+    """Make a case from an RTS-GMLC folder, a MATPOWER or PSS/E network, a PGLib-UC fleet, or both."""
     from goc3solve.cli.convert import convert_command
 
     return convert_command(**settings)

@@ -28,7 +28,7 @@ class _Lines(_Quiet):
 
     def record(self, entry: Entry) -> None:
         if entry["stage"] == "save":
-            self.best = f"  best z {entry['z']:,.2f}"
+            self.best = f"  best z {entry['z']:,.2f}  spend {entry['spend']:z,.2f}"
         if "seconds" in entry:
             self.show(entry)
 

@@ -31,16 +31,16 @@ def report_command(case: Path, solution: Path, log: Path | None, output: Path, n
     return 0
 
 
-def export_command(case: Path, solution: Path, output_dir: Path, workers: int | None) -> int:
-    tables = export(case, solution, output_dir=output_dir, workers=workers)
+def export_command(case: Path, solution: Path, output_dir: Path, workers: int | None, matpower: bool) -> int:
+    tables = export(case, solution, output_dir=output_dir, workers=workers, matpower=matpower)
     for note in tables.notes:
         click.echo(f"warning: {note}", err=True)
-    prices = tables["buses"]["lmp"]
+    prices, files = tables["buses"]["lmp"], [f"{name}.csv" for name in tables] + ["matpower"] * matpower
     echo_table(
         {
             "prices": f"{prices.min():z,.2f} to {prices.max():z,.2f} $/MWh",
             "reference": "lmp_energy is each period's mean price, weighted by consumption",
-            "written": ", ".join(str(output_dir / f"{name}.csv") for name in tables),
+            "written": ", ".join(str(output_dir / name) for name in files),
         }
     )
     return 0

@@ -41,7 +41,7 @@ def solve_command(
         experiment=experiment,
         **settings,
     )
-    problem, first, options = load(case, start, options, began, division, timeout)
+    problem, first, options = load(case, start, options, began, division, timeout, as_start=True)
     from goc3solve.algorithms.solve import run_algorithm
 
     with progress(quiet, began + options.timeout) as observer:
@@ -55,18 +55,20 @@ def take_backends(settings: dict[str, Any]) -> Backends:
 
 
 def load(
-    path: Path, solution: Path | None, options: Options, began: float, division: int | None, timeout: float | None
-) -> "tuple[Case, Solution | None, Options]":
+    path: Path, solution: Path | None, options: Options, began: float, division: int | None, timeout: float | None,
+    as_start: bool = False,
+) -> "tuple[Case, Solution | None, Options]":  # fmt: skip
     """Read the inputs under the deadline, which the case's own division may then move."""
     guard.set_alarm(began, options.timeout)
     from goc3solve.algorithms.preflight import check_options, warn_about
+    from goc3solve.algorithms.start import fitted_start
     from goc3solve.data.read_case import read_case
     from goc3solve.data.solution_file import read_solution
 
     check_options(options, path, solution)
     with guard.parser_watchdog(began, options.timeout):
         case = read_case(path)
-        given = None if solution is None else read_solution(case, solution)
+        given = None if solution is None else (fitted_start if as_start else read_solution)(case, solution)
     warn_about(case, division)
     options = replace(options, timeout=time_limit(timeout, division or case.division))
     guard.set_alarm(began, options.timeout)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from goc3solve.data.document import Item
 
@@ -19,6 +20,11 @@ class Grid:
     generators: list[Item]
     branches: list[Item]
     dc_lines: list[Item] = field(default_factory=list)
+
+    @cached_property
+    def areas(self) -> dict[object, str]:
+        """By the number of a bus."""
+        return {bus["id"]: bus.get("area", "") for bus in self.buses}
 
     @property
     def load(self) -> float:

@@ -11,12 +11,15 @@ from goc3solve.convert.network import limited
 from goc3solve.convert.notes import Notes
 from goc3solve.data.document import CaseBuilder, Item
 from goc3solve.data.errors import InputError
+from goc3solve.data.labels import description
 
 
-def add_loads(case: CaseBuilder, grid: Grid, factors: list[float], notes: Notes) -> None:
+def add_loads(case: CaseBuilder, grid: Grid, common: list[float], notes: Notes, own: dict[str, list[float]] | None = None) -> None:
+    """The factors by period are `common`, but for the loads that have their `own`, by uid."""
     notes.assumed("loads are fixed and worth nothing, so -z is the cost of serving them")
     for load in grid.loads:
         uid, bus, drawn = load["uid"], bus_uid(load["bus"]), complex(load["p"], load["q"])
+        factors = (own or {}).get(uid, common)
         if "admittance" in load and set(factors) == {1.0}:
             notes.approximated("a load's constant admittance, and half of its constant current, by a shunt", uid)
             drawn, admittance = load["constant"], load["admittance"] / case.base
@@ -61,4 +64,6 @@ def add_generator(case: CaseBuilder, generator: Item, chords: Chords, notes: Not
         fields |= {"q_linear_cap": 1, "q_0": -ratio * offset, "beta": ratio}
     initial = min(max(generator["pg"] / base, lower), upper) + offset
     fields = {"on_cost": on_cost, "p": initial, "q_lb": q_lb, "q_ub": q_ub} | fields
+    if label := description(generator.get("name", ""), generator.get("fuel", "")):
+        fields["description"] = label
     return case.committed(uid, bus, "producer", blocks, lower + offset, upper + offset, **fields)

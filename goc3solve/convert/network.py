@@ -1,19 +1,17 @@
-"""A grid's buses, branches, shunts, DC lines and contingencies in a case."""
+"""A grid's buses, branches, shunts and DC lines in a case."""
 
 import math
-
-import numpy as np
 
 from goc3solve.convert.grid import Grid, bus_uid
 from goc3solve.convert.notes import Notes
 from goc3solve.data.document import CaseBuilder, Item
 from goc3solve.data.errors import InputError
-from goc3solve.data.graph import bridges
 
 UNLIMITED = 1e3  # pu: more than any equipment carries, yet small enough to leave the solvers their digits
 _JUMPER_REACTANCE = 1e-5  # pu
 _NO_IMPEDANCE = 1e-9  # pu: what rounding leaves of the leg of a star
 _LEAST_VOLTAGE, _MOST_VOLTAGE = 0.1, 10.0  # pu
+_LABELS = {"name": "city"} | {key: key for key in ("area", "zone", "latitude", "longitude")}
 _END_SHUNTS = "g_fr", "b_fr", "g_to", "b_to"
 
 
@@ -27,27 +25,14 @@ def add_network(case: CaseBuilder, grid: Grid, notes: Notes) -> None:
         uid, lowest = bus_uid(bus["id"]), max(bus["vmin"], _LEAST_VOLTAGE)
         if lowest > bus["vmin"]:
             notes.assumed(f"a voltage of at least {_LEAST_VOLTAGE} pu", uid)
-        case.bus(uid, vm_lb=lowest, vm_ub=min(bus["vmax"], _MOST_VOLTAGE), base_nom_volt=bus["base_kv"] or 1.0)
+        labels = {key: bus[own] for own, key in _LABELS.items() if bus.get(own, "") != ""}
+        case.bus(uid, vm_lb=lowest, vm_ub=min(bus["vmax"], _MOST_VOLTAGE), base_nom_volt=bus["base_kv"] or 1.0, **labels)
     for branch in grid.branches:
         _add_branch(case, branch, notes)
     for shunt in grid.shunts:
         _add_shunt(case, shunt, notes)
     for line in grid.dc_lines:
         _add_dc_line(case, line, notes)
-
-
-def add_contingencies(case: CaseBuilder, transformers: bool = True) -> None:
-    """Every outage that keeps the grid connected."""
-    network = case.network
-    branches = network["ac_line"] + network["two_winding_transformer"]
-    index = {bus["uid"]: k for k, bus in enumerate(network["bus"])}
-    fr, to = (np.array([index[branch[end]] for branch in branches], int) for end in ("fr_bus", "to_bus"))
-    radial = bridges(len(index), fr, to, np.ones(len(branches), bool))
-    for branch, splits in zip(branches if transformers else network["ac_line"], radial):
-        if not splits:
-            case.contingency(branch["uid"])
-    for line in network["dc_line"]:
-        case.contingency(line["uid"])
 
 
 def _add_branch(case: CaseBuilder, branch: Item, notes: Notes) -> None:

@@ -1,4 +1,4 @@
-"""A load profile: which column of a sheet holds the load, and in what unit."""
+"""A profile: which columns of a sheet hold loads or generators, and in what unit."""
 
 import math
 import re
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from goc3solve.convert.component_profiles import Target, Targets
 from goc3solve.convert.notes import Notes
 from goc3solve.convert.sheet import Column, read_columns
 from goc3solve.convert.timeline import period_hours, tells_time
@@ -16,8 +17,10 @@ from goc3solve.data.files import read_text, reading
 _LOAD = {"load", "loads", "demand", "consumption", "last", "verbrauch", "consommation", "demanda"}
 _FACTOR = {"factor", "factors", "multiplier", "scale", "scaling", "share", "pu"}
 _PERCENT = {"%", "pct", "percent", "percentage"}
-_OTHER = {
-    "price", "prices", "preis", "prix", "cost", "lmp", "$", "€", "£", "usd", "eur", "gbp", "wind", "solar", "pv",
+_PRICE = {"price", "prices", "preis", "prix", "cost", "lmp", "$", "€", "£", "usd", "eur", "gbp"}
+_UNIT_WORDS, _TOTAL = _FACTOR | _PERCENT | {"kw", "mw", "gw"}, re.compile(r"(load|demand)( system| total)?|total")
+_OTHER = _PRICE | {
+    "wind", "solar", "pv",
     "hydro", "renewable", "renewables", "generation", "gen", "reserve", "reserves", "temperature", "temp", "reactive",
     "q", "mvar", "kvar", "capacity", "export", "import", "losses",
 }  # fmt: skip
@@ -27,38 +30,59 @@ _HEADING = re.compile(r"load|demand|factor|multipl|scale|[kmg]wh?\b|hour|period|
 
 
 @dataclass(frozen=True)
-class Profile:
+class Readings:
     values: list[float]
     unit: str | None  # "MW" or "factor"; None where the file does not say
+
+
+@dataclass(frozen=True)
+class Profile:
+    rows: int
     hours: list[float] | None  # the rows' own lengths, unless they are an hour or not given
-
-    def factors(self, usual: float, notes: Notes) -> list[float]:
-        """On a load of `usual` MW. Without a unit, the reading that lies nearer to that load is taken."""
-        unit, mean = self.unit, float(np.mean(self.values))
-        if unit is None:
-            unit = "MW" if usual > 0 and abs(math.log(mean / usual)) < abs(math.log(mean)) else "factor"
-            notes.assumed(f"the profile holds {'total MW' if unit == 'MW' else 'factors'}, as no header says which")
-        if unit == "MW" and usual <= 0:
-            raise InputError("a profile in MW needs a positive load to scale")
-        if self.hours:
-            notes.assumed(
-                f"the profile's rows last {' or '.join(f'{h:g}' for h in sorted(set(self.hours)))} h, by its times"
-            )
-        notes.assumed("the profile scales every load alike, real and reactive")
-        return [value / usual if unit == "MW" else value for value in self.values]
+    total: Readings | None
+    parts: dict[Target, Readings]
 
 
-def read_profile(path: Path) -> Profile:
+def load_factors(readings: list[Readings], usual: list[float], notes: Notes) -> list[list[float]]:
+    """On loads of `usual` MW. Without a unit, the reading that lies nearer to those loads is taken for them all."""
+    unknown = [(np.mean(each.values), mw) for each, mw in zip(readings, usual) if each.unit is None]
+    guess = "factor"
+    if unknown and (total := sum(mean for mean, _ in unknown)) > 0:
+        mw = sum(mw for _, mw in unknown)
+        guess = "MW" if mw > 0 and abs(math.log(total / mw)) < abs(math.log(total / len(unknown))) else "factor"
+        kind = "factors" if guess == "factor" else "total MW" if len(readings) == 1 else "MW"
+        notes.assumed(f"the profile holds {kind}, as no header says which")
+    scales = [mw if (each.unit or guess) == "MW" else 1.0 for each, mw in zip(readings, usual)]
+    if min(scales, default=1) <= 0:
+        raise InputError("a profile in MW needs a positive load to scale")
+    return [[value / scale for value in each.values] for each, scale in zip(readings, scales)]
+
+
+def read_profile(path: Path, targets: Targets | None = None) -> Profile:
     with reading(path):
         columns = read_columns(read_text(path), _HEADING)
-        load = _load_column(columns)
-        hours = period_hours(
-            [column for column in columns if column is not load and tells_time(column) and not _rank(column)]
-        )
-        values = load.numbers("load")
-        if not any(values):
+        named = targets.named([column for column in columns if column.numeric]) if targets else []
+        others = [column for column in columns if all(column is not own for own, _ in named)]
+        load = _total_beside_parts(others) if named else _load_column(columns)
+        hours = period_hours([each for each in others if each is not load and tells_time(each) and not _rank(each)])
+        total = load and _in_units(load.numbers("load"), load, hours)
+        if total and not any(total.values):
             raise InputError("has no load above 0")
-        return _in_units(values, load, hours)
+        parts = {target: _in_units(own.numbers(f"value of '{own.name}'"), own, hours) for own, target in named}
+        if len(parts) < len(named):
+            twice = next(own.name for k, (own, target) in enumerate(named) if target in [t for _, t in named[:k]])
+            raise InputError(f"has a second column for what '{twice}' names")
+        return Profile(len(columns[0].cells), hours, total, parts)
+
+
+def _total_beside_parts(others: list[Column]) -> Column | None:
+    """Any other column must be a time or a price, since a misspelt name would leave a load as it is."""
+    totals = [column for column in others if _TOTAL.fullmatch(" ".join(sorted(column.words - _UNIT_WORDS))) and not re.search(r"\d", column.name)]
+    for column in others:
+        timed = tells_time(column) and not re.search(r"\d", column.name)
+        if column.numeric and not (timed or column in totals[:1] or column.words & _PRICE):
+            raise InputError(f"the column {column.name!r} names no bus, area, load or generator of the network")
+    return next(iter(totals), None)
 
 
 def _rank(column: Column) -> int:
@@ -87,14 +111,12 @@ def _unit(column: Column) -> re.Match[str] | None:
     return next(filter(None, map(_UNIT.fullmatch, sorted(column.words))), None)
 
 
-def _in_units(values: list[float], column: Column, hours: list[float] | None) -> Profile:
+def _in_units(values: list[float], column: Column, hours: list[float] | None) -> Readings:
     marked = any(cell.endswith("%") for cell in column.cells)
     if marked or column.words & _PERCENT:
-        return Profile(
-            [value / (1 if cell.endswith("%") else 100) for value, cell in zip(values, column.cells)], "factor", hours
-        )
+        return Readings([value / (1 if cell.endswith("%") else 100) for value, cell in zip(values, column.cells)], "factor")
     if unit := _unit(column):
         per_hour = unit[2] and not re.search(r"h\s*/\s*h", column.name.lower())
         lengths = hours if hours and per_hour else [1.0] * len(values)
-        return Profile([value * _IN_MW[unit[1][:1]] / length for value, length in zip(values, lengths)], "MW", hours)
-    return Profile(values, "factor" if column.words & _FACTOR or "multipl" in column.name.lower() else None, hours)
+        return Readings([value * _IN_MW[unit[1][:1]] / length for value, length in zip(values, lengths)], "MW")
+    return Readings(values, "factor" if column.words & _FACTOR or "multipl" in column.name.lower() else None)

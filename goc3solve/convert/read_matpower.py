@@ -25,7 +25,7 @@ _COLUMNS = {
 }  # fmt: skip
 _BUS_NUMBERS = "id", "bus", "from_id", "to_id", "from", "to"
 _USED = {*_COLUMNS, "baseMVA", "gencost", "dclinecost"}
-# Labels, and the results that a solved case carries.
+# Labels, which are kept, and the results that a solved case carries.
 _HARMLESS = {
     "version", "areas", "bus_name", "gen_name", "branch_name", "gentype", "genfuel", "name", "success", "iterations",
     "et", "f", "x", "mu", "var", "lin", "nle", "nli", "qdc", "nlc", "cost", "om", "raw", "order", "internal",
@@ -85,6 +85,8 @@ def matpower_grid(case: Struct, notes: Notes) -> Grid:
         raise InputError("needs one number as 'baseMVA'")
     for bus in buses:
         bus["kind"] = "ISOLATED" if bus["type"] == _ISOLATED else "PQ"
+        bus |= {key: f"{bus[key]:g}" for key in ("area", "zone")}
+    _add_labels(buses, generators, case)
     for branch in branches:
         branch |= NO_END_SHUNTS
     generators, lines = named("gen", generators), named("dc", lines)
@@ -109,6 +111,26 @@ def _report_other_fields(case: Struct, notes: Notes) -> None:
             raise InputError("cannot be represented: the storage in 'mpc.storage'")
         meaning = next((text for text, names in _MEANINGS.items() if name in names), "fields that are not read")
         notes.dropped(meaning, f"mpc.{name}")
+
+
+def _add_labels(buses: list[Item], generators: list[Item], case: Struct) -> None:
+    """A list of generators' names may have three columns, as RTS-GMLC's has: the name, the type and the fuel."""
+    for items, key, field in ((buses, "name", "bus_name"), (generators, "name", "gen_name"), (generators, "fuel", "genfuel")):
+        texts = _texts(case.get(field))
+        if items and len(texts) == 3 * len(items) and field == "gen_name":
+            for item, fuel in zip(items, texts[2::3]):
+                item["fuel"] = fuel
+        if items and texts and len(texts) % len(items) == 0:
+            for item, text in zip(items, texts[:: len(texts) // len(items)]):
+                item[key] = text
+
+
+def _texts(value: Any) -> list[str]:
+    """Of a cell array, by rows."""
+    if isinstance(value, str):
+        return [value.strip()]
+    nested = isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype.kind in "OU")
+    return [text for part in value for text in _texts(part) or [""]] if nested else []
 
 
 def _table(case: Struct, name: str) -> Floats:

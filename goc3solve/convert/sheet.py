@@ -16,6 +16,7 @@ MOMENT = re.compile(
 )
 _GROUPED = r"[1-9]\d{0,2}(%s\d{3})+"  # thousands, with their mark
 _SPACING = re.compile(r"[\s'\u2019]")  # which some locales put between thousands
+_TIME_HEADING = re.compile(r"hours?|period|time(stamp)?|date(time)?|year", re.IGNORECASE)
 _LARGE = 100  # beside so large a whole number, 1.250 may well be 1250
 
 
@@ -102,6 +103,15 @@ def read_columns(text: str, headings: re.Pattern[str]) -> list[Column]:
     ]
 
 
+def text_rows(text: str) -> list[tuple[int, list[str]]]:
+    """Of a list that has one field in a row or several: the lines and their filled cells, without comments."""
+    if "\0" in text or text.startswith("PK\3"):
+        raise InputError("is not text; save the sheet as CSV")
+    lines = enumerate((line.partition("#")[0] for line in text.splitlines()), 1)
+    rows = ((k, [cell.strip(" \"'\xa0") for cell in re.split(r"[,;\t|]|(?<=\d) +(?=\d)", line)]) for k, line in lines)
+    return [(k, list(filter(None, cells))) for k, cells in rows if any(cells) and not cells[0].startswith("sep=")]
+
+
 def _at(cells: list[str], k: int) -> str:
     return cells[k] if k < len(cells) else ""
 
@@ -130,7 +140,8 @@ def _split(lines: list[str], separator: str, headings: re.Pattern[str]) -> tuple
     numbered = [k for k in leading if not is_number(rows[k].cells[0]) and not _is_time(rows[k].cells[0])]
     after = plain[-1] + 1 if plain else 0
     for k in numbered:  # a header with numbers among its names
-        if k >= after and not any(valued[after:k]) and sum(map(bool, map(headings.search, rows[k].cells))) > 1:
+        named = sum(map(bool, map(headings.search, rows[k].cells))) > 1 or _TIME_HEADING.fullmatch(rows[k].cells[0])
+        if k >= after and not any(valued[after:k]) and named:
             after = k + 1
             break
     first = next((k for k in range(after, len(rows)) if valued[k]), len(rows))

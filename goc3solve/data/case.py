@@ -16,6 +16,8 @@ RESERVE_FIELDS = (
 PRODUCTS = len(RESERVE_FIELDS)
 RGU, RGD, SCR, NSC, RRU_ON, RRD_ON, RRU_OFF, RRD_OFF, QRU, QRD = range(PRODUCTS)
 REAL_RESERVES, REACTIVE_RESERVES = slice(RGU, QRU), slice(QRU, PRODUCTS)
+# Fields on which no score depends.
+LABELS = "uid", "name", "fuel", "area", "base_kv", "latitude", "longitude", "warnings", "base_mva", "notes", "source"
 DIVISION_HOURS = {1: [0.25] * 8 + [0.5] * 8 + [1.0] * 2, 2: [1.0] * 48, 3: [4.0] * 42}
 
 
@@ -40,6 +42,11 @@ class Components(Frozen):
 class Buses(Components):
     vm_lb: Floats
     vm_ub: Floats
+    name: Array  # this and the rest are `LABELS`: empty or NaN where the case gives none
+    area: Array
+    base_kv: Floats
+    latitude: Floats
+    longitude: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,6 +142,8 @@ class StartupStates(DeviceTable):
 
 @dataclass(frozen=True, eq=False)
 class Devices(Components):
+    name: Array
+    fuel: Array
     bus: Ints
     is_producer: Bools
     on_cost: Floats
@@ -241,6 +250,8 @@ class Case(Frozen):
     contingencies: Contingencies
     warnings: tuple[str, ...] = ()
     base_mva: float = 100.0  # the MW in one per unit
+    notes: tuple[str, ...] = ()  # what edits have dropped
+    source: bytes = b""  # its JSON, where a user holds it and may edit or write it
 
     def __repr__(self) -> str:
         return f"<Case of {len(self.buses)} buses, {len(self.devices)} devices and {self.periods} periods>"

@@ -10,7 +10,7 @@ SERIES = ("on_status_lb", "on_status_ub", "p_lb", "p_ub", "q_lb", "q_ub", *(f"{n
 ACTIVE_SHARES, ACTIVE_NEEDS = ("REG_UP", "REG_DOWN", "SYN", "NSYN"), ("RAMPING_RESERVE_UP", "RAMPING_RESERVE_DOWN")
 REACTIVE_NEEDS = ("REACT_UP", "REACT_DOWN")
 SPARE_WIDTH = 1e-3  # pu: the official checker refuses cost blocks that rounding leaves below p_ub
-_FREE_RAMP = 100.0  # times a device's size, per hour
+FREE_RAMP = 100.0  # times a device's size, per hour
 _DIGITS = 9
 _ZONES = ("active_zonal_reserve", "reactive_zonal_reserve")
 
@@ -104,12 +104,11 @@ class CaseBuilder:
         self.timed[DEVICES].append(
             {"uid": uid, **series, "cost": cost if cost and isinstance(cost[0][0], list) else [cost] * self.periods}
         )
-        initial = {"on_status": int(on), "p": p, "q": 0.0, "accu_up_time": 24.0 * on, "accu_down_time": 24.0 * (not on)}
         item: Item = {
             "uid": uid,
             "bus": bus,
             "device_type": kind,
-            "initial_status": initial,
+            "initial_status": initial_status(on, p, 24.0),
             "q_linear_cap": 0,
             "q_bound_cap": 0,
         }
@@ -121,7 +120,7 @@ class CaseBuilder:
     def committed(self, uid: str, bus: str, kind: str, cost: list, p_lb: Any, p_ub: Any, **fields: Any) -> Item:
         """Unless `fields` say otherwise, the device must run and ramps freely."""
         p_lb, p_ub = self._over_time(p_lb), self._over_time(p_ub)
-        free = {"on_status_lb": 1, "p": (p_lb[0] + p_ub[0]) / 2, "ramp": _FREE_RAMP * max(p_ub) + 1}
+        free = {"on_status_lb": 1, "p": (p_lb[0] + p_ub[0]) / 2, "ramp": FREE_RAMP * max(p_ub) + 1}
         return self.device(uid, bus, kind, cost, p_lb=p_lb, p_ub=p_ub, **free | fields)
 
     def fixed_draw(self, uid: str, bus: str, p: list[float], q: list[float]) -> Item:
@@ -146,6 +145,11 @@ class CaseBuilder:
     def _add(self, section: str, item: Item) -> Item:
         self.network[section].append(item)
         return item
+
+
+def initial_status(on: bool, p: float, hours: float) -> Item:
+    """Of a device that has been on, or off, for so many hours."""
+    return {"on_status": int(on), "p": p, "q": 0.0, "accu_up_time": hours * on, "accu_down_time": hours * (not on)}
 
 
 def _branch(uid: str, fr: str, to: str, fields: Item) -> Item:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from goc3solve.data.case import Case
+from goc3solve.data.case import LABELS, Case
 
 _LENGTH = 16  # hexadecimal digits
 
@@ -25,7 +25,7 @@ def _contents(value: Any) -> Iterator[bytes]:
     """Every number that z depends on, however its file was laid out or packed."""
     if dataclasses.is_dataclass(value):
         for field in dataclasses.fields(value):
-            if field.name not in ("uid", "warnings", "base_mva"):
+            if field.name not in LABELS:
                 yield from _contents(getattr(value, field.name))
     else:
         yield np.ascontiguousarray(value, "<f8").tobytes()

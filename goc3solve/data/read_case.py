@@ -1,10 +1,12 @@
 """From a case file to a `Case`, or to the list of everything that is wrong with it."""
 
+import contextlib
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import orjson
 
 from goc3solve.arrays import Floats
 from goc3solve.data import read_network
@@ -31,6 +33,30 @@ def read_case(path: str | Path) -> Case:
     """Read a GOC3 problem file. Raises `InputError` with all of its problems; lesser faults go to `case.warnings`."""
     with reading(Path(path)):
         return parse_case(read_json(Path(path)))
+
+
+def held_case(document: Any) -> Case:
+    """With its own copy of the document, for edits and for writing."""
+    try:
+        source = orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY, default=_listed)
+    except orjson.JSONEncodeError as error:
+        parse_case(document)  # which can name the place
+        raise InputError(f"the case cannot be written as JSON: {error}") from None
+    return replace(parse_case(orjson.loads(source)), source=source)
+
+
+def read_held_case(path: Path) -> Case:
+    with reading(path):
+        case = parse_case(document := read_json(path))
+        with contextlib.suppress(orjson.JSONEncodeError):  # too deep or too long a number, in a key that is not read
+            case = replace(case, source=orjson.dumps(document))
+        return case
+
+
+def _listed(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError
 
 
 def parse_case(document: Any) -> Case:

@@ -6,6 +6,7 @@ import numpy as np
 
 from goc3solve.arrays import Array, Bools, Floats, Ints, sum_by
 from goc3solve.data.case import REAL_RESERVES, RESERVE_FIELDS, Blocks, Devices, StartupStates, Windows
+from goc3solve.data.labels import device_labels
 from goc3solve.data.table import Table
 
 _NUMBERS = {
@@ -40,6 +41,7 @@ def read_devices(table: Table, series: Table, periods: int, bus_index: dict[str,
         energy_ceilings=Windows(*_records(table, "energy_req_ub", 3)),
         **{name: table.number(key) for name, key in _NUMBERS.items()},
         **bounds,
+        **device_labels(table),
         **_read_reactive_lines(table),
     )
     _check(devices, table, series)

@@ -5,6 +5,7 @@ import numpy as np
 from goc3solve.arrays import Array, Ints
 from goc3solve.data.case import Branches, Buses, Contingencies, DcLines, Shunts
 from goc3solve.data.graph import bridges, islands
+from goc3solve.data.labels import bus_labels
 from goc3solve.data.table import Table
 
 _BRANCH_NUMBERS = {
@@ -24,7 +25,7 @@ def index_of(*tables: Table) -> dict[str, int]:
 def read_buses(table: Table) -> Buses:
     table.ignore("initial_status", "base_nom_volt", "type", "area", "zone", "city", "county", "state", "country")
     table.ignore("longitude", "latitude", "con_loss_factor")
-    buses = Buses(np.array(table.labels, object), *_range(table, "vm"))
+    buses = Buses(np.array(table.labels, object), *_range(table, "vm"), **bus_labels(table))
     table.require(buses.vm_lb > 0, "vm_lb", "must be positive")
     return buses
 

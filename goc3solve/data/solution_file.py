@@ -12,7 +12,7 @@ from goc3solve.data.case import RESERVE_FIELDS, Case
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_json, reading, write_atomically
 from goc3solve.data.solution import LabelledSolution, Solution
-from goc3solve.data.table import Findings, Table
+from goc3solve.data.table import Findings, Table, as_text
 
 _KINDS = {"on_status": bool, "step": int}
 _DECISIONS = {
@@ -55,16 +55,52 @@ def labelled(case: Case, solution: Solution) -> Solution:
 
 def matched(case: Case, solution: Solution) -> Solution:
     """In the order of the case's lists. Raises `InputError` for a solution of other components or periods."""
-    arrays, uids = dict(vars(solution)), getattr(solution, "uids", {})
+    for kind, (name, *_) in _DECISIONS.items():
+        if (shape := getattr(solution, name).shape) != (case.periods, len(getattr(case, kind))):
+            raise InputError(f"the solution does not fit the case: '{name}' has shape {shape}")
+    found, missing = matched_leniently(case, solution, solution)
+    if missing:
+        raise InputError(f"the solution does not fit the case: it has nothing for '{missing[0]}'")
+    return found
+
+
+def matched_leniently(case: Case, solution: Solution, default: Solution) -> tuple[Solution, list[str]]:
+    """Also the uids that it lacks, which take the `default`."""
+    arrays, uids, missing = dict(vars(default)), getattr(solution, "uids", {}), []
     for kind, names in _DECISIONS.items():
         wanted = getattr(case, kind).uid
-        if (shape := arrays[names[0]].shape) != (case.periods, len(wanted)):
-            raise InputError(f"the solution does not fit the case: '{names[0]}' has shape {shape}")
         place = {uid: k for k, uid in enumerate(uids.get(kind, wanted))}
-        if missing := [uid for uid in wanted if uid not in place]:
-            raise InputError(f"the solution does not fit the case: it has nothing for '{missing[0]}'")
-        arrays |= {name: arrays[name][..., [place[uid] for uid in wanted]] for name in names}
-    return Solution(**arrays)
+        if (shape := getattr(solution, names[0]).shape) != (case.periods, len(place)):
+            raise InputError(f"the solution does not fit the case: '{names[0]}' has shape {shape}")
+        at = np.array([place.get(uid, -1) for uid in wanted], int)
+        missing += list(wanted[at < 0])
+        for name in names:
+            arrays[name] = arrays[name].copy()
+            arrays[name][..., at >= 0] = getattr(solution, name)[..., at[at >= 0]]
+    _require_overlap(case, missing)
+    return Solution(**arrays), missing
+
+
+def read_leniently(case: Case, path: str | Path, default: Solution) -> tuple[Solution, list[str]]:
+    """The same from a file."""
+    with reading(Path(path)):
+        document, missing = read_json(Path(path)), []
+        output = document.get("time_series_output") if isinstance(document, dict) else None
+        for name, section in _sections(case).items() if isinstance(output, dict) else ():
+            items = output.get(name)  # type: ignore[union-attr]
+            if isinstance(items, list) and all(isinstance(item, dict) and "uid" in item for item in items):
+                given, wanted = {str(as_text(item["uid"])) for item in items}, set(section.uid)
+                lacking = [item for item in _listed(case, default)[name] if item["uid"] not in given] if wanted - given else []
+                items[:] = [item for item in items if str(as_text(item["uid"])) in wanted]
+                items += orjson.loads(orjson.dumps(lacking, option=orjson.OPT_SERIALIZE_NUMPY))
+                missing += [item["uid"] for item in lacking]
+        _require_overlap(case, missing)
+        return parse_solution(case, document), missing
+
+
+def _require_overlap(case: Case, missing: list[str]) -> None:
+    if set(missing) >= set(case.buses.uid):
+        raise InputError(f"the solution does not fit the case: it has nothing for '{missing[0]}', or for any other bus")
 
 
 def write_solution(case: Case, solution: Solution, path: str | Path) -> None:

@@ -1,5 +1,7 @@
 """From a solution to its prices, its tables and their files."""
 
+from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 
 from goc3solve.algorithms.price import run_pricing
@@ -8,19 +10,21 @@ from goc3solve.data.csv_text import csv_bytes
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import require_writable, write_outputs
 from goc3solve.data.solution import Solution
+from goc3solve.report import matpower
 from goc3solve.report.market_prices import MarketPrices
 from goc3solve.report.tables import NAMES, Tables, make_tables
 from goc3solve.runtime.log import Observer
 from goc3solve.scoring.evaluate import broken_constraints
 
 
-def prepare_folder(folder: Path, *inputs: Path | None) -> None:
+def prepare_folder(folder: Path, periods: int, *inputs: Path | None) -> None:
+    """For the tables, and for MATPOWER files of so many `periods`."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        (folder / matpower.FOLDER if periods else folder).mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
-    for name in NAMES:
-        require_writable(folder / f"{name}.csv", *inputs)
+        raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
+    for name in (*(f"{name}.csv" for name in NAMES), *map(matpower.file_name, range(periods))):
+        require_writable(folder / name, *inputs)
 
 
 def priced_tables(case: Case, solution: Solution, workers: int | None, observer: Observer) -> Tables:
@@ -30,5 +34,6 @@ def priced_tables(case: Case, solution: Solution, workers: int | None, observer:
     return make_tables(case, solution, MarketPrices.of(case, run_pricing(case, solution, workers, observer)))
 
 
-def write_tables(tables: Tables, folder: Path) -> None:
-    write_outputs((folder / f"{name}.csv", csv_bytes(columns)) for name, columns in tables.items())
+def write_tables(tables: Tables, folder: Path, others: Iterable[tuple[str, bytes]] = ()) -> None:
+    files = chain(((f"{name}.csv", csv_bytes(columns)) for name, columns in tables.items()), others)
+    write_outputs((folder / name, payload) for name, payload in files)

@@ -10,12 +10,15 @@ import numpy as np
 
 from goc3solve import __version__
 from goc3solve.algorithms.price import run_pricing
-from goc3solve.arrays import largest
+from goc3solve.arrays import Array, largest
 from goc3solve.data.case import Case
+from goc3solve.data.labels import shown
+from goc3solve.data.outage_pairs import INTACT, lost_components
 from goc3solve.data.solution import Solution
+from goc3solve.report.congestion import period_rows
 from goc3solve.report.market_prices import MarketPrices
 from goc3solve.report.plots import figures
-from goc3solve.report.verdict import z_parts
+from goc3solve.report.verdict import proven_bound, z_parts
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Entry, Observer
 from goc3solve.scoring.evaluate import Evaluation, Violation, evaluate, spend
@@ -46,6 +49,7 @@ def render(name: str, case: Case, solution: Solution, log: list[Entry], with_pri
         proof=_proof(case, solution, evaluation, log),
         figures=figures(case, solution, evaluation, prices, log),
         notes=notes,
+        dearest=_dearest_bus(case, prices) if prices else None,
         limits=_dearest_limits(case, prices) if prices else [],
         branches=_loaded_branches(case, evaluation),
         outages=_worst_contingencies(case, evaluation),
@@ -66,19 +70,40 @@ def _prices(case: Case, solution: Solution) -> tuple[MarketPrices | None, tuple[
 
 
 def _proof(case: Case, solution: Solution, evaluation: Evaluation, log: list[Entry]) -> dict[str, float | None]:
-    """A log's bound counts only if it covers this solution. One that lies below it is another case's."""
-    bound = min((entry["bound"] for entry in log if isinstance(entry.get("bound"), int | float)), default=-np.inf)
-    if not evaluation.feasible or solution.switched(case) or bound < evaluation.z:
+    if (bound := proven_bound(case, solution, evaluation, log)) is None:
         return {}
     return {"bound": bound, "gap": relative_gap(bound, evaluation.z), "cost_gap": cost_gap(bound, evaluation)}
 
 
+def _branch_names(case: Case) -> Array:
+    """With their ends. DC lines follow the others."""
+    ends = np.where(case.buses.name != "", case.buses.name, case.buses.uid)
+    kinds = case.branches, case.dc_lines
+    return np.array([f"{uid} ({ends[fr]} to {ends[to]})" for each in kinds for uid, fr, to in zip(each.uid, each.fr, each.to)], object)
+
+
+def _dearest_bus(case: Case, prices: MarketPrices) -> dict[str, object]:
+    """With the parts of its price, and the limits that add most to it."""
+    t, bus = map(int, np.unravel_index(prices.real.argmax(), prices.real.shape))
+    at, _, branch, contingency, part = period_rows(case, prices, t)
+    names, lost, chosen = _branch_names(case), lost_components(case), np.flatnonzero((at == bus) & (branch >= 0))
+
+    def when(k: int) -> str:
+        return "" if k < INTACT else " after any outage" if k == INTACT else f" if {names[lost[k]]} is lost"
+
+    return {
+        "name": shown(case.buses.uid, case.buses.name)[bus], "period": t, "price": prices.real[t, bus],
+        "parts": [values[t, bus] for values in prices.parts], "at_penalty": prices.at_penalty[t, bus],
+        "causes": [(names[branch[k]] + when(contingency[k]), part[k]) for k in chosen[largest(abs(part[chosen]), 3)]],
+    }  # fmt: skip
+
+
 def _dearest_limits(case: Case, prices: MarketPrices) -> list[tuple]:
     """By what one more MW over the whole horizon would gain."""
-    branches, pairs = case.branches, prices.optimum.evaluation.screening.pairs
+    pairs = prices.optimum.evaluation.screening.pairs
     after_outage = np.zeros(prices.branch.shape)
     np.add.at(after_outage, (pairs.period, pairs.branch), prices.of_pairs(pairs))
-    kinds = [("rating", branches.uid, prices.branch), ("rating after outages", branches.uid, after_outage)]
+    kinds = [("rating", names := _branch_names(case), prices.branch), ("rating after outages", names, after_outage)]
     for name, price in prices.reserves.items():
         kinds.append((f"reserve {name}", (case.reactive_zones if name[0] == "q" else case.active_zones).uid, price))
     rows = [
@@ -101,18 +126,18 @@ def _listed(violations: dict[str, list[str]]) -> tuple[dict[str, list[str]], dic
 
 
 def _loaded_branches(case: Case, evaluation: Evaluation) -> list[tuple]:
-    branches = case.branches
+    branches, names = case.branches, _branch_names(case)
     loading = evaluation.operation.flows.apparent / np.maximum(branches.rating, 1e-9)
     paid = case.overload_price * case.hours @ evaluation.operation.overload
     return [
-        (branches.uid[j], loading[:, j].argmax(), case.base_mva * branches.rating[j], loading[:, j].max(), paid[j])
+        (names[j], loading[:, j].argmax(), case.base_mva * branches.rating[j], loading[:, j].max(), paid[j])
         for j in largest(loading.max(axis=0), _ROWS)
     ]
 
 
 def _worst_contingencies(case: Case, evaluation: Evaluation) -> list[tuple]:
     """Each with its most loaded branch, as far as any comes within 90% of its emergency rating."""
-    pairs, rows = evaluation.screening.pairs, []
+    pairs, rows, names = evaluation.screening.pairs, [], _branch_names(case)
     penalty = case.overload_price * case.hours @ evaluation.screening.excess
     loading = 1 + pairs.excess / np.maximum(case.branches.emergency_rating[pairs.branch], 1e-9)
     highest = np.zeros(len(penalty))
@@ -122,8 +147,8 @@ def _worst_contingencies(case: Case, evaluation: Evaluation) -> list[tuple]:
             at = np.where(pairs.contingency == k, loading, 0).argmax()
             rows.append(
                 (
-                    case.contingencies.uid[k],
-                    case.branches.uid[pairs.branch[at]],
+                    f"{case.contingencies.uid[k]}: {names[lost_components(case)[k]]}",
+                    names[pairs.branch[at]],
                     pairs.period[at],
                     loading[at],
                     penalty[k],

@@ -3,14 +3,18 @@
 import base64
 import io
 import math
+import warnings
 from collections import Counter
 
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
+from goc3solve.report.figure import edges, label, new_figure
+from goc3solve.report.fleet_plots import dispatch, starts_and_stops
 from goc3solve.report.market_prices import MarketPrices
 from goc3solve.runtime.log import Entry
 from goc3solve.scoring.evaluate import Evaluation
@@ -19,7 +23,7 @@ _REQUIREMENTS = {
     "rgu": "regulation up", "rgd": "regulation down", "scr": "+ synchronised", "nsc": "+ non-synchronised",
     "rru": "ramping up", "rrd": "ramping down", "qru": "reactive up", "qrd": "reactive down",
 }  # fmt: skip
-_HEAT_MAP_ROWS, _PANELS_ACROSS = 400, 4
+_PANELS_ACROSS = 4
 _SPIKE = 20.0  # times the usual price: a linear scale would flatten the rest
 
 
@@ -29,8 +33,9 @@ def figures(
     """Those that have something to show."""
     drawn = {
         "Prices": _prices(case, prices) if prices else None,
-        "Supply and demand": _supply_and_demand(case, evaluation) if len(case.devices) else None,
-        "Commitment": _commitment(case, solution),
+        "Mean price by place": _price_map(case, prices) if prices else None,
+        "Dispatch": dispatch(case, evaluation) if len(case.devices) else None,
+        "Starts and stops": starts_and_stops(case, solution),
         "Reserves against requirements": _reserves(case, evaluation),
         "Voltages": _voltages(case, solution) if len(case.branches) else None,
         "z over time, and time by stage": _run(log) if log else None,
@@ -38,24 +43,17 @@ def figures(
     return {title: _address(figure) for title, figure in drawn.items() if figure}
 
 
-def _figure(height: float = 3.0) -> Figure:
-    return Figure(figsize=(10, height), layout="constrained")
-
-
 def _address(figure: Figure) -> str:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    with warnings.catch_warnings(action="ignore"):  # of letters in a name that the font lacks
+        figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def _edges(case: Case) -> np.ndarray:
-    return np.append(0.0, case.ends)
-
-
 def _run(log: list[Entry]) -> Figure:
-    figure, seconds = _figure(3.2), Counter[str]()
+    figure, seconds = new_figure(3.2), Counter[str]()
     progress, stages = figure.subplots(1, 2)
     saves = np.array([(entry["elapsed"], entry["z"]) for entry in log if "z" in entry]).reshape(-1, 2)
     if len(saves):
@@ -74,46 +72,18 @@ def _run(log: list[Entry]) -> Figure:
     return figure
 
 
-def _supply_and_demand(case: Case, evaluation: Evaluation) -> Figure:
-    figure, devices, power = _figure(), case.devices, case.base_mva * evaluation.power
-    axes, bid = figure.subplots(), case.base_mva * devices.p_ub * devices.on_ub
-    axes.stairs(power @ ~devices.is_producer, _edges(case), fill=True, alpha=0.3, label="consumption")
-    axes.stairs(power @ devices.is_producer, _edges(case), baseline=None, linewidth=2, label="production")
-    axes.stairs(bid @ ~devices.is_producer, _edges(case), baseline=None, linestyle=":", label="demand bid")
-    axes.set(xlabel="hour", ylabel="MW")
-    figure.legend(loc="outside right upper", frameon=False)
-    return figure
-
-
-def _commitment(case: Case, solution: Solution) -> Figure | None:
-    """Of the kinds of device that are not always on."""
-    kinds = {"producers": case.devices.is_producer, "consumers": ~case.devices.is_producer}
-    statuses = {name: solution.on[:, members].T for name, members in kinds.items() if not solution.on[:, members].all()}
-    if not statuses:
-        return None
-    figure = _figure(3.6)
-    for axes, (name, on) in zip(figure.subplots(1, len(statuses), squeeze=False).flat, statuses.items()):
-        on = on[np.lexsort((on.argmax(axis=1), case.hours @ on.T))]
-        bands = np.array([band.mean(axis=0) for band in np.array_split(on, min(len(on), _HEAT_MAP_ROWS))])
-        axes.pcolormesh(_edges(case), np.linspace(0, len(on), len(bands) + 1), bands, cmap="Blues", vmin=-0.1, vmax=1.3)
-        axes.set(xlabel="hour", ylabel=f"{name}, by hours on")
-        axes.yaxis.get_major_locator().set_params(integer=True)
-    figure.suptitle("dark: on; light: off", fontsize=10)
-    return figure
-
-
 def _reserves(case: Case, evaluation: Evaluation) -> Figure | None:
     operation = evaluation.operation
     required = [key for key in _REQUIREMENTS if operation.requirement[key].any()]
     if not required:
         return None
     rows = math.ceil(len(required) / _PANELS_ACROSS)
-    figure = _figure(2.1 * rows + 0.3)
+    figure = new_figure(2.1 * rows + 0.3)
     for k, key in enumerate(required, 1):
         axes = figure.add_subplot(rows, math.ceil(len(required) / rows), k)
         need, short = (case.base_mva * part[key].sum(axis=1) for part in (operation.requirement, operation.shortfall))
-        axes.stairs(need - short, _edges(case), fill=True, alpha=0.3, label="covered")
-        axes.stairs(need, _edges(case), baseline=None, color="C3", label="required")
+        axes.stairs(need - short, edges(case), fill=True, alpha=0.3, label="covered")
+        axes.stairs(need, edges(case), baseline=None, color="C3", label="required")
         axes.set_title(_REQUIREMENTS[key], fontsize=10)
         axes.set_ylim(bottom=0)
     figure.supxlabel("hour", fontsize=10)
@@ -122,27 +92,45 @@ def _reserves(case: Case, evaluation: Evaluation) -> Figure | None:
     return figure
 
 
-def _spread(case: Case, values: Floats, label: str) -> Figure:
+def _spread(case: Case, values: Floats, unit: str) -> Figure:
     """Of values by (period, bus)."""
-    figure = _figure()
+    figure = new_figure()
     low, quarter, median, three_quarters, high = np.percentile(values, [0, 25, 50, 75, 100], axis=1)
     axes = figure.subplots()
-    axes.stairs(high, _edges(case), baseline=low, fill=True, color="C0", alpha=0.2, label="all buses")
-    axes.stairs(three_quarters, _edges(case), baseline=quarter, fill=True, color="C0", alpha=0.4, label="middle half")
-    axes.stairs(median, _edges(case), baseline=None, color="C0", label="median")
+    axes.stairs(high, edges(case), baseline=low, fill=True, color="C0", alpha=0.2, label="all buses")
+    axes.stairs(three_quarters, edges(case), baseline=quarter, fill=True, color="C0", alpha=0.4, label="middle half")
+    axes.stairs(median, edges(case), baseline=None, color="C0", label="median")
     axes.use_sticky_edges = False
-    axes.set(xlabel="hour", ylabel=label)
+    axes.set(xlabel="hour", ylabel=unit)
     return figure
 
 
 def _prices(case: Case, prices: MarketPrices) -> Figure:
     figure, usual = _spread(case, prices.real, "$/MWh"), np.percentile(abs(prices.real), 75) + 1
     (axes,) = figure.axes
-    axes.stairs(prices.parts.energy[:, 0], _edges(case), baseline=None, color="C1", label="paid by loads")
+    axes.stairs(prices.parts.energy[:, 0], edges(case), baseline=None, color="C1", label="paid by loads")
     if abs(prices.real).max() > _SPIKE * usual:
         axes.set_yscale("symlog", linthresh=2 * usual, linscale=2)
         axes.yaxis.set_major_formatter("{x:,.0f}")
     figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def _price_map(case: Case, prices: MarketPrices) -> Figure | None:
+    buses, branches, mean = case.buses, case.branches, case.hours @ prices.real / case.ends[-1]
+    place = np.column_stack([buses.longitude, buses.latitude])
+    if np.isnan(place).any(axis=1).mean() > 0.5 or not np.nanmax(place, axis=0).tolist() > np.nanmin(place, axis=0).tolist():
+        return None
+    figure, (low, high) = new_figure(4.5), np.percentile(mean, [1, 99])
+    axes = figure.subplots()
+    axes.add_collection(LineCollection(list(place[np.column_stack([branches.fr, branches.to])]), colors="0.8", linewidths=0.7))
+    size = np.clip(4000 / len(buses), 2, 60)
+    dots = axes.scatter(*place.T, s=size, c=mean, cmap="viridis", vmin=low, vmax=high, zorder=2)
+    for bus in {int(mean.argmin()), int(mean.argmax())}:
+        text = label(f"{buses.name[bus] or buses.uid[bus]}: {mean[bus]:,.2f}")
+        axes.annotate(text, tuple(place[bus]), xytext=(6, 6), textcoords="offset points", fontsize=9)
+    axes.set(xlabel="longitude", ylabel="latitude")
+    figure.colorbar(dots, label=label("$/MWh"))
     return figure
 
 

@@ -11,6 +11,8 @@ from goc3solve.arrays import Array, Bools, Floats, largest, rank_within, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import lost_components
 from goc3solve.data.solution import Solution
+from goc3solve.report.congestion import congestion_table
+from goc3solve.report.fuels import curtailed
 from goc3solve.report.market_prices import MarketPrices
 from goc3solve.report.settlement import settle
 from goc3solve.scoring.contingencies import screen
@@ -18,7 +20,7 @@ from goc3solve.scoring.devices import PRODUCT_NAMES
 from goc3solve.scoring.evaluate import Evaluation, evaluate
 
 Table = dict[str, Array]
-NAMES = "buses", "devices", "branches", "zones", "contingencies"
+NAMES = "buses", "devices", "branches", "zones", "contingencies", "congestion"
 
 
 class Tables(dict[str, Table]):
@@ -31,6 +33,7 @@ def make_tables(case: Case, solution: Solution, prices: MarketPrices) -> Tables:
     evaluation = evaluate(case, solution, screener=partial(screen, case, thin=False))
     makers = _buses, _devices, _branches, _zones, _contingencies
     tables = Tables({name: make(case, solution, evaluation, prices) for name, make in zip(NAMES, makers)})
+    tables["congestion"] = congestion_table(case, prices)
     tables.notes = prices.notes
     return tables
 
@@ -54,6 +57,7 @@ def _buses(case: Case, solution: Solution, evaluation: Evaluation, prices: Marke
         production_mw=total(evaluation.power, devices.is_producer),
         consumption_mw=total(evaluation.power, ~devices.is_producer),
         deficit_mw=base * operation.gap_p, deficit_mvar=base * operation.gap_q,
+        name=case.buses.name, area=case.buses.area, latitude=case.buses.latitude, longitude=case.buses.longitude,
     )  # fmt: skip
 
 
@@ -66,6 +70,8 @@ def _devices(case: Case, solution: Solution, evaluation: Evaluation, prices: Mar
         status=1 * solution.on, p_mw=base * evaluation.power, q_mvar=base * solution.q,
         **dict(zip(units, base * solution.reserves.swapaxes(0, 1))),
         **settle(case, solution, evaluation.power, prices),
+        name=devices.name, fuel=devices.fuel, area=case.buses.area[devices.bus],
+        curtailed_mw=base * curtailed(case, evaluation.power),
     )  # fmt: skip
 
 
@@ -88,6 +94,7 @@ def _branches(case: Case, solution: Solution, evaluation: Evaluation, prices: Ma
         rating_mva=base * rating, loading=both(flows.apparent, abs(solution.dc_p)) / np.maximum(rating, 1e-9),
         shadow_price=both(prices.branch, abs(prices.real[:, dc.to] - prices.real[:, dc.fr])),
         penalty=both(case.overload_price * case.hours[:, None] * operation.overload, none),
+        from_name=case.buses.name[both(branches.fr, dc.fr)], to_name=case.buses.name[both(branches.to, dc.to)],
     )  # fmt: skip
 
 

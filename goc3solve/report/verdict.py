@@ -1,7 +1,11 @@
 """An evaluation in a few lines, for the terminal and for the page."""
 
 import fnmatch
+import math
 
+from goc3solve.data.case import Case
+from goc3solve.data.solution import Solution
+from goc3solve.runtime.log import Entry
 from goc3solve.scoring.evaluate import Evaluation, Violation, spend
 
 _COSTS = {
@@ -31,6 +35,12 @@ def verdict(evaluation: Evaluation) -> dict[str, str]:
     feasible = "yes" if evaluation.feasible else f"no, {len(evaluation.violations)} violation(s)"
     parts = {f"  {name}": f"{value:>z20,.2f}" for name, value in z_parts(evaluation).items()}
     return {"feasible": feasible, "z": f"{evaluation.z:.6f}", **parts, "spend": f"{spend(evaluation):z.2f}"}
+
+
+def proven_bound(case: Case, solution: Solution, evaluation: Evaluation, log: list[Entry]) -> float | None:
+    """A log's bound counts only if it covers this solution. One that lies below it is another case's."""
+    bound = min((entry["bound"] for entry in log if isinstance(entry.get("bound"), int | float)), default=-math.inf)
+    return bound if evaluation.feasible and not solution.switched(case) and bound >= evaluation.z else None
 
 
 def worst_violations(evaluation: Evaluation) -> list[Violation]:

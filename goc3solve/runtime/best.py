@@ -11,6 +11,7 @@ from goc3solve.data.solution_file import write_solution
 from goc3solve.runtime.clock import now
 from goc3solve.runtime.deadline import STOP_SIGNALS
 from goc3solve.runtime.log import TimingLog
+from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.plan import Plan
 
 _WRITING_SHARE = 0.05  # of the run's time
@@ -49,7 +50,7 @@ class Best:
                 and self.save(plan.solution)
             ):
                 self.saved_plan = plan
-                self.log.write("save", z=plan.z, seconds=round(self.write_seconds, 4))
+                self.log.write("save", z=plan.z, spend=spend(plan.evaluation), seconds=round(self.write_seconds, 4))
 
     def save(self, solution: Solution) -> bool:
         """Write a solution that is known to be feasible, even before it is scored."""

@@ -33,7 +33,7 @@ def test_a_terminal_shows_live_progress(tmp_path):
     )
     os.close(theirs)
     shown = b""
-    while not re.search(rb"\d+/\d+  best z [-\d,.]+  \d+ s left", shown):
+    while not re.search(rb"\d+/\d+  best z [-\d,.]+  spend [\d,.]+  \d+ s left", shown):
         shown += os.read(ours, 4096)
     process.terminate()
     assert process.wait(10) == 0

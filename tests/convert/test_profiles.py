@@ -29,7 +29,7 @@ from goc3solve.convert.profile import read_profile
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_profile_reads_alike_however_a_spreadsheet_saves_it(tmp_path, text, encoding):
     (tmp_path / "p.csv").write_text(text, encoding, newline="")
-    assert read_profile(tmp_path / "p.csv").values == pytest.approx([0.5, 1, 1.25])
+    assert read_profile(tmp_path / "p.csv").total.values == pytest.approx([0.5, 1, 1.25])
 
 
 @pytest.mark.parametrize(

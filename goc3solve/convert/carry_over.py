@@ -1,0 +1,64 @@
+"""Starts a case from the state in which a solution of an earlier one ends."""
+
+import numpy as np
+
+from goc3solve.convert.notes import Notes
+from goc3solve.data.case import Case
+from goc3solve.data.document import DEVICES, FREE_RAMP, Item, initial_status
+from goc3solve.data.errors import InputError
+from goc3solve.data.solution import Solution
+from goc3solve.data.solution_file import arrays_by_uid
+from goc3solve.scoring.devices import trace
+from goc3solve.scoring.evaluate import broken_constraints
+
+# By section, the settings that are carried, with the names of their limits.
+_SETTINGS: dict[str, dict[str, str | None]] = {
+    "bus": {"vm": "vm", "va": None},
+    "shunt": {"step": "step"},
+    "ac_line": {"on_status": None},
+    "two_winding_transformer": {"on_status": None, "tm": "tm", "ta": "ta"},
+}
+
+
+def carry_over(document: Item, earlier: Case, solution: Solution, notes: Notes) -> None:
+    if broken := broken_constraints(earlier, solution, allow_switching=True):
+        raise InputError(f"the earlier solution is infeasible: '{broken[0].uid}' breaks {broken[0].key}")
+    states, network = _device_states(earlier, solution, document["network"]["general"]["base_norm_mva"], notes), document["network"]
+    if not any(device["uid"] in states for device in network[DEVICES]):
+        raise InputError("the earlier case has none of this case's devices")
+    for device, series in zip(network[DEVICES], document["time_series_input"][DEVICES]):
+        if device["uid"] in states:
+            _start_from(device, series, states[device["uid"]])
+        else:
+            notes.assumed("what the earlier case lacks begins as its source says", device["uid"])
+    ends = arrays_by_uid(earlier, solution)
+    for section, settings in _SETTINGS.items():
+        for item in network[section]:
+            for key in settings.keys() & ends.get(item["uid"], {}).keys():
+                value, limit = ends[item["uid"]][key][-1].item(), settings[key]
+                item["initial_status"][key] = min(max(value, item[f"{limit}_lb"]), item[f"{limit}_ub"]) if limit else value
+
+
+def _device_states(case: Case, solution: Solution, base: float, notes: Notes) -> dict[str, Item]:
+    history, on, scale = trace(case, solution.on), solution.on[-1], case.base_mva / base
+    changed = history.start[-1] | history.stop[-1]
+    hours = case.hours[-1] + np.where(on, history.up_for[-1], history.off_for[-1]) * ~changed
+    if len(unfinished := case.devices.uid[~on & (history.trajectory[-1] > 1e-6)]):
+        notes.approximated("a shut-down that is under way ends at once", *unfinished)
+    return {
+        uid: initial_status(bool(on[j]), scale * float(solution.p_on[-1, j] * on[j]), float(hours[j]))
+        | {"q": scale * float(solution.q[-1, j] * on[j])}
+        for j, uid in enumerate(case.devices.uid)
+    }
+
+
+def _start_from(device: Item, series: Item, state: Item) -> None:
+    """A source may force a unit on in its first hour because of its own initial state, which no longer holds."""
+    device["initial_status"] = state
+    if not all(series["on_status_lb"]):
+        leading = series["on_status_lb"].index(0)
+        series["on_status_lb"] = [0] * leading + series["on_status_lb"][leading:]
+    if series["p_lb"] == series["p_ub"] or all(series["on_status_lb"]):  # a load or a wind farm may have to jump
+        jump = max(state["p"] - series["p_ub"][0], series["p_lb"][0] - state["p"])
+        if device["p_ramp_up_ub"] > FREE_RAMP * max(series["p_ub"]) and jump > 0:
+            device |= dict.fromkeys(("p_ramp_up_ub", "p_ramp_down_ub"), max(device["p_ramp_up_ub"], FREE_RAMP * jump))

@@ -1,0 +1,110 @@
+"""A folder's buses and branches as a grid, and the loads that its series put there."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from goc3solve.convert.grid import NO_END_SHUNTS, Grid, bus_uid
+from goc3solve.convert.notes import Notes
+from goc3solve.convert.records import Record, locate, read_records
+from goc3solve.convert.rts.series import Series
+from goc3solve.data.document import CaseBuilder, Item
+from goc3solve.data.errors import InputError
+
+BASE = 100.0  # MVA
+_VOLTAGES = 0.95, 1.05
+_PLACES = "", "SourceData", "RTS_Data/SourceData"
+_REGIONS = "Bus", "Zone", "Area"  # a bus follows the narrowest that has a series
+
+
+def source_folder(folder: Path) -> Path:
+    for place in _PLACES:
+        if found := locate(folder, f"{place}/bus.csv".lstrip("/")):
+            return found.parent
+    raise InputError(f"{folder}: is not in the RTS-GMLC layout: neither it nor its SourceData has a bus.csv")
+
+
+def table(folder: Path, name: str, key: str, required: bool = False) -> list[Record]:
+    """No two rows have the same `key`."""
+    if (path := locate(folder, name)) is None:
+        if required:
+            raise InputError(f"{folder}: has no {name}")
+        return []
+    records, seen = read_records(path, key), dict[str, int]()
+    for record in records:
+        if seen.setdefault(record.label(key), record.line) != record.line:
+            raise record.error(f"'{key}' {record.label(key)} is on line {seen[record.label(key)]} too")
+    return records
+
+
+def bus_of(record: Record, column: str, buses: set[str]) -> str:
+    if record.label(column) not in buses:
+        raise record.error(f"'{column}' is {record.label(column)}, which bus.csv does not list")
+    return record.label(column)
+
+
+def folder_grid(folder: Path, notes: Notes) -> Grid:
+    """With no generators."""
+    rows = table(folder, "bus.csv", "Bus ID", required=True)
+    buses, known = list(map(_bus, rows)), {row.label("Bus ID") for row in rows}
+    notes.assumed(f"voltages stay within {_VOLTAGES[0]} and {_VOLTAGES[1]} pu")
+    at = [{"bus": row.label("Bus ID"), "in_service": True} for row in rows]
+    loads = [
+        place | {"uid": f"load_{place['bus']}", "p": row.number("MW Load"), "q": row.number("MVAR Load", 0.0)}
+        for place, row in zip(at, rows)
+    ]
+    shunts = [
+        place | {"uid": f"shunt_{place['bus']}", "g": row.number("MW Shunt G", 0.0), "b": row.number("MVAR Shunt B", 0.0)}
+        for place, row in zip(at, rows)
+    ]
+    branches = [_branch(row, known) for row in table(folder, "branch.csv", "UID", required=len(rows) > 1)]
+    lines = [_dc_line(row, known, notes) for row in table(folder, "dc_branch.csv", "UID")]
+    return Grid(BASE, buses, loads, [each for each in shunts if each["g"] or each["b"]], [], branches, lines)
+
+
+def add_regional_loads(case: CaseBuilder, grid: Grid, series: Series, notes: Notes) -> None:
+    """A region's load is spread as the buses' own are, real and reactive."""
+    notes.assumed("loads are fixed and worth nothing, so -z is the cost of serving them")
+    buses, totals = {bus["id"]: bus for bus in grid.buses}, defaultdict[tuple[str, str], float](float)
+
+    def regions(load: Item) -> list[tuple[str, str]]:
+        return list(zip(_REGIONS, (buses[load["bus"]][key] for key in ("id", "zone", "area"))))
+
+    for load in grid.loads:
+        for region in regions(load):
+            totals[region] += load["p"]
+    given = {region: series.of(*region, "MW Load") for region in totals}
+    for load in grid.loads:
+        region = next((region for region in regions(load) if given[region]), None)
+        if region and totals[region]:
+            p, q = ([mw * load[part] / totals[region] for mw in given[region] or []] for part in "pq")
+        elif region:  # no bus there has a load by which to spread it
+            share = sum(region in regions(other) for other in grid.loads)
+            p, q = [mw / share for mw in given[region] or []], [load["q"]] * case.periods
+        else:
+            p, q = ([load[part]] * case.periods for part in "pq")
+        if any(p) or any(q):
+            case.fixed_draw(load["uid"], bus_uid(load["bus"]), *([mw / BASE for mw in part] for part in (p, q)))
+            if region is None:
+                notes.assumed("a load with no series is the same in every period", load["uid"])
+
+
+def _bus(row: Record) -> Item:
+    place = {key: row.number(name) for key, name in (("latitude", "lat"), ("longitude", "lng")) if row.has(name)}
+    labels = {"name": row.text("Bus Name", ""), "area": row.label("Area", ""), "zone": row.label("Zone", "")}
+    limits = dict(zip(("vmin", "vmax"), _VOLTAGES))
+    return {"id": row.label("Bus ID"), "kind": "PQ", "base_kv": row.number("BaseKV", 0.0)} | limits | labels | place
+
+
+def _branch(row: Record, buses: set[str]) -> Item:
+    ends = {"from_id": bus_of(row, "From Bus", buses), "to_id": bus_of(row, "To Bus", buses)}
+    ratings = {"rate_a": row.number("Cont Rating"), "rate_b": row.number("LTE Rating", 0.0)}
+    ratings["rate_c"] = row.number("STE Rating", 0.0)
+    circuit = {"r": row.number("R"), "x": row.number("X"), "b": row.number("B", 0.0), "tap": row.number("Tr Ratio", 0.0)}
+    return {"uid": row.label("UID"), "shift": 0.0, "in_service": True} | ends | ratings | circuit | NO_END_SHUNTS
+
+
+def _dc_line(row: Record, buses: set[str], notes: Notes) -> Item:
+    notes.approximated("a DC line carries up to its 'MW Load' either way, with no losses", row.label("UID"))
+    ends, most = {"from": bus_of(row, "From Bus", buses), "to": bus_of(row, "To Bus", buses)}, abs(row.number("MW Load"))
+    none = dict.fromkeys(("pf", "loss0", "loss1", "cost", "qminf", "qmaxf", "qmint", "qmaxt"), 0.0)
+    return {"uid": row.label("UID"), "pmin": -most, "pmax": most, "in_service": True} | ends | none

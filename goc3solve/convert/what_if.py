@@ -1,0 +1,146 @@
+"""Edits of a case's document, in MW and dollars. Components go by their uids or their own names."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from goc3solve.convert.contingencies import drop_splitting_contingencies
+from goc3solve.convert.grid import bus_uid
+from goc3solve.convert.notes import Notes
+from goc3solve.data.case import REAL_RESERVES, RESERVE_FIELDS
+from goc3solve.data.document import DEVICES, FREE_RAMP, SPARE_WIDTH, CaseBuilder, Item, initial_status
+from goc3solve.data.errors import InputError
+from goc3solve.data.labels import description, name_and_fuel
+from goc3solve.data.table import as_text
+
+_REMOVABLE = "ac_line", "two_winding_transformer", "dc_line", "shunt", DEVICES
+_COMPANIONS = "_offset", "_fr", "_to"  # fixed loads that a conversion put beside a generator or a DC line
+_RAMPS = "p_ramp_up_ub", "p_ramp_down_ub", "p_startup_ramp_ub", "p_shutdown_ramp_ub"
+_SIZES = *_RAMPS, *(f"{name}_ub" for name in RESERVE_FIELDS[REAL_RESERVES]), "q_0", "q_0_lb", "q_0_ub"
+Profile = float | Sequence[float]
+
+
+class Edit:
+    """Of a document that is known to be a readable case."""
+
+    def __init__(self, document: Item, base: float) -> None:
+        self.document, self.base, self.notes = document, base, Notes()
+        self.network, self._timed = document["network"], document["time_series_input"]
+        self.hours = [float(hours) for hours in self._timed["general"]["interval_duration"]]
+        _normalise_uids(document)
+        self._series = {series["uid"]: series for series in self._timed[DEVICES]}
+
+    def scale_load(self, factor: Profile, buses: Sequence[str | int] | None, area: str | int | None) -> None:
+        factors, chosen = self._by_period("factor", factor), {bus["uid"] for bus in self._buses(buses, area)}
+        others = {item["uid"] + end for item in (*self.network[DEVICES], *self.network["dc_line"]) for end in _COMPANIONS}
+        loads = [each for each in self.network[DEVICES] if each["device_type"] == "consumer" and each["bus"] in chosen]
+        if not (loads := [load for load in loads if load["uid"] not in others]):
+            raise InputError("there is no load to scale at those buses")
+        for load in loads:
+            _scale(load, self._series[load["uid"]], factors, self.hours)
+
+    def take_out(self, names: Sequence[str]) -> None:
+        gone = {self._find(name, "branch, shunt or device", _REMOVABLE)["uid"] for name in names}
+        gone |= {uid + end for uid in gone for end in _COMPANIONS if uid + end in self._series}
+        for items in (*(self.network[section] for section in _REMOVABLE), self._timed[DEVICES]):
+            items[:] = [item for item in items if item["uid"] not in gone]
+        outages = self.document["reliability"]["contingency"]
+        outages[:] = [outage for outage in outages if outage["components"][0] not in gone]
+        drop_splitting_contingencies(self.document, self.notes)
+
+    def change_offers(self, names: Sequence[str], fuel: str | None, factor: float, price: float | None) -> None:
+        units = [self._find(name, "device", (DEVICES,)) for name in names] + (self._burning(fuel) if fuel else [])
+        if not units:
+            raise InputError("name at least one unit, or a fuel")
+        factor, flat = _number("factor", factor, least=0.0), None if price is None else _number("price", price) * self.base
+        for unit in {unit["uid"]: unit for unit in units}.values():
+            series = self._series[unit["uid"]]
+            series["cost"] = [
+                [[factor * (float(old) if flat is None else flat), width] for old, width in blocks]
+                for blocks in series["cost"]
+            ]
+            unit["on_cost"] = factor * float(unit["on_cost"]) * (flat is None)
+
+    def add_generator(self, uid: str, bus: str | int, fuel: str, available: Profile | None, **sizes: float) -> None:
+        """It begins off, unless it costs nothing to keep on."""
+        if not isinstance(uid, str) or not uid.strip():
+            raise InputError(f"uid: {uid!r} is not a name")
+        size = {name: _number(name, value, -math.inf if name == "price" else 0.0) for name, value in sizes.items()}
+        capacity, least, reactive = (size[name] / self.base for name in ("capacity_mw", "minimum_mw", "reactive_mvar"))
+        if least > capacity:
+            raise InputError("minimum_mw: exceeds capacity_mw")
+        upper = np.minimum(self._by_period("available_mw", size["capacity_mw"] if available is None else available) / self.base, capacity)
+        free, builder = not (least or size["no_load_cost"] or size["startup_cost"]), CaseBuilder(self.hours)
+        device = builder.committed(
+            uid, self._bus(bus)["uid"], "producer", [[size["price"] * self.base, capacity + SPARE_WIDTH]],
+            np.minimum(least, upper).tolist(), upper.tolist(), q_lb=-reactive, q_ub=reactive, on_status_lb=int(free),
+            ramp=FREE_RAMP * capacity + 1, on_cost=size["no_load_cost"], startup_cost=size["startup_cost"],
+            initial_status=initial_status(free, 0.0, 24.0), description=description(uid, fuel),
+        )  # fmt: skip
+        self.network[DEVICES].append(device)
+        self._timed[DEVICES] += builder.timed[DEVICES]
+
+    def _by_period(self, name: str, values: Profile) -> np.ndarray:
+        listed = [values] * len(self.hours) if np.ndim(values) == 0 else list(np.asarray(values, object))
+        if len(listed) != len(self.hours):
+            raise InputError(f"{name}: has {len(listed)} values, but the case has {len(self.hours)} periods")
+        return np.array([_number(name, value, least=0.0) for value in listed])
+
+    def _buses(self, names: Sequence[str | int] | None, area: str | int | None) -> list[Item]:
+        names = [names] if isinstance(names, str | int) else names
+        buses = self.network["bus"] if names is None else list(map(self._bus, names))
+        if area is not None and not (buses := [bus for bus in buses if as_text(bus.get("area")) == as_text(area)]):
+            raise InputError(f"area: no such bus is in the area {area!r}")
+        return list(buses)
+
+    def _bus(self, name: str | int) -> Item:
+        numbered = [bus for bus in self.network["bus"] if bus["uid"] == bus_uid(name)]
+        return numbered[0] if numbered else self._find(name, "bus", ("bus",))
+
+    def _burning(self, fuel: str) -> list[Item]:
+        fuels = [name_and_fuel(str(device.get("description", "")))[1] for device in self.network[DEVICES]]
+        if not (found := [each for each, own in zip(self.network[DEVICES], fuels) if own.lower() == str(fuel).lower()]):
+            raise InputError(f"fuel: no unit has {fuel!r}; the case names {', '.join(sorted(set(fuels) - {''})) or 'none'}")
+        return found
+
+    def _find(self, name: object, what: str, sections: Sequence[str]) -> Item:
+        items, text = [item for section in sections for item in self.network[section]], str(name).strip()
+        found = [item for item in items if item["uid"] == text] or [item for item in items if _name(item) == text.lower() != ""]
+        if len(found) != 1:
+            raise InputError(f"{text!r} is the name of {len(found)} components" if found else f"the case has no {what} {text!r}")
+        return found[0]
+
+
+def _name(item: Item) -> str:
+    return name_and_fuel(str(item.get("city") or item.get("description") or ""))[0].lower()
+
+
+def _number(name: str, value: Any, least: float = -math.inf) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float | np.number) or not least <= value < math.inf:
+        raise InputError(f"{name}: {value!r} is not a finite number{' of at least 0' * (least == 0)}")
+    return float(value)
+
+
+def _scale(load: Item, series: Item, factors: np.ndarray, hours: list[float]) -> None:
+    """Ramps grow by as much as the factors' own changes need."""
+    for key in ("p_lb", "p_ub", "q_lb", "q_ub"):
+        series[key] = (np.array(series[key], float) * factors).tolist()
+    series["cost"] = [[[price, float(width) * k] for price, width in blocks] for blocks, k in zip(series["cost"], factors.tolist())]
+    for blocks in filter(None, series["cost"]):
+        min(blocks, key=lambda block: float(block[0]))[1] += 1e-9  # rounding must not leave them below p_ub
+    load |= {key: float(load[key]) * float(factors.max()) for key in _SIZES if key in load}
+    jump = abs(np.diff(factors)).max(initial=0) / max(factors.max(), 1e-9) * max(series["p_ub"]) / min(hours)
+    load |= {key: load[key] + float(jump) for key in _RAMPS}
+    load["initial_status"] |= {key: float(load["initial_status"].get(key, 0)) * float(factors[0]) for key in "pq"}
+    for key in ("energy_req_lb", "energy_req_ub"):
+        load[key] = [[begin, end, float(limit) * float(factors.mean())] for begin, end, limit in load[key]]
+
+
+def _normalise_uids(document: Item) -> None:
+    """As the reader takes them: a uid may be a number, or have spaces round it."""
+    for section in (document["network"], document["time_series_input"], document["reliability"]):
+        for item in (item for items in section.values() if isinstance(items, list) for item in items):
+            item |= {key: as_text(item[key]) for key in ("uid", "bus", "fr_bus", "to_bus") if key in item}
+            item |= {"components": list(map(as_text, item["components"]))} if "components" in item else {}
