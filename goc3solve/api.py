@@ -166,7 +166,9 @@ def compare(
     """What differs between two solutions, under the keys of `compare --json`. Logs beside their files lend bounds."""
     first = _case(case)
     second = first if other_case is None else _case(other_case)
-    return comparison(*(Side.of(own, _solution(own, each), _path(each)) for own, each in ((first, solution), (second, other))))
+    return comparison(
+        *(Side.of(own, _solution(own, each), _path(each)) for own, each in ((first, solution), (second, other)))
+    )
 
 
 def read_case(path: str | Path | dict[str, Any]) -> Case:

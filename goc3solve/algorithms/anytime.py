@@ -51,6 +51,8 @@ def _paper_pipeline(run: Run, moves: Moves, budget: Deadline) -> None:
                 break
     with run.within(budget):
         base = blocks.solution(run.case, origin.solution)
-        plan = final_solves(dispatcher(run), base, intervals(run, base, "lp-with-cuts", origin), USUAL, budget.share(0.9))
+        plan = final_solves(
+            dispatcher(run), base, intervals(run, base, "lp-with-cuts", origin), USUAL, budget.share(0.9)
+        )
     if plan is not None:
         moves.recommitter.compare(origin, plan)

@@ -27,9 +27,7 @@ def basic(run: Run) -> str:
     base = blocks.solution(run.case, run.plan.solution)
     plan = keep_final_solves(run, base, intervals(run, base, "zero"), PUBLISHED)
     if rho < LAST_RHO and plan is not None and _unbalanced(plan):  # the time ran out before the blocks agreed
-        keep_final_solves(
-            run, base, intervals(run, base, RAMP_INTERVALS[0]), PUBLISHED
-        )
+        keep_final_solves(run, base, intervals(run, base, RAMP_INTERVALS[0]), PUBLISHED)
     return "finished" if rho == LAST_RHO else "time limit"
 
 

@@ -73,7 +73,9 @@ def _compile_part(context: Context, part: Callable[[Context], object]) -> bool:
 
 def _subproblems(context: Context) -> object:
     case, count = context.case, len(context.case.devices)
-    return solve_subproblem(case, Subproblem(np.arange(count), np.zeros((count, case.periods, OUTPUTS)), *status_bounds(case)))
+    return solve_subproblem(
+        case, Subproblem(np.arange(count), np.zeros((count, case.periods, OUTPUTS)), *status_bounds(case))
+    )
 
 
 def _ac_solver(context: Context) -> object:

@@ -36,7 +36,10 @@ class Moves:
         self.pass_work = max(open_run(run, pricing, keep_commitment), 1e-3)  # seconds of one core, for all periods
         self.portfolio = Portfolio(run.scheduler, run.policy, lambda: run.plan.z)
         per_second = abs(spend(run.plan.evaluation)) / self.pass_work
-        mending = self.policy.dispatch_gain * per_second + self.policy.mended_penalties * self._network_penalties() / self.pass_work
+        mending = (
+            self.policy.dispatch_gain * per_second
+            + self.policy.mended_penalties * self._network_penalties() / self.pass_work
+        )
         stepping = self._promised_by_shunts().sum() / (_STEPPING.rounding * self.pass_work)
         self.dispatch = Move(self._redispatch, mending, 2, self._sweep_fits)
         self.search = Move(self._search, self.policy.search_gain * per_second, patience, self._trial_fits, copies=True)
@@ -108,7 +111,11 @@ class Moves:
 
     def _step_shunts(self) -> Outcome | None:
         """Only in the windows whose prices promise a gain."""
-        plan, promised, least = self.run.plan, self._promised_by_shunts(), least_gain(self.run.plan.z) / self.run.case.periods
+        plan, promised, least = (
+            self.run.plan,
+            self._promised_by_shunts(),
+            least_gain(self.run.plan.z) / self.run.case.periods,
+        )
         windows = [w for w in dispatcher(self.run).windows(plan.solution, plan) if promised[w.periods].mean() > least]
         return self._sweep("shunt rounding", windows, _STEPPING) if windows else Outcome()
 

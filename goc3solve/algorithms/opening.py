@@ -33,7 +33,9 @@ def _commit_first(run: Run, pricing: Pricing, seeds: Seeds, budget: Deadline) ->
     with pricing.held():
         if (rough := pricing.solved(lambda: _rough_optimum(pricing, plan.solution, budget))) is None:
             return None
-    base = Candidate(nearest_statuses(rough.generation, settings), rough.generation.outputs()).solution(case, plan.solution)
+    base = Candidate(nearest_statuses(rough.generation, settings), rough.generation.outputs()).solution(
+        case, plan.solution
+    )
     sampling, refining = _start_sampling(run, base, seeds, budget), budget.share(run.policy.pricing)
 
     def refined() -> Optimum | None:
@@ -54,7 +56,7 @@ def _rough_optimum(pricing: Pricing, settings: Solution, budget: Deadline) -> Op
 
 
 def _start_sampling(run: Run, base: Solution, seeds: Seeds, budget: Deadline) -> Activity:
-    """On a large grid, AC solves of single periods lend their points, prices and limits. 
+    """On a large grid, AC solves of single periods lend their points, prices and limits.
 
     Pricing waits for the first few, but no longer than it has taken so far: slow ones seldom tell much.
     """

@@ -30,7 +30,9 @@ class Pricing:
         self.relaxation = Relaxation(NetworkModel(case, run.limits, settings.decomposition), settings.heuristics)
         self.start = ColumnGeneration(case, run.scheduler, settings.decomposition)
         self.decided = bool(np.equal(*status_bounds(case)).all())  # then there is nothing to choose
-        self.trials = deque[Plan](maxlen=int(np.clip(_TRIAL_CELLS // max(case.devices.p_ub.size, 1), *self.policy.trials_kept)))
+        self.trials = deque[Plan](
+            maxlen=int(np.clip(_TRIAL_CELLS // max(case.devices.p_ub.size, 1), *self.policy.trials_kept))
+        )
         self._last: tuple[Optimum, Plan, list[int]] | None = None  # with the plan and the trials behind it
         self._lock, self._longest = Lock(run.scheduler), 0.0
 

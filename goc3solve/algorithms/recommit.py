@@ -112,7 +112,9 @@ class Recommitter:
             gain += self._trial(plan, coupling, part, budget)[1]
         return gain
 
-    def _trial(self, plan: Plan, coupling: Coupling, candidate: Candidate, budget: Deadline) -> tuple[Plan | None, float]:
+    def _trial(
+        self, plan: Plan, coupling: Coupling, candidate: Candidate, budget: Deadline
+    ) -> tuple[Plan | None, float]:
         if not self.trust.is_new(candidate.on):
             return None, 0.0
         self.trust.visit(candidate.on)

@@ -34,7 +34,15 @@ _QUICK_WRITE = 0.8  # seconds: an interrupted run should end within one
 
 
 class Run:
-    def __init__(self, case: Case, options: Options, began: float, observer: Observer, pool: Pool | None = None, settings: Settings | None = None) -> None:
+    def __init__(
+        self,
+        case: Case,
+        options: Options,
+        began: float,
+        observer: Observer,
+        pool: Pool | None = None,
+        settings: Settings | None = None,
+    ) -> None:
         self.case, self.options = case, options
         self.settings = settings or Settings()
         self.policy = self.settings.policy

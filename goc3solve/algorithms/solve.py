@@ -48,7 +48,15 @@ class Result:
         return self.solution is not None
 
 
-def run_algorithm(case: Case, options: Options, start: Solution | None, began: float, observer: Observer, pool: Pool | None = None, settings: Settings | None = None) -> Result:
+def run_algorithm(
+    case: Case,
+    options: Options,
+    start: Solution | None,
+    began: float,
+    observer: Observer,
+    pool: Pool | None = None,
+    settings: Settings | None = None,
+) -> Result:
     with Run(case, options, began, observer, pool, settings) as run:
         return _conclude(run, run.attempt(lambda: _solve(run, start)))
 

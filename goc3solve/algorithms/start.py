@@ -12,7 +12,9 @@ from goc3solve.heuristics.first_solution import blank_solution
 def fitted_start(case: Case, start: Solution | str | Path) -> Solution:
     """What it lacks begins at rest, and is repaired with everything else."""
     blank = blank_solution(case)
-    solution, added = matched_leniently(case, start, blank) if isinstance(start, Solution) else read_leniently(case, start, blank)
+    solution, added = (
+        matched_leniently(case, start, blank) if isinstance(start, Solution) else read_leniently(case, start, blank)
+    )
     if added:
         more = f" and {len(added) - 1} more" * (len(added) > 1)
         logging.getLogger("goc3solve").warning("the start has nothing for '%s'%s", added[0], more)

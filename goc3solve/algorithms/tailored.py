@@ -17,9 +17,7 @@ def tailored(run: Run) -> str:
     for rho in penalties(run.log, run.deadline, _FINAL_COST):
         blocks = alternate(run, run.plan, blocks, rho, on_cone=True)
     base = blocks.solution(run.case, run.plan.solution)
-    windows = intervals(
-        run, base, experiment.ramp_intervals, energy=experiment.energy_restriction
-    )
+    windows = intervals(run, base, experiment.ramp_intervals, energy=experiment.energy_restriction)
     plan = keep_final_solves(run, base, windows, PUBLISHED)
     if plan is not None and experiment.contingency_resolve and run.deadline.left:
         run.best.keep(screened_resolves(dispatcher(run), plan, windows, run.deadline.share(run.policy.preparation)))

@@ -39,7 +39,11 @@ def prove_by_periods(run: Run, budget: Deadline, as_published: bool = False) -> 
 
 class CoupledBound:
     def __init__(self, run: Run, periods: list[Relaxed | None]) -> None:
-        self.run, self.periods, self.generation = run, periods, ColumnGeneration(run.case, run.scheduler, run.settings.decomposition)
+        self.run, self.periods, self.generation = (
+            run,
+            periods,
+            ColumnGeneration(run.case, run.scheduler, run.settings.decomposition),
+        )
         self.store = CutStore(run.case, run.scheduler)
 
     def tighten(self) -> None:
@@ -101,7 +105,10 @@ class CoupledBound:
         """Cut the network where the market's own commitment puts it, price again, and repeat while the bound falls."""
         run, idle = self.run, 0
         while self._wanted() and idle < _IDLE_ROUNDS and not run.switched:
-            before, integral = run.bound, dived(self.generation, run.settings.heuristics, run.deadline.share(_ROUNDING_SHARE))
+            before, integral = (
+                run.bound,
+                dived(self.generation, run.settings.heuristics, run.deadline.share(_ROUNDING_SHARE)),
+            )
             self._cut_network(Candidate(integral.must, integral.outputs()).solution(run.case, run.plan.solution))
             self._price_devices([])
             idle = idle + 1 if before - run.bound < _WORTHWHILE * abs(run.bound) else 0
@@ -135,7 +142,9 @@ class CoupledBound:
         solution = found.solution(run.case, plan.solution)
         if (solution.on != plan.solution.on).any():
             rows, budget = self.store.coupling(), run.deadline.share(_TRIAL_SHARE)
-            trial = try_candidate(dispatcher(run), rows, plan, replace(found, gain=run.bound - plan.z), run.settings.heuristics, budget)
+            trial = try_candidate(
+                dispatcher(run), rows, plan, replace(found, gain=run.bound - plan.z), run.settings.heuristics, budget
+            )
             merge_plan(run, plan, trial)
             solution = trial.solution if trial else solution
         self._cut_network(solution)

@@ -35,7 +35,9 @@ def relax_on_ac(context: Context, start: Start, window: Window, pull: Pull | Non
         insecure = refined.error > tolerances(point, _TOLERANCE).sum()
         return Round((relaxed, point, refined.model), point.readings, insecure=insecure)
 
-    rounds = solve_lazily(context, replace(LazyConstraints.nothing(case, window), branches=start.metered), window, attempt)
+    rounds = solve_lazily(
+        context, replace(LazyConstraints.nothing(case, window), branches=start.metered), window, attempt
+    )
     return rounds[-1][0] if rounds else None
 
 

@@ -58,11 +58,17 @@ class Relaxed:
 
 
 def relax_periods(
-    scheduler: Scheduler, task: Callable[..., Relaxed | None], starts: Sequence[Start], others: Sequence[tuple], budget: Deadline
+    scheduler: Scheduler,
+    task: Callable[..., Relaxed | None],
+    starts: Sequence[Start],
+    others: Sequence[tuple],
+    budget: Deadline,
 ) -> list[Relaxed | None]:
     """`task(context, start, *other)` by period. One with no answer to start from takes its nearest period's."""
     cold = {t: t for t, start in enumerate(starts) if start.answer is None}
-    return _Periods(scheduler, task, [(start, *other) for start, other in zip(starts, others)], budget, cold, {}).solve()
+    return _Periods(
+        scheduler, task, [(start, *other) for start, other in zip(starts, others)], budget, cold, {}
+    ).solve()
 
 
 class _Periods(Seeded[Relaxed]):

@@ -14,7 +14,12 @@ from goc3solve.scoring.plan import Plan
 
 
 def interval_windows(
-    dispatcher: Dispatcher, base: Solution, method: str, budget: Deadline, known: Plan | None = None, energy_limits: bool = True
+    dispatcher: Dispatcher,
+    base: Solution,
+    method: str,
+    budget: Deadline,
+    known: Plan | None = None,
+    energy_limits: bool = True,
 ) -> list[Window]:
     case, commitment = dispatcher.case, Commitment.of(dispatcher.case, base.on)
     power = base.p_on + commitment.trajectory

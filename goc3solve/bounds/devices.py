@@ -36,7 +36,11 @@ class SystemBound:
 
 def cut_coupling(case: Case, cuts: list[NetworkCut]) -> Coupling:
     """The zones, the energy limits, and each period's network penalties as an extra that lies above its cuts."""
-    builder, devices, period = CouplingBuilder.without_network(case), case.devices, np.array([cut.period for cut in cuts], int)
+    builder, devices, period = (
+        CouplingBuilder.without_network(case),
+        case.devices,
+        np.array([cut.period for cut in cuts], int),
+    )
     slopes, level = _slopes(case, cuts), np.array([cut.level for cut in cuts])
     steepest = _steepest(slopes)
     sizes = np.maximum(np.abs([devices.p_lb, devices.q_lb]), np.abs([devices.p_ub, devices.q_ub]))[:, period]

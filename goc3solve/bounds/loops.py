@@ -41,7 +41,9 @@ def _nearest_buses(case: Case, shadow_price: Floats) -> Ints:
     branches, size, binding = case.branches, len(case.buses), np.flatnonzero(shadow_price)
     handicap = np.full(size, np.inf)
     for end in (branches.fr, branches.to):
-        np.minimum.at(handicap, end[binding], 1 + _HOPS_PER_DECADE * np.log10(shadow_price.max() / shadow_price[binding]))
+        np.minimum.at(
+            handicap, end[binding], 1 + _HOPS_PER_DECADE * np.log10(shadow_price.max() / shadow_price[binding])
+        )
     ends, closed = np.flatnonzero(np.isfinite(handicap)), branches.initially_closed
     links = sparse.csr_array((np.ones(closed.sum(), bool), (branches.fr[closed], branches.to[closed])), (size + 1,) * 2)
     graph = 1.0 * links + sparse.csr_array((handicap[ends], (np.full(len(ends), size), ends)), links.shape)

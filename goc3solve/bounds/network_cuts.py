@@ -135,7 +135,9 @@ def shadow_prices(case: Case, duals: Duals) -> Floats:
     for name in (Rows.LIMIT_FROM, Rows.LIMIT_TO, Rows.PAIR_LIMIT):
         keys, values = duals.get(name, (None, shadow_price))
         if keys is not None:
-            shadow_price += sum_by(pair_branch(keys) if name is Rows.PAIR_LIMIT else keys, abs(values), len(shadow_price))
+            shadow_price += sum_by(
+                pair_branch(keys) if name is Rows.PAIR_LIMIT else keys, abs(values), len(shadow_price)
+            )
     return shadow_price * (shadow_price > _BINDING * _dearest(duals))
 
 

@@ -42,7 +42,9 @@ def _units(found: dict[str, Any]) -> list[str]:
 
 
 def _verdict(found: dict[str, Any], two_cases: bool) -> list[str]:
-    lines = [f"the {which} solution is infeasible" for which, ok in zip(("first", "second"), found["feasible"]) if not ok]
+    lines = [
+        f"the {which} solution is infeasible" for which, ok in zip(("first", "second"), found["feasible"]) if not ok
+    ]
     gaps = " and ".join("none" if gap is None else f"${gap:,.2f}" for gap in found["proven_gap"])
     if found["within_proven_gap"] is None:
         return [*lines, "no proven gap says whether the difference matters; solve with --cost-gap, and keep the logs"]

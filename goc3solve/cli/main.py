@@ -162,7 +162,12 @@ def compare(**settings: Any) -> int:
 @click.argument("source", metavar="FOLDER|NETWORK.m|NETWORK.mat|NETWORK.raw|FLEET.json", type=FILE)
 @click.option("--output", type=FILE, required=True, metavar="CASE", help="The case file to write.")
 @click.option("--fleet", type=FILE, metavar="FLEET.json", help="PGLib-UC units, in place of the network's generators.")
-@click.option("--profile", type=FILE, metavar="FILE.csv", help="By period: the total load, or a column for each bus, area or generator.")
+@click.option(
+    "--profile",
+    type=FILE,
+    metavar="FILE.csv",
+    help="By period: the total load, or a column for each bus, area or generator.",
+)
 @click.option("--division", type=click.IntRange(1, 3), metavar="1|2|3", help="Its intervals.")
 @click.option("--from", "start", metavar="DATE", help="A folder's first hour, such as 2020-07-06 or 2020-07-06T13:00.")
 @click.option("--hours", type=click.IntRange(min=1), metavar="N", help="How many of a folder's hours. Default: 24.")

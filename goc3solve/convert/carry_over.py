@@ -23,7 +23,10 @@ _SETTINGS: dict[str, dict[str, str | None]] = {
 def carry_over(document: Item, earlier: Case, solution: Solution, notes: Notes) -> None:
     if broken := broken_constraints(earlier, solution, allow_switching=True):
         raise InputError(f"the earlier solution is infeasible: '{broken[0].uid}' breaks {broken[0].key}")
-    states, network = _device_states(earlier, solution, document["network"]["general"]["base_norm_mva"], notes), document["network"]
+    states, network = (
+        _device_states(earlier, solution, document["network"]["general"]["base_norm_mva"], notes),
+        document["network"],
+    )
     if not any(device["uid"] in states for device in network[DEVICES]):
         raise InputError("the earlier case has none of this case's devices")
     for device, series in zip(network[DEVICES], document["time_series_input"][DEVICES]):
@@ -36,7 +39,9 @@ def carry_over(document: Item, earlier: Case, solution: Solution, notes: Notes) 
         for item in network[section]:
             for key in settings.keys() & ends.get(item["uid"], {}).keys():
                 value, limit = ends[item["uid"]][key][-1].item(), settings[key]
-                item["initial_status"][key] = min(max(value, item[f"{limit}_lb"]), item[f"{limit}_ub"]) if limit else value
+                item["initial_status"][key] = (
+                    min(max(value, item[f"{limit}_lb"]), item[f"{limit}_ub"]) if limit else value
+                )
 
 
 def _device_states(case: Case, solution: Solution, base: float, notes: Notes) -> dict[str, Item]:

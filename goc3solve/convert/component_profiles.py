@@ -43,7 +43,9 @@ class Targets:
         numbers = {text for text in bare.values() if text.isdecimal()}
         kinds = [kind for kind, known in (("area", self.areas), ("bus", self.buses)) if numbers and numbers <= known]
         if len(kinds) > 1:
-            raise InputError(f"'{min(numbers)}' may be an area or a bus; write 'area {min(numbers)}' or 'bus {min(numbers)}'")
+            raise InputError(
+                f"'{min(numbers)}' may be an area or a bus; write 'area {min(numbers)}' or 'bus {min(numbers)}'"
+            )
         by_name = self.by_name | {number: (kind, number) for kind in kinds for number in numbers}
         found = [
             (column, by_name.get(plain(bare[column.name])) or by_name.get(plain(_LOAD.sub("", bare[column.name]))))

@@ -13,7 +13,19 @@ from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_text, reading
 from goc3solve.data.graph import bridges
 
-_HEADINGS = {"uid", "branch", "branches", "line", "component", "contingency", "outage", "name", "from", "frombus", "fbus"}
+_HEADINGS = {
+    "uid",
+    "branch",
+    "branches",
+    "line",
+    "component",
+    "contingency",
+    "outage",
+    "name",
+    "from",
+    "frombus",
+    "fbus",
+}
 
 
 def radial_branches(network: Item) -> set[str]:

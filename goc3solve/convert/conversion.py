@@ -82,7 +82,9 @@ def _moment(given: str | date | None) -> datetime | None:
     try:
         return None if given is None else datetime.fromisoformat(str(given).strip()).replace(tzinfo=None)
     except ValueError:
-        raise InputError(f"from: {given!r} is not a date such as 2020-07-06, or a time such as 2020-07-06T13:00") from None
+        raise InputError(
+            f"from: {given!r} is not a date such as 2020-07-06, or a time such as 2020-07-06T13:00"
+        ) from None
 
 
 def _end(case: Case) -> datetime | None:

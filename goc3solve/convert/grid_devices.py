@@ -14,7 +14,9 @@ from goc3solve.data.errors import InputError
 from goc3solve.data.labels import description
 
 
-def add_loads(case: CaseBuilder, grid: Grid, common: list[float], notes: Notes, own: dict[str, list[float]] | None = None) -> None:
+def add_loads(
+    case: CaseBuilder, grid: Grid, common: list[float], notes: Notes, own: dict[str, list[float]] | None = None
+) -> None:
     """The factors by period are `common`, but for the loads that have their `own`, by uid."""
     notes.assumed("loads are fixed and worth nothing, so -z is the cost of serving them")
     for load in grid.loads:

@@ -26,7 +26,9 @@ def add_network(case: CaseBuilder, grid: Grid, notes: Notes) -> None:
         if lowest > bus["vmin"]:
             notes.assumed(f"a voltage of at least {_LEAST_VOLTAGE} pu", uid)
         labels = {key: bus[own] for own, key in _LABELS.items() if bus.get(own, "") != ""}
-        case.bus(uid, vm_lb=lowest, vm_ub=min(bus["vmax"], _MOST_VOLTAGE), base_nom_volt=bus["base_kv"] or 1.0, **labels)
+        case.bus(
+            uid, vm_lb=lowest, vm_ub=min(bus["vmax"], _MOST_VOLTAGE), base_nom_volt=bus["base_kv"] or 1.0, **labels
+        )
     for branch in grid.branches:
         _add_branch(case, branch, notes)
     for shunt in grid.shunts:

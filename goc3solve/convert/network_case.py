@@ -44,7 +44,9 @@ def network_case(
     with reading(sheet or source):
         common, own = _load_factors(profile, grid, fleet, hours, notes) if profile else (None, {})
         available = {uid: each for (kind, uid), each in profile.parts.items() if kind == "generator"} if profile else {}
-        by_period = {uid: _by_period(each.values, profile.hours if profile else None, hours) for uid, each in available.items()}
+        by_period = {
+            uid: _by_period(each.values, profile.hours if profile else None, hours) for uid, each in available.items()
+        }
     with reading(source):
         _fill(case, grid, fleet, common, own, penalties, notes)
     for uid, each in available.items():

@@ -65,7 +65,7 @@ def read_profile(path: Path, targets: Targets | None = None) -> Profile:
         others = [column for column in columns if all(column is not own for own, _ in named)]
         load = _total_beside_parts(others) if named else _load_column(columns)
         hours = period_hours([each for each in others if each is not load and tells_time(each) and not _rank(each)])
-        total = load and _in_units(load.numbers("load"), load, hours)
+        total = _in_units(load.numbers("load"), load, hours) if load else None
         if total and not any(total.values):
             raise InputError("has no load above 0")
         parts = {target: _in_units(own.numbers(f"value of '{own.name}'"), own, hours) for own, target in named}
@@ -77,7 +77,11 @@ def read_profile(path: Path, targets: Targets | None = None) -> Profile:
 
 def _total_beside_parts(others: list[Column]) -> Column | None:
     """Any other column must be a time or a price, since a misspelt name would leave a load as it is."""
-    totals = [column for column in others if _TOTAL.fullmatch(" ".join(sorted(column.words - _UNIT_WORDS))) and not re.search(r"\d", column.name)]
+    totals = [
+        column
+        for column in others
+        if _TOTAL.fullmatch(" ".join(sorted(column.words - _UNIT_WORDS))) and not re.search(r"\d", column.name)
+    ]
     for column in others:
         timed = tells_time(column) and not re.search(r"\d", column.name)
         if column.numeric and not (timed or column in totals[:1] or column.words & _PRICE):
@@ -114,7 +118,9 @@ def _unit(column: Column) -> re.Match[str] | None:
 def _in_units(values: list[float], column: Column, hours: list[float] | None) -> Readings:
     marked = any(cell.endswith("%") for cell in column.cells)
     if marked or column.words & _PERCENT:
-        return Readings([value / (1 if cell.endswith("%") else 100) for value, cell in zip(values, column.cells)], "factor")
+        return Readings(
+            [value / (1 if cell.endswith("%") else 100) for value, cell in zip(values, column.cells)], "factor"
+        )
     if unit := _unit(column):
         per_hour = unit[2] and not re.search(r"h\s*/\s*h", column.name.lower())
         lengths = hours if hours and per_hour else [1.0] * len(values)

@@ -115,7 +115,11 @@ def _report_other_fields(case: Struct, notes: Notes) -> None:
 
 def _add_labels(buses: list[Item], generators: list[Item], case: Struct) -> None:
     """A list of generators' names may have three columns, as RTS-GMLC's has: the name, the type and the fuel."""
-    for items, key, field in ((buses, "name", "bus_name"), (generators, "name", "gen_name"), (generators, "fuel", "genfuel")):
+    for items, key, field in (
+        (buses, "name", "bus_name"),
+        (generators, "name", "gen_name"),
+        (generators, "fuel", "genfuel"),
+    ):
         texts = _texts(case.get(field))
         if items and len(texts) == 3 * len(items) and field == "gen_name":
             for item, fuel in zip(items, texts[2::3]):

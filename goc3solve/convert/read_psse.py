@@ -89,7 +89,11 @@ def _report_the_rest(raw: RawFile, notes: Notes) -> None:
 def _bus(bus: Item) -> Item:
     limits = {"vmax": bus.get("NVHI", 1.1), "vmin": bus.get("NVLO", 0.9)}
     labels = {"name": bus["NAME"].strip(), "area": f"{bus['AREA']:g}", "zone": f"{bus['ZONE']:g}"}
-    return {"id": bus["I"], "kind": "ISOLATED" if bus["IDE"] == _ISOLATED else "PQ", "base_kv": bus["BASKV"]} | limits | labels
+    return (
+        {"id": bus["I"], "kind": "ISOLATED" if bus["IDE"] == _ISOLATED else "PQ", "base_kv": bus["BASKV"]}
+        | limits
+        | labels
+    )
 
 
 def _load(load: Item, voltage: float) -> Item:

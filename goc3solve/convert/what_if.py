@@ -34,7 +34,9 @@ class Edit:
 
     def scale_load(self, factor: Profile, buses: Sequence[str | int] | None, area: str | int | None) -> None:
         factors, chosen = self._by_period("factor", factor), {bus["uid"] for bus in self._buses(buses, area)}
-        others = {item["uid"] + end for item in (*self.network[DEVICES], *self.network["dc_line"]) for end in _COMPANIONS}
+        others = {
+            item["uid"] + end for item in (*self.network[DEVICES], *self.network["dc_line"]) for end in _COMPANIONS
+        }
         loads = [each for each in self.network[DEVICES] if each["device_type"] == "consumer" and each["bus"] in chosen]
         if not (loads := [load for load in loads if load["uid"] not in others]):
             raise InputError("there is no load to scale at those buses")
@@ -54,7 +56,10 @@ class Edit:
         units = [self._find(name, "device", (DEVICES,)) for name in names] + (self._burning(fuel) if fuel else [])
         if not units:
             raise InputError("name at least one unit, or a fuel")
-        factor, flat = _number("factor", factor, least=0.0), None if price is None else _number("price", price) * self.base
+        factor, flat = (
+            _number("factor", factor, least=0.0),
+            None if price is None else _number("price", price) * self.base,
+        )
         for unit in {unit["uid"]: unit for unit in units}.values():
             series = self._series[unit["uid"]]
             series["cost"] = [
@@ -71,7 +76,10 @@ class Edit:
         capacity, least, reactive = (size[name] / self.base for name in ("capacity_mw", "minimum_mw", "reactive_mvar"))
         if least > capacity:
             raise InputError("minimum_mw: exceeds capacity_mw")
-        upper = np.minimum(self._by_period("available_mw", size["capacity_mw"] if available is None else available) / self.base, capacity)
+        upper = np.minimum(
+            self._by_period("available_mw", size["capacity_mw"] if available is None else available) / self.base,
+            capacity,
+        )
         free, builder = not (least or size["no_load_cost"] or size["startup_cost"]), CaseBuilder(self.hours)
         device = builder.committed(
             uid, self._bus(bus)["uid"], "producer", [[size["price"] * self.base, capacity + SPARE_WIDTH]],
@@ -102,14 +110,20 @@ class Edit:
     def _burning(self, fuel: str) -> list[Item]:
         fuels = [name_and_fuel(str(device.get("description", "")))[1] for device in self.network[DEVICES]]
         if not (found := [each for each, own in zip(self.network[DEVICES], fuels) if own.lower() == str(fuel).lower()]):
-            raise InputError(f"fuel: no unit has {fuel!r}; the case names {', '.join(sorted(set(fuels) - {''})) or 'none'}")
+            raise InputError(
+                f"fuel: no unit has {fuel!r}; the case names {', '.join(sorted(set(fuels) - {''})) or 'none'}"
+            )
         return found
 
     def _find(self, name: object, what: str, sections: Sequence[str]) -> Item:
         items, text = [item for section in sections for item in self.network[section]], str(name).strip()
-        found = [item for item in items if item["uid"] == text] or [item for item in items if _name(item) == text.lower() != ""]
+        found = [item for item in items if item["uid"] == text] or [
+            item for item in items if _name(item) == text.lower() != ""
+        ]
         if len(found) != 1:
-            raise InputError(f"{text!r} is the name of {len(found)} components" if found else f"the case has no {what} {text!r}")
+            raise InputError(
+                f"{text!r} is the name of {len(found)} components" if found else f"the case has no {what} {text!r}"
+            )
         return found[0]
 
 
@@ -127,7 +141,9 @@ def _scale(load: Item, series: Item, factors: np.ndarray, hours: list[float]) ->
     """Ramps grow by as much as the factors' own changes need."""
     for key in ("p_lb", "p_ub", "q_lb", "q_ub"):
         series[key] = (np.array(series[key], float) * factors).tolist()
-    series["cost"] = [[[price, float(width) * k] for price, width in blocks] for blocks, k in zip(series["cost"], factors.tolist())]
+    series["cost"] = [
+        [[price, float(width) * k] for price, width in blocks] for blocks, k in zip(series["cost"], factors.tolist())
+    ]
     for blocks in filter(None, series["cost"]):
         min(blocks, key=lambda block: float(block[0]))[1] += 1e-9  # rounding must not leave them below p_ub
     load |= {key: float(load[key]) * float(factors.max()) for key in _SIZES if key in load}

@@ -90,7 +90,11 @@ def read_leniently(case: Case, path: str | Path, default: Solution) -> tuple[Sol
             items = output.get(name)  # type: ignore[union-attr]
             if isinstance(items, list) and all(isinstance(item, dict) and "uid" in item for item in items):
                 given, wanted = {str(as_text(item["uid"])) for item in items}, set(section.uid)
-                lacking = [item for item in _listed(case, default)[name] if item["uid"] not in given] if wanted - given else []
+                lacking = (
+                    [item for item in _listed(case, default)[name] if item["uid"] not in given]
+                    if wanted - given
+                    else []
+                )
                 items[:] = [item for item in items if str(as_text(item["uid"])) in wanted]
                 items += orjson.loads(orjson.dumps(lacking, option=orjson.OPT_SERIALIZE_NUMPY))
                 missing += [item["uid"] for item in lacking]

@@ -51,7 +51,9 @@ def _delivered_prices(
     return np.median(lossless + congestion, axis=1, keepdims=True) - congestion
 
 
-def unexplained(case: Case, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits, ptdfs: sparse.csr_array) -> Floats:
+def unexplained(
+    case: Case, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits, ptdfs: sparse.csr_array
+) -> Floats:
     """By (p or q, period, device), the part of a solve's AC prices that the balance and the limits do not give."""
     prices = Prices.of(case, duals)
     real = prices.p - state.weights * _delivered_prices(case, state, duals, limits, ptdfs)
@@ -75,7 +77,9 @@ def _network_penalties(case: Case, plan: Plan) -> Floats:
     return operation.imbalance + case.overload_price * case.hours * operation.overload.sum(axis=1) + sum(after_outages)
 
 
-def add_cuts(builder: CouplingBuilder, plan: Plan, trials: list[Plan], changes: list[Floats], settings: DecompositionSettings) -> None:
+def add_cuts(
+    builder: CouplingBuilder, plan: Plan, trials: list[Plan], changes: list[Floats], settings: DecompositionSettings
+) -> None:
     """One for each trial, period and region. `changes` are those of the unexplained prices, from the plan's."""
     case, t = builder.case, np.arange(builder.case.periods)[:, None]
     region, sign, columns = regions(case), case.devices.sign, builder.injections
@@ -86,9 +90,17 @@ def add_cuts(builder: CouplingBuilder, plan: Plan, trials: list[Plan], changes: 
     dollars = builder.extras(1.0, 0.0, most, where=most > 0)
     for trial, change in zip(trials, changes):
         here, there = (np.array([p.evaluation.power, p.solution.q]) for p in (plan, trial))
-        steepest, kink = np.zeros((case.periods, count)), there + _depth(case, plan, trial, settings.least_depth)[:, None] * (here - there)
+        steepest, kink = (
+            np.zeros((case.periods, count)),
+            there + _depth(case, plan, trial, settings.least_depth)[:, None] * (here - there),
+        )
         np.maximum.at(steepest, (t, region), abs(change * (ranges > 0)).max(axis=0))
-        slope = sign * change * (abs(change) > settings.slight_slope * steepest[:, region]) / np.maximum(steepest, 1e-300)[:, region]
+        slope = (
+            sign
+            * change
+            * (abs(change) > settings.slight_slope * steepest[:, region])
+            / np.maximum(steepest, 1e-300)[:, region]
+        )
         level, start, end = (sum_by(region, (slope * x).sum(axis=0), count) for x in (here, kink, there))
         convex = (end < level) & (steepest > settings.flat_cut * case.hours[:, None])
         name = (hash(trial.z) % (1 << 16) << 24) + np.arange(count)  # the same for as long as the trial is kept

@@ -76,13 +76,19 @@ class ColumnGeneration:
 
     def least_costs(self, must: Bools, may: Bools, budget: Deadline) -> Floats | None:
         """By device, its least cost less earnings at the present prices, within those statuses."""
-        earnings, probe = self.coupling.earnings(self.master.subproblem_prices())[: self.coupling.outputs], copy.copy(self)
+        earnings, probe = (
+            self.coupling.earnings(self.master.subproblem_prices())[: self.coupling.outputs],
+            copy.copy(self),
+        )
         probe.must, probe.may, count = must, may, len(self.case.devices)
         return probe._ask(earnings.reshape(count, -1, OUTPUTS), np.full(count, np.inf), True, budget)
 
     def solve_master(self) -> None:
         """Find the best mix, move the prices, and forget the offers that have long been of no use."""
-        tolerance = max(self.settings.master_tolerance * min(self._gain, self.turnover), self.settings.least_improvement * self.turnover)
+        tolerance = max(
+            self.settings.master_tolerance * min(self._gain, self.turnover),
+            self.settings.least_improvement * self.turnover,
+        )
         self.master, weight = self.master.solved(self.columns, tolerance)
         columns = replace(self.columns, weight=weight, idle=(self.columns.idle + 1) * (weight == 0))
         self.columns = columns.select(np.flatnonzero(columns.idle <= self.settings.column_life))
@@ -117,17 +123,26 @@ class ColumnGeneration:
         """Unless `everyone` is asked, devices that have long had nothing new to offer take turns."""
         self._rounds += 1
         turn = (np.arange(len(known)) + self._rounds) % self.settings.turns == 0
-        asked = np.flatnonzero(everyone | turn | (self._rounds - self._last_column <= self.settings.turns) | np.isinf(known))
+        asked = np.flatnonzero(
+            everyone | turn | (self._rounds - self._last_column <= self.settings.turns) | np.isinf(known)
+        )
         parts, values = batches(self.case, self.workers, asked), known.copy()
-        tasks = [(Subproblem(part, earnings[part], self.must[:, part], self.may[:, part]), known[part]) for part in parts]
-        found = [result for result in self.workers.map(generate_columns, tasks, budget, brief=True) if result is not None]
+        tasks = [
+            (Subproblem(part, earnings[part], self.must[:, part], self.may[:, part]), known[part]) for part in parts
+        ]
+        found = [
+            result for result in self.workers.map(generate_columns, tasks, budget, brief=True) if result is not None
+        ]
         columns = Columns.join([self.columns, *(new for _, new in found)])
         if len(found) < len(tasks) or len(np.unique(columns.device)) < len(known):
             return None
         for part, (part_values, _) in zip(parts, found):
             values[part] = part_values
         news = values < known - self.settings.least_improvement * self.turnover / len(known)
-        self.columns, self._last_column = columns.normalised(len(known)), np.where(news, self._rounds, self._last_column)
+        self.columns, self._last_column = (
+            columns.normalised(len(known)),
+            np.where(news, self._rounds, self._last_column),
+        )
         return values
 
 

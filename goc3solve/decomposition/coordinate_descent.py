@@ -59,7 +59,9 @@ class _Work(NamedTuple):
     restless: Ints  # owners
 
 
-def descend(owners: Owners, entries: Entries, choices: Choices, rows: Multipliers, tolerance: float, effort: float) -> None:
+def descend(
+    owners: Owners, entries: Entries, choices: Choices, rows: Multipliers, tolerance: float, effort: float
+) -> None:
     """Update the weights and the pulls, until a pass gains less than `tolerance` or `effort` numbers were read."""
     widest, count = int(np.diff(owners.column).max(initial=0)), len(rows.pull)
     first, varying = np.zeros_like(owners.column), np.empty(len(choices.column), np.uint32)

@@ -107,7 +107,9 @@ class Coupling:
         profit = np.maximum(extra * self.extra_lower, extra * self.extra_upper).sum()
         return float(prices @ (self.need - self.give * prices / 2) + device_values.sum() - profit)
 
-    def restricted(self, outputs: Floats, devices: Ints, moving: Bools, more: sparse.csc_array, cost: Floats) -> "Coupling":
+    def restricted(
+        self, outputs: Floats, devices: Ints, moving: Bools, more: sparse.csc_array, cost: Floats
+    ) -> "Coupling":
         """For some devices in some periods, with all other `outputs` held, and `more` extras between 0 and 1."""
         width = outputs[0].size
         own = (devices[:, None] * width + np.arange(width)).ravel()

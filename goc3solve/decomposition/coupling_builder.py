@@ -100,7 +100,12 @@ def _add_active_zones(builder: CouplingBuilder) -> None:
 
 
 def _add_requirements(
-    builder: CouplingBuilder, family: Family, zones: Zones, served: tuple[tuple[int, ...], ...], need: Floats, where: Bools
+    builder: CouplingBuilder,
+    family: Family,
+    zones: Zones,
+    served: tuple[tuple[int, ...], ...],
+    need: Floats,
+    where: Bools,
 ) -> Ints:
     case, t = builder.case, np.arange(builder.case.periods)[:, None]
     name, price = np.arange(need[0].size).reshape(need.shape[1:]), case.hours[:, None, None] * zones.shortfall_price

@@ -54,7 +54,16 @@ class RestrictedMaster:
         first_step[coupling.give > 0] = 1 / coupling.give[coupling.give > 0]  # half way to its shortfall's price
         none, boost = 0 * scale, np.ones(len(scale))
         master = cls(
-            case, settings, coupling, none, coupling.extra_lower, scale, first_step, boost, none, Supply(0 * coupling.cost, none)
+            case,
+            settings,
+            coupling,
+            none,
+            coupling.extra_lower,
+            scale,
+            first_step,
+            boost,
+            none,
+            Supply(0 * coupling.cost, none),
         )
         return master.at(typical * (coupling.family == Family.BALANCE))
 
@@ -83,13 +92,24 @@ class RestrictedMaster:
         supply = self.supply.changed(entries, np.append(columns.weight @ columns.outputs, self.extras))
         shortfall = coupling.need - supply.rows
         damping = 1 / (1 + step * coupling.give)
-        rows = Multipliers(damping * (self.prices + step * shortfall), damping * step, coupling.lowest, coupling.highest)
+        rows = Multipliers(
+            damping * (self.prices + step * shortfall), damping * step, coupling.lowest, coupling.highest
+        )
         owners, choices = self._choices(columns)
-        descend(owners, entries, choices, rows, tolerance, self.settings.master_effort * max(self.case.devices.p_ub.size, self.settings.least_cells))
+        descend(
+            owners,
+            entries,
+            choices,
+            rows,
+            tolerance,
+            self.settings.master_effort * max(self.case.devices.p_ub.size, self.settings.least_cells),
+        )
         weight, _, at_upper = np.split(choices.weight, [len(columns.cost), len(columns.cost) + len(self.extras)])
         extras = coupling.extra_lower + at_upper * (coupling.extra_upper - coupling.extra_lower)
         drift = self.at(rows.pull).prices - self.prices
-        change = np.select([drift * self.drift > 0, drift * self.drift < 0], [self.settings.faster, self.settings.slower], 1.0)
+        change = np.select(
+            [drift * self.drift > 0, drift * self.drift < 0], [self.settings.faster, self.settings.slower], 1.0
+        )
         boost = np.clip(self.boost * change, *self.settings.step_range)
         return replace(self, extras=extras, boost=boost, drift=drift, supply=supply).at(rows.pull), weight
 
@@ -104,7 +124,9 @@ class RestrictedMaster:
         extra, limits = np.tile(np.arange(len(self.extras)), 2), np.append(coupling.extra_lower, coupling.extra_upper)
         owner = np.append(columns.device, devices + extra)
         order = np.argsort(owner, kind="stable")
-        at_upper = (self.extras - coupling.extra_lower) / np.maximum(coupling.extra_upper - coupling.extra_lower, 1e-300)
+        at_upper = (self.extras - coupling.extra_lower) / np.maximum(
+            coupling.extra_upper - coupling.extra_lower, 1e-300
+        )
         output_cost, extra_cost = np.split(coupling.cost, [coupling.outputs])
         choices = Choices(
             order=order,

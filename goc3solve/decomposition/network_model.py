@@ -70,7 +70,9 @@ class NetworkModel:
         """Around an AC solution, with whose prices it agrees."""
         trials = [trial for trial in others if (trial.solution.closed == plan.solution.closed).all()]
         self.expect(plan.evaluation.summary["z_cost"])
-        builder, changes = self._around(Linearisation.measured(self.case, plan), plan.evaluation.power, plan.duals, trials)
+        builder, changes = self._around(
+            Linearisation.measured(self.case, plan), plan.evaluation.power, plan.duals, trials
+        )
         add_cuts(builder, plan, trials, changes, self.settings)
         return builder.coupling()
 
@@ -135,7 +137,9 @@ class NetworkModel:
             [branch_limits(case, state, chosen), transfer_limits(case, state, self.pool.transfers), after, turned]
         )
 
-    def _builder(self, state: Linearisation, limits: FlowLimits, ptdfs: sparse.csr_array, outages: OutageModel) -> CouplingBuilder:
+    def _builder(
+        self, state: Linearisation, limits: FlowLimits, ptdfs: sparse.csr_array, outages: OutageModel
+    ) -> CouplingBuilder:
         builder, self._state, self._held = CouplingBuilder.without_network(self.case), state, limits
         add_flow_rows(builder, state, limits, ptdfs, outages)
         return builder

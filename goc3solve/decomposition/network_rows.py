@@ -27,7 +27,9 @@ def add_flow_rows(
     buses, count = len(case.buses), len(devices)
     index = ptdfs.indices + np.repeat(buses * limits.period, np.diff(ptdfs.indptr))
     spread = sparse.csr_array((ptdfs.data, index, ptdfs.indptr), (len(limits.flow), case.periods * buses))
-    rows = _add_limits(builder, limits, limits.direction * (limits.flow - spread @ delivered.ravel()) - limits.most, outages)
+    rows = _add_limits(
+        builder, limits, limits.direction * (limits.flow - spread @ delivered.ravel()) - limits.most, outages
+    )
     at_buses = (buses * t[:, None] + devices.bus).ravel(), np.arange(case.periods * count)
     by_device = spread @ sparse.csr_array((worth.ravel(), at_buses), (case.periods * buses, case.periods * count))
     lengths = np.diff(by_device.indptr)

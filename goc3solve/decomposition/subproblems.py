@@ -59,7 +59,9 @@ def solve_exactly(context: Context, subproblem: Subproblem) -> Schedules:
     energy = EnergyLimits.of(case)
     power = np.zeros(case.devices.p_ub.shape)
     power[:, subproblem.devices] = solved.output[..., POWER].T
-    missed = np.isin(subproblem.devices, energy.device[energy.excess(power) > 0]) | unschedulable(case, subproblem, solved)
+    missed = np.isin(subproblem.devices, energy.device[energy.excess(power) > 0]) | unschedulable(
+        case, subproblem, solved
+    )
     for k in np.flatnonzero(missed & np.isfinite(solved.value)).tolist():
         if context.left > 0:
             solve_by_milp(context, subproblem, k, solved)
@@ -81,7 +83,9 @@ def solve_by_milp(context: Context, subproblem: Subproblem, k: int, solved: Sche
         Builder(case, case.horizon),
         earns.reserves > case.hours[:, None, None] * case.devices.reserve_price,
     )
-    status, output = add_scheduled_devices(model, subproblem.must[:, k, None], subproblem.may[:, k, None], offered=offered)
+    status, output = add_scheduled_devices(
+        model, subproblem.must[:, k, None], subproblem.may[:, k, None], offered=offered
+    )
     for columns, price in zip(vars(output).values(), vars(earns).values()):
         model.charge(columns, -price)
     result = solve_linear(model.problem(), Limits(context.until, 1e-9), context.backends)

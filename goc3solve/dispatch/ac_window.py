@@ -167,9 +167,7 @@ def _solve_once(
     case, commitment, warm = context.case, window.commitment, all(window.duals)
     model = Builder(case, window.periods)
     start = output_of(commitment, point.solution) if warm else None
-    output = add_committed_devices(
-        model, commitment, start, lazy.ramps, window.energy.select(lazy.energy), lazy.zones
-    )
+    output = add_committed_devices(model, commitment, start, lazy.ramps, window.energy.select(lazy.energy), lazy.zones)
     if screened is not None:
         lazy = replace(lazy, branches=lazy.branches | np.isin(np.arange(len(case.branches)), screened.pairs.branch))
     network = add_limited_network(model, output, point, lazy.branches, outages, controls)
@@ -177,7 +175,9 @@ def _solve_once(
         injection = injections(case, point.readings.power, point.solution.q)[0, 0]
         add_outages_by_injections(model, network, output, screened, point.solution, injection)
     problem = model.problem(window.duals if warm else None)
-    result = solve_nonlinear(problem, Limits(context.until, max(effort.gap, effort.accuracy * spend_share(point))), context.backends)
+    result = solve_nonlinear(
+        problem, Limits(context.until, max(effort.gap, effort.accuracy * spend_share(point))), context.backends
+    )
     if result.x is None or result.duals is None:
         return None
     solution = with_output(network.settings(case, result.x, point.solution), commitment, output.values(result.x))

@@ -29,7 +29,9 @@ def add_committed_devices(
     return output
 
 
-def add_relaxed_devices(model: Builder, price_transitions: bool, price_operation: bool = True) -> tuple[Statuses, Output]:
+def add_relaxed_devices(
+    model: Builder, price_transitions: bool, price_operation: bool = True
+) -> tuple[Statuses, Output]:
     """Statuses are fractional, and nothing links the periods."""
     status = add_relaxed_status(model, price_transitions, price_operation)
     output = add_dispatch(model, status)

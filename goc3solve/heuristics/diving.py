@@ -28,8 +28,13 @@ def dived(root: ColumnGeneration, settings: HeuristicSettings, budget: Deadline)
             break
         affordable = budget.left * passes / max(budget.elapsed - began, 1e-9) if passes else np.inf
         needed = 2 * np.log1p(count)  # passes times share: settling a device tends to split another
-        chosen = _most_certain(generation, on, fractional, max(settings.fixed_share, needed / max(affordable, needed)), settings.round_up)
-        fixed, nearest = chosen & (fractional | visited), nearest_statuses(generation, settings)  # a second visit fixes every period
+        chosen = _most_certain(
+            generation, on, fractional, max(settings.fixed_share, needed / max(affordable, needed)), settings.round_up
+        )
+        fixed, nearest = (
+            chosen & (fractional | visited),
+            nearest_statuses(generation, settings),
+        )  # a second visit fixes every period
         visited |= chosen
         generation.restrict(generation.must | (fixed & nearest), generation.may & ~(fixed & ~nearest))
         generation.solve_master()
@@ -70,7 +75,9 @@ def regrets(priced: ColumnGeneration, root: ColumnGeneration, on: Bools, budget:
     return None if held is None or free is None else np.maximum(held - free, 0)
 
 
-def _forced_away(generation: ColumnGeneration, anchor: Bools, settings: HeuristicSettings, budget: Deadline) -> ColumnGeneration:
+def _forced_away(
+    generation: ColumnGeneration, anchor: Bools, settings: HeuristicSettings, budget: Deadline
+) -> ColumnGeneration:
     """Fix the devices whose mix leans away from `anchor` at all, to the schedule that it leans to."""
     while budget.left:
         columns, undecided = generation.columns, (generation.must != generation.may).any(axis=0)
@@ -98,6 +105,8 @@ def _most_certain(generation: ColumnGeneration, on: Floats, fractional: Bools, s
 def nearest_statuses(generation: ColumnGeneration, settings: HeuristicSettings) -> Bools:
     """By (period, device), the statuses of the offer in use that is most like the mix."""
     columns, on = generation.columns, generation.statuses()
-    likeness = np.where(columns.weight > 0, (columns.on * (on.T[columns.device] - settings.round_up)).sum(axis=1), -np.inf)
+    likeness = np.where(
+        columns.weight > 0, (columns.on * (on.T[columns.device] - settings.round_up)).sum(axis=1), -np.inf
+    )
     order = np.lexsort((-likeness, columns.device))
     return columns.on[order[np.searchsorted(columns.device[order], np.arange(on.shape[1]))]].T

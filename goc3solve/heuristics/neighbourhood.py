@@ -30,7 +30,9 @@ class Neighbourhood:
 
 
 class Neighbourhoods:
-    def __init__(self, case: Case, costs: ReducedCosts, gap: float, settings: HeuristicSettings, rng: np.random.Generator) -> None:
+    def __init__(
+        self, case: Case, costs: ReducedCosts, gap: float, settings: HeuristicSettings, rng: np.random.Generator
+    ) -> None:
         """A status whose change loses more than the `gap` is in no better commitment."""
         self.case, self.costs, self.curves, self.gap, self.rng = case, costs, costs.curves, gap, rng
         self.settings = settings
@@ -55,7 +57,9 @@ class Neighbourhoods:
     def freeing(self, free: Bools) -> Neighbourhood:
         """Just those statuses. They are few, so they get more helpers each."""
         remoteness = self._remoteness(self.rng.choice(np.flatnonzero(free.any(axis=0))))
-        return self._with_helpers(free, free.sum(axis=1) > 0, remoteness, self.settings.helpers * int(free.sum()), False)
+        return self._with_helpers(
+            free, free.sum(axis=1) > 0, remoteness, self.settings.helpers * int(free.sum()), False
+        )
 
     def _with_helpers(self, free: Bools, during: Bools, remoteness: Floats, cells: int, whole: bool) -> Neighbourhood:
         moving = np.convolve(during, np.ones(2 * _MARGIN + 1))[_MARGIN:-_MARGIN] > 0
@@ -69,7 +73,9 @@ class Neighbourhoods:
 
     def _cheapest_flips(self, during: Bools, remoteness: Floats, cells: int) -> Bools:
         size = self.size ** self.rng.choice([0.0, 0.5, 1.0])  # small devices fill gaps, and large ones make them
-        rank = np.log((self.costs.loss + self.slight) / size) - _FRACTIONAL_BONUS * (self.costs.fractional > _FRACTIONAL)
+        rank = np.log((self.costs.loss + self.slight) / size) - _FRACTIONAL_BONUS * (
+            self.costs.fractional > _FRACTIONAL
+        )
         rank += remoteness + self.settings.noise * self.rng.gumbel(size=len(size))
         rank[~(self.flippable & during[:, None])] = np.inf
         free = np.zeros(rank.shape, bool)

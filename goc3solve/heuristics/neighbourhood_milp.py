@@ -37,7 +37,9 @@ class NeighbourhoodMilp:
     tolerance: float  # dollars
 
     @classmethod
-    def of(cls, coupling: Coupling, part: Neighbourhood, at: Candidate, offers: AggregateOffers, tolerance: float) -> Self:
+    def of(
+        cls, coupling: Coupling, part: Neighbourhood, at: Candidate, offers: AggregateOffers, tolerance: float
+    ) -> Self:
         local = coupling.restricted(at.outputs, part.devices, part.moving, offers.columns, offers.cost)
         own = at.on[:, part.devices], at.outputs[part.devices]
         return cls(part.devices, part.free, part.moving, part.whole, *own, local, len(offers.cost), tolerance)
@@ -72,4 +74,6 @@ def propose(context: Context, sub: NeighbourhoodMilp) -> Proposal | None:
     on = best.x[status.on] > 0.5
     outputs = np.where(sub.moving[:, None], by_device(output.values(best.x)), sub.outputs)
     gain = (present.objective - best.objective) * schedulable(case, on).all()
-    return Proposal(on, outputs, best.x[extras[len(extras) - sub.offers :]], gain, exhausted, 1 - context.left / seconds)
+    return Proposal(
+        on, outputs, best.x[extras[len(extras) - sub.offers :]], gain, exhausted, 1 - context.left / seconds
+    )

@@ -38,7 +38,9 @@ def reduced_costs(generation: ColumnGeneration, on: Bools, budget: Deadline) -> 
         )
         for part in parts
     ]
-    found = [result for result in generation.workers.map(_flip_statuses, tasks, budget, brief=True) if result is not None]
+    found = [
+        result for result in generation.workers.map(_flip_statuses, tasks, budget, brief=True) if result is not None
+    ]
     if len(found) < len(parts):
         return None
     order = np.argsort(np.concatenate(parts))
@@ -46,7 +48,9 @@ def reduced_costs(generation: ColumnGeneration, on: Bools, budget: Deadline) -> 
     loss = np.maximum(np.where(on, advantage.T, -advantage.T), 0)
     loss[on & (advantage.T >= 0) & _free_to_run(case)] = np.inf
     curves = SupplyCurves.of(case, coupling, prices, np.moveaxis(power, 0, 2), scale)
-    return ReducedCosts(loss, abs(generation.statuses() - on), flexibility, curves, coupling.dual_value(prices, earnings, values))
+    return ReducedCosts(
+        loss, abs(generation.statuses() - on), flexibility, curves, coupling.dual_value(prices, earnings, values)
+    )
 
 
 def _flip_statuses(context: Context, subproblem: Subproblem, on: Bools, typical_price: float) -> tuple[Floats, ...]:
@@ -56,7 +60,9 @@ def _flip_statuses(context: Context, subproblem: Subproblem, on: Bools, typical_
     dearer_power, dearer_reserves = np.zeros((2, *earnings.shape))
     scale = np.maximum(abs(earnings[..., POWER]), typical)
     dearer_power[..., POWER] = scale * case.devices.sign[subproblem.devices, None]
-    dearer_reserves[..., real] = (earnings[..., real] > 0) * np.maximum(earnings[..., real], _RESERVE_WORTH * typical[:, None])
+    dearer_reserves[..., real] = (earnings[..., real] > 0) * np.maximum(
+        earnings[..., real], _RESERVE_WORTH * typical[:, None]
+    )
 
     def outputs(change: Floats) -> Floats:
         return solve_subproblem(case, Subproblem(subproblem.devices, earnings + change, on, on)).output

@@ -48,7 +48,9 @@ class _Drawn:
 class Search:
     """A result that clashes with a better one is not lost: a crossover MILP frees the statuses that it changed."""
 
-    def __init__(self, coupling: Coupling, parts: Neighbourhoods, sizing: Sizing, start: Candidate, least: float) -> None:
+    def __init__(
+        self, coupling: Coupling, parts: Neighbourhoods, sizing: Sizing, start: Candidate, least: float
+    ) -> None:
         """`least` is the least gain that counts."""
         self.coupling, self.parts, self.sizing, self.best, self._least = coupling, parts, sizing, start, least
         self.exhausted = not parts.flippable.any()  # whether the market holds nothing better
@@ -93,7 +95,9 @@ class Search:
 
     def _crossing(self) -> bool:
         """One at a time, or they would clash again."""
-        return self.parts.settings.crossover and bool(self._clashed) and all(drawn.cells for drawn in self._drawn.values())
+        return (
+            self.parts.settings.crossover and bool(self._clashed) and all(drawn.cells for drawn in self._drawn.values())
+        )
 
     def _take_clashed(self) -> Bools:
         free = self._clashed.pop()
@@ -107,7 +111,9 @@ class Search:
         options = [best, alone]
         if best is not origin and not _overlap(origin, best, sub):
             both = self._applied(best, drawn, sub, proposal)
-            charges = [self.coupling.charge(self.coupling.completed(c.outputs.ravel())) for c in (both, best, alone, origin)]
+            charges = [
+                self.coupling.charge(self.coupling.completed(c.outputs.ravel())) for c in (both, best, alone, origin)
+            ]
             if schedulable(self.parts.case.with_devices(sub.devices), both.on[:, sub.devices]).all():
                 options.append(Candidate(both.on, both.outputs, float(both.gain - np.dot(charges, [1, -1, -1, 1]))))
         self.best = max(options, key=lambda candidate: candidate.gain)

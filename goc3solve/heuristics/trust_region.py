@@ -62,7 +62,14 @@ class TrustRegion:
         return max(min(self.devices, devices) // self.settings.resizing, _FEWEST)
 
 
-def near(root: ColumnGeneration, on: Bools, devices: int, settings: HeuristicSettings, rng: np.random.Generator, budget: Deadline) -> ColumnGeneration | None:
+def near(
+    root: ColumnGeneration,
+    on: Bools,
+    devices: int,
+    settings: HeuristicSettings,
+    rng: np.random.Generator,
+    budget: Deadline,
+) -> ColumnGeneration | None:
     """A copy in which only so many devices may leave the statuses `on`: those that would gain most by it."""
     if not budget.left or (regret := regrets(root, root, on, budget)) is None:
         return None

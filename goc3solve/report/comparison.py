@@ -41,8 +41,12 @@ def comparison(first: Side, second: Side) -> dict[str, Any]:
     """Each list has the two values."""
     sides, units = (first, second), _units(first, second)
     if first.case.periods != second.case.periods:
-        raise InputError(f"the cases have {first.case.periods} and {second.case.periods} periods, so they cannot be compared")
-    energy = [{fuel: float(s.case.hours @ mw) for fuel, mw in by_fuel(s.case, s.evaluation.power).items()} for s in sides]
+        raise InputError(
+            f"the cases have {first.case.periods} and {second.case.periods} periods, so they cannot be compared"
+        )
+    energy = [
+        {fuel: float(s.case.hours @ mw) for fuel, mw in by_fuel(s.case, s.evaluation.power).items()} for s in sides
+    ]
     gaps = _gaps(first, second)
     return {
         "z": [side.evaluation.z for side in sides],
@@ -52,7 +56,9 @@ def comparison(first: Side, second: Side) -> dict[str, Any]:
         "status_changes": sum(unit["status_changes"] for unit in units),
         "units": units,
         "energy_mwh": _paired(*energy),
-        "curtailed_mwh": [float(s.case.base_mva * s.case.hours @ curtailed(s.case, s.evaluation.power).sum(axis=1)) for s in sides],
+        "curtailed_mwh": [
+            float(s.case.base_mva * s.case.hours @ curtailed(s.case, s.evaluation.power).sum(axis=1)) for s in sides
+        ],
         "proven_gap": gaps,
         "within_proven_gap": _within(first, second, gaps),
     }

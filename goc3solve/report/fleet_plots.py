@@ -26,7 +26,9 @@ def dispatch(case: Case, evaluation: Evaluation) -> Figure:
     axes, fuels = figure.subplots(), by_fuel(case, evaluation.power)
     names = sorted(fuels, key=lambda fuel: -fuels[fuel].sum())
     layers = {fuel: fuels[fuel] for fuel in sorted(names[:_MOST_FUELS], key=lambda f: fuels[f].std() / fuels[f].mean())}
-    layers |= {"other fuels": sum(fuels[fuel] for fuel in names[_MOST_FUELS:])} if names[_MOST_FUELS:] else {}
+    layers |= (
+        {"other fuels": np.sum([fuels[fuel] for fuel in names[_MOST_FUELS:]], axis=0)} if names[_MOST_FUELS:] else {}
+    )
     top, unused = np.zeros(case.periods), case.base_mva * curtailed(case, evaluation.power).sum(axis=1)
     for fuel, series in layers.items():
         name = "production" if list(layers) == [UNNAMED] else label(fuel)

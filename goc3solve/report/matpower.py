@@ -61,7 +61,9 @@ def _buses(case: Case, solution: Solution, t: int, numbers: Ints, drawn: Floats,
     """The shunts at branches' ends join those of the buses."""
     buses, branches, shunts, devices, size = case.buses, case.branches, case.shunts, case.devices, len(case.buses)
     admittance = sum_by(shunts.bus, solution.step[t] * np.array([shunts.gs, shunts.bs]), size)
-    admittance += sum_by(branches.fr, solution.closed[t] * np.array([branches.g_fr, branches.b_fr]) / solution.tm[t] ** 2, size)
+    admittance += sum_by(
+        branches.fr, solution.closed[t] * np.array([branches.g_fr, branches.b_fr]) / solution.tm[t] ** 2, size
+    )
     admittance += sum_by(branches.to, solution.closed[t] * np.array([branches.g_to, branches.b_to]), size)
     running = live & devices.is_producer
     kind = np.where(sum_by(devices.bus, running * (devices.q_ub[t] > devices.q_lb[t]), size) > 0, _PV, _PQ)

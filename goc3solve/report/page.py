@@ -79,7 +79,10 @@ def _branch_names(case: Case) -> Array:
     """With their ends. DC lines follow the others."""
     ends = np.where(case.buses.name != "", case.buses.name, case.buses.uid)
     kinds = case.branches, case.dc_lines
-    return np.array([f"{uid} ({ends[fr]} to {ends[to]})" for each in kinds for uid, fr, to in zip(each.uid, each.fr, each.to)], object)
+    return np.array(
+        [f"{uid} ({ends[fr]} to {ends[to]})" for each in kinds for uid, fr, to in zip(each.uid, each.fr, each.to)],
+        object,
+    )
 
 
 def _dearest_bus(case: Case, prices: MarketPrices) -> dict[str, object]:

@@ -119,13 +119,18 @@ def _prices(case: Case, prices: MarketPrices) -> Figure:
 def _price_map(case: Case, prices: MarketPrices) -> Figure | None:
     buses, branches, mean = case.buses, case.branches, case.hours @ prices.real / case.ends[-1]
     place = np.column_stack([buses.longitude, buses.latitude])
-    if np.isnan(place).any(axis=1).mean() > 0.5 or not np.nanmax(place, axis=0).tolist() > np.nanmin(place, axis=0).tolist():
+    if (
+        np.isnan(place).any(axis=1).mean() > 0.5
+        or not np.nanmax(place, axis=0).tolist() > np.nanmin(place, axis=0).tolist()
+    ):
         return None
     figure, (low, high) = new_figure(4.5), np.percentile(mean, [1, 99])
     axes = figure.subplots()
-    axes.add_collection(LineCollection(list(place[np.column_stack([branches.fr, branches.to])]), colors="0.8", linewidths=0.7))
+    axes.add_collection(
+        LineCollection(list(place[np.column_stack([branches.fr, branches.to])]), colors="0.8", linewidths=0.7)
+    )
     size = np.clip(4000 / len(buses), 2, 60)
-    dots = axes.scatter(*place.T, s=size, c=mean, cmap="viridis", vmin=low, vmax=high, zorder=2)
+    dots = axes.scatter(buses.longitude, buses.latitude, s=size, c=mean, cmap="viridis", vmin=low, vmax=high, zorder=2)
     for bus in {int(mean.argmin()), int(mean.argmax())}:
         text = label(f"{buses.name[bus] or buses.uid[bus]}: {mean[bus]:,.2f}")
         axes.annotate(text, tuple(place[bus]), xytext=(6, 6), textcoords="offset points", fontsize=9)

@@ -192,7 +192,11 @@ class Scheduler:
     def _free(self, activity: Activity, brief: bool = False) -> int:
         others = [each for each in (self._root, *self._activities) if each.reserving and each is not activity]
         using = sum(task.batch.activity in others for task in self._running.values())
-        held = 0 if brief or activity.reserving else max(len(others) * max(self.size // _WORKERS_PER_RESERVED, 1) - using, 0)
+        held = (
+            0
+            if brief or activity.reserving
+            else max(len(others) * max(self.size // _WORKERS_PER_RESERVED, 1) - using, 0)
+        )
         return max(self.size - len(self._running) - held, 0)
 
     def _draw(self, batch: _Batch) -> _Running:

@@ -74,7 +74,9 @@ def screen(
     return Screening(excess[:, outages], highest, thinned(pairs, excess) if thin else pairs)
 
 
-def _screen_topology(case: Case, loading: Loading, periods: Ints, outages: Ints, threshold: float, thin: bool) -> Screening:
+def _screen_topology(
+    case: Case, loading: Loading, periods: Ints, outages: Ints, threshold: float, thin: bool
+) -> Screening:
     from goc3solve.scoring.outage_tally import Tally  # numba loads only where contingencies are scored
 
     network, lost, lines = dc_network(case, loading.closed[periods[0]]), lost_components(case), case.branches.line_count

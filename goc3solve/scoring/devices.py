@@ -98,7 +98,9 @@ def _headroom(
 def transition_costs(case: Case, history: History) -> dict[str, Floats]:
     """By (period, device)."""
     devices, states = case.devices, case.devices.startup_states
-    earned = history.start[:, states.device] & (history.off_for[:, states.device] <= states.longest_down_time + TIME_SLACK)
+    earned = history.start[:, states.device] & (
+        history.off_for[:, states.device] <= states.longest_down_time + TIME_SLACK
+    )
     period, state = np.nonzero(earned)
     adjustment = np.zeros(history.start.shape)
     np.minimum.at(adjustment, (period, states.device[state]), states.adjustment[state])

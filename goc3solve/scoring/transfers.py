@@ -29,9 +29,13 @@ class Transfers:
     def loads(self, flow: Floats, reactive: Floats, threshold: float) -> Loads:
         """From flows by (period, component)."""
         rating, lines = np.array(self.branches.emergency_rating), int(self.branches.line_count)
-        room = (np.sqrt(np.maximum((threshold * rating) ** 2 - reactive**2, 0)) - abs(flow[:, : len(rating)])).min(axis=0)
+        room = (np.sqrt(np.maximum((threshold * rating) ** 2 - reactive**2, 0)) - abs(flow[:, : len(rating)])).min(
+            axis=0
+        )
         admittance = self.admittance[: len(rating)]
-        return Loads(self.fr, self.to, admittance, flow.T.copy(), reactive.T.copy(), rating, room, float(threshold), lines)
+        return Loads(
+            self.fr, self.to, admittance, flow.T.copy(), reactive.T.copy(), rating, room, float(threshold), lines
+        )
 
     def outages(self, loads: Loads, lost: Ints) -> Outages:
         return Outages(self.outage_angles(lost), lost, loads.flow[lost], abs(loads.flow[lost]).max(axis=1))

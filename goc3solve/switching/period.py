@@ -36,7 +36,9 @@ class _Topology:
         return self.window.start.closed[0]
 
 
-def search_period(context: Context, window: Window, hints: list[Bools], rejected: Bools, least_gain: float) -> SwitchSearch:
+def search_period(
+    context: Context, window: Window, hints: list[Bools], rejected: Bools, least_gain: float
+) -> SwitchSearch:
     """Try other periods' topologies, then the best-ranked switches: in larger groups while those keep their word."""
     case, rejected = context.case, rejected.copy()
     best = first = _assessed(case, window)

@@ -17,14 +17,19 @@ _STRATEGIES = "monotone", "adaptive"
 
 
 def _summed(index: Any, values: Any, size: int) -> Any:
-    ones = casadi.DM.triplet(list(map(int, index)), list(range(len(index))), casadi.DM.ones(len(index)), size, len(index))
+    ones = casadi.DM.triplet(
+        list(map(int, index)), list(range(len(index))), casadi.DM.ones(len(index)), size, len(index)
+    )
     return casadi.mtimes(ones, values)
 
 
 def _flows(grid: dict[str, Any], vm: Any, va: Any) -> list[Any]:
     """Real and reactive, at the near end and then the far one."""
     near, far = vm[grid["fr"].tolist()] / grid["tap"], vm[grid["to"].tolist()]
-    angle, admittance = va[grid["fr"].tolist()] - va[grid["to"].tolist()] - grid["shift"], 1 / (grid["r"] + 1j * grid["x"])
+    angle, admittance = (
+        va[grid["fr"].tolist()] - va[grid["to"].tolist()] - grid["shift"],
+        1 / (grid["r"] + 1j * grid["x"]),
+    )
     g, b, cos, sin = admittance.real, admittance.imag, near * far * casadi.cos(angle), near * far * casadi.sin(angle)
     charged = b + grid["b"] / 2
     return [
@@ -57,7 +62,13 @@ def solve(grid: dict[str, Any]) -> dict[str, Any]:
     """The faster of Ipopt's two barrier strategies."""
     (problem, given), best = _model(grid), {"seconds": 3600.0, "cost": None, "version": casadi.__version__}
     for strategy in _STRATEGIES:
-        options = {"print_level": 0, "sb": "yes", "tol": 1e-6, "mu_strategy": strategy, "max_wall_time": best["seconds"]}
+        options = {
+            "print_level": 0,
+            "sb": "yes",
+            "tol": 1e-6,
+            "mu_strategy": strategy,
+            "max_wall_time": best["seconds"],
+        }
         solver = casadi.nlpsol("opf", "ipopt", problem, {"ipopt": options, "print_time": False})
         began, cost = time.perf_counter(), float(solver(**given)["f"])
         if (seconds := time.perf_counter() - began) < best["seconds"] and solver.stats()["success"]:

@@ -125,7 +125,10 @@ def answers(settings: Namespace) -> list[Row]:
     for count in (1, 1000, 10_000):  # the first only loads the compiled code
         devices, earnings = rng.integers(len(case.devices), size=count), np.ones((count, case.periods, OUTPUTS))
         earnings[..., POWER] = price
-        subproblem, began = Subproblem(devices, earnings, *(b[:, devices] for b in status_bounds(case))), time.monotonic()
+        subproblem, began = (
+            Subproblem(devices, earnings, *(b[:, devices] for b in status_bounds(case))),
+            time.monotonic(),
+        )
         solve_subproblem(case, subproblem)
         seconds[count] = time.monotonic() - began
     times = {f"{count:,} devices, s": f"{seconds[count]:.2f}" for count in (1000, 10_000)}

@@ -77,5 +77,8 @@ def peer_race(settings: Namespace) -> list[Row]:
         ours = runs.remembered(folder / f"{name}.ours", partial(_ours, goc3solve.convert(network_file(name)).case))
         costs = [runs.percent(row["cost"], published()[name].cost, 3) for row in (ours, theirs)]
         line = {"Network": f"`{name}`", "Ours, s": f"{ours['seconds']:.2f}", "Peer, s": f"{theirs['seconds']:.1f}"}
-        lines.append(line | {"Ratio": f"{theirs['seconds'] / ours['seconds']:.0f}", "Costs above the published": ", ".join(costs)})
+        lines.append(
+            line
+            | {"Ratio": f"{theirs['seconds'] / ours['seconds']:.0f}", "Costs above the published": ", ".join(costs)}
+        )
     return lines

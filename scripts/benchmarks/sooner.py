@@ -89,6 +89,9 @@ def cores(settings: Namespace) -> list[Row]:
         log = runs.remembered(output.with_suffix(".result"), partial(_simulated, case, output, timeout, goal))["log"]
         few, many = (runs.seconds_until(each, goal) for each in (two["log"], log))
         short = f"{(goal - runs.z_by(log)) / (two['score']['z_value'] - two['z']):.2%} short after {timeout:g}"
-        seconds = {"2 workers, s": _seconds(few), f"{WORKERS} simulated, s": _seconds(many) if many < math.inf else short}
+        seconds = {
+            "2 workers, s": _seconds(few),
+            f"{WORKERS} simulated, s": _seconds(many) if many < math.inf else short,
+        }
         lines.append({"Case": f"`{name}`", "Goal": words} | seconds)
     return lines

@@ -129,4 +129,7 @@ def test_pricing_is_compiled_for_the_types_that_it_meets():
     case = goc3solve.read_case(THREE_BUSES)
     pricing, budget = ColumnGeneration(case, Alone(context(case)), DecompositionSettings()), ample()
     pricing.open(at_rest(case))
-    assert pricing.settle(0.0, budget, 2) and len(coordinate_descent._descend.signatures) == len(paths._solve_each.signatures) == 1
+    assert (
+        pricing.settle(0.0, budget, 2)
+        and len(coordinate_descent._descend.signatures) == len(paths._solve_each.signatures) == 1
+    )

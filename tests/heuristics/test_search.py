@@ -1,6 +1,5 @@
 """Large neighbourhood search on a fleet, from its merit order."""
 
-
 import numpy as np
 from helpers import fleet, running
 

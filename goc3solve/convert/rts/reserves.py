@@ -36,7 +36,9 @@ def read_products(folder: Path, series: Series, areas: set[str], periods: int, n
         required = series.of("Reserve", name, "Requirement") or [row.number("Requirement (MW)")] * periods
         categories = frozenset(map(plain, _listed(row, "Eligible Device SubCategories")))
         products.append(Product(direction, row.number("Timeframe (sec)") / 60, within, categories, required))
-        notes.approximated("reserves add up to one ramping reserve each way, with the longest of their timeframes", name)
+        notes.approximated(
+            "reserves add up to one ramping reserve each way, with the longest of their timeframes", name
+        )
     return products
 
 

@@ -57,7 +57,10 @@ class SeriesFile:
             return [(_stamp(record), record, None) for record in records]
         periods = [int(record.number("Period")) for record in records]
         count = max(max(periods) - min(*periods, 1) + 1, 24)
-        return [(_day(each) + (k - min(*periods[:count], 1)) * _DAY / count, each, None) for each, k in zip(records, periods)]
+        return [
+            (_day(each) + (k - min(*periods[:count], 1)) * _DAY / count, each, None)
+            for each, k in zip(records, periods)
+        ]
 
 
 def _day(record: Record) -> datetime:
@@ -87,7 +90,9 @@ class Series:
             notes.dropped("real-time series")
         if ahead and start is None:
             file = self._file(ahead[0])
-            raise InputError(f"{folder}: needs --from, a day from {file.first:%Y-%m-%d} to {file.end - file.step:%Y-%m-%d}")
+            raise InputError(
+                f"{folder}: needs --from, a day from {file.first:%Y-%m-%d} to {file.end - file.step:%Y-%m-%d}"
+            )
 
     def of(self, category: str, name: str, parameter: str, *aliases: str) -> list[float] | None:
         """In MW, by period. The object's column may have one of the `aliases` as its name."""

@@ -53,7 +53,8 @@ def folder_grid(folder: Path, notes: Notes) -> Grid:
         for place, row in zip(at, rows)
     ]
     shunts = [
-        place | {"uid": f"shunt_{place['bus']}", "g": row.number("MW Shunt G", 0.0), "b": row.number("MVAR Shunt B", 0.0)}
+        place
+        | {"uid": f"shunt_{place['bus']}", "g": row.number("MW Shunt G", 0.0), "b": row.number("MVAR Shunt B", 0.0)}
         for place, row in zip(at, rows)
     ]
     branches = [_branch(row, known) for row in table(folder, "branch.csv", "UID", required=len(rows) > 1)]
@@ -74,12 +75,12 @@ def add_regional_loads(case: CaseBuilder, grid: Grid, series: Series, notes: Not
             totals[region] += load["p"]
     given = {region: series.of(*region, "MW Load") for region in totals}
     for load in grid.loads:
-        region = next((region for region in regions(load) if given[region]), None)
-        if region and totals[region]:
-            p, q = ([mw * load[part] / totals[region] for mw in given[region] or []] for part in "pq")
-        elif region:  # no bus there has a load by which to spread it
-            share = sum(region in regions(other) for other in grid.loads)
-            p, q = [mw / share for mw in given[region] or []], [load["q"]] * case.periods
+        own = next((region for region in regions(load) if given[region]), None)
+        if own and totals[own]:
+            p, q = ([mw * load[part] / totals[own] for mw in given[own] or []] for part in "pq")
+        elif own:  # no bus there has a load by which to spread it
+            share = sum(own in regions(other) for other in grid.loads)
+            p, q = [mw / share for mw in given[own] or []], [load["q"]] * case.periods
         else:
             p, q = ([load[part]] * case.periods for part in "pq")
         if any(p) or any(q):
@@ -99,12 +100,20 @@ def _branch(row: Record, buses: set[str]) -> Item:
     ends = {"from_id": bus_of(row, "From Bus", buses), "to_id": bus_of(row, "To Bus", buses)}
     ratings = {"rate_a": row.number("Cont Rating"), "rate_b": row.number("LTE Rating", 0.0)}
     ratings["rate_c"] = row.number("STE Rating", 0.0)
-    circuit = {"r": row.number("R"), "x": row.number("X"), "b": row.number("B", 0.0), "tap": row.number("Tr Ratio", 0.0)}
+    circuit = {
+        "r": row.number("R"),
+        "x": row.number("X"),
+        "b": row.number("B", 0.0),
+        "tap": row.number("Tr Ratio", 0.0),
+    }
     return {"uid": row.label("UID"), "shift": 0.0, "in_service": True} | ends | ratings | circuit | NO_END_SHUNTS
 
 
 def _dc_line(row: Record, buses: set[str], notes: Notes) -> Item:
     notes.approximated("a DC line carries up to its 'MW Load' either way, with no losses", row.label("UID"))
-    ends, most = {"from": bus_of(row, "From Bus", buses), "to": bus_of(row, "To Bus", buses)}, abs(row.number("MW Load"))
+    ends, most = (
+        {"from": bus_of(row, "From Bus", buses), "to": bus_of(row, "To Bus", buses)},
+        abs(row.number("MW Load")),
+    )
     none = dict.fromkeys(("pf", "loss0", "loss1", "cost", "qminf", "qmaxf", "qmint", "qmaxt"), 0.0)
     return {"uid": row.label("UID"), "pmin": -most, "pmax": most, "in_service": True} | ends | none

@@ -55,7 +55,9 @@ class Units:
         upper, size = np.divide(available, BASE), max(row.number("PMax MW"), *available) / BASE
         blocks = [[[BASE * row.number("VOM", 0.0), most + SPARE_WIDTH]] for most in upper.tolist()]
         lower, ramp = np.minimum(np.divide(least, BASE), upper), (size + 1) / min(self.case.hours)
-        self.case.committed(uid, bus, "producer", blocks, lower.tolist(), upper.tolist(), ramp=ramp, **self._common(row))
+        self.case.committed(
+            uid, bus, "producer", blocks, lower.tolist(), upper.tolist(), ramp=ramp, **self._common(row)
+        )
 
     def _add_thermal(self, row: Record, uid: str, bus: str) -> None:
         lower, upper = row.number("PMin MW", 0.0), row.number("PMax MW")
@@ -64,9 +66,13 @@ class Units:
         on_cost, blocks = offer(uid, power / BASE, cost_at(curve, power), self.notes)
         ramp = 60 * row.number("Ramp Rate MW/Min", upper) / BASE
         switching = max(ramp, _JUST_ENOUGH * lower / BASE / min(self.case.hours))
-        self.notes.assumed("a unit reaches its minimum, or as much as its ramp allows, in the period in which it starts")
+        self.notes.assumed(
+            "a unit reaches its minimum, or as much as its ramp allows, in the period in which it starts"
+        )
         times = {"in_service_time_lb": "Min Up Time Hr", "down_time_lb": "Min Down Time Hr"}
-        fields: Item = {key: round(round(row.number(name, 0.0) / _INSTANT) * _INSTANT, 3) for key, name in times.items()}
+        fields: Item = {
+            key: round(round(row.number(name, 0.0) / _INSTANT) * _INSTANT, 3) for key, name in times.items()
+        }
         self.case.committed(
             uid, bus, "producer", blocks, lower / BASE, upper / BASE, on_status_lb=0, on_cost=on_cost, ramp=ramp,
             p_startup_ramp_ub=switching, p_shutdown_ramp_ub=switching, initial_status=self._initial_status(row),
@@ -78,7 +84,9 @@ class Units:
         size, category = row.number("PMax MW"), row.text("Category", "")
         for direction in ("up", "down"):
             minutes = minutes_to_deliver(self.products, direction, category)
-            fields[f"p_ramp_res_{direction}_online_ub"] = min(minutes * row.number("Ramp Rate MW/Min", size), size) / BASE
+            fields[f"p_ramp_res_{direction}_online_ub"] = (
+                min(minutes * row.number("Ramp Rate MW/Min", size), size) / BASE
+            )
         label = description(row.label("GEN UID"), row.text("Fuel", category))
         return fields | {"description": label, "nameplate_capacity": size / BASE}
 

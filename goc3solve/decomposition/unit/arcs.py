@@ -91,7 +91,9 @@ def list_arcs(cells: Floats, unit: Floats, records: Records, graph: Graph) -> in
 
 
 @inner
-def add_on_intervals(cells: Floats, unit: Floats, records: Records, graph: Graph, node: int, start: int, count: int) -> int:
+def add_on_intervals(
+    cells: Floats, unit: Floats, records: Records, graph: Graph, node: int, start: int, count: int
+) -> int:
     """The runs from one node. With a negative `count`, only `best_power` is filled."""
     periods, clock, curve = len(cells), records.clock, graph.curve
     curve[0, 0], curve[0, 1], size = graph.beside[node], 0.0, 1

@@ -27,7 +27,9 @@ def solve(problem: Problem, limits: Limits, **options: Any) -> SolverResult:
     if status in (Status.INFEASIBLE, Status.FAILED):
         return SolverResult(status)
     x = np.clip(solution.x, problem.lower, problem.upper)
-    return SolverResult(status, x, form.to_duals @ np.array(solution.z), problem.objective(x), iterations=solution.iterations)
+    return SolverResult(
+        status, x, form.to_duals @ np.array(solution.z), problem.objective(x), iterations=solution.iterations
+    )
 
 
 def solve_form(form: ConicForm, limits: Limits, **options: Any) -> Any:

@@ -28,7 +28,9 @@ def solve(problem: Problem, limits: Limits) -> SolverResult:
         unfinished = Status.TIME_LIMIT if ending == mosek.rescode.trm_max_time else Status.STALLED
         x = np.clip(task.getxx(mosek.soltype.itr)[: len(problem.cost)], problem.lower, problem.upper)
         duals = form.to_duals @ np.array(task.getaccdotys(mosek.soltype.itr))[: form.to_duals.shape[1]]
-        return SolverResult(Status.OPTIMAL if state == mosek.solsta.optimal else unfinished, x, duals, problem.objective(x))
+        return SolverResult(
+            Status.OPTIMAL if state == mosek.solsta.optimal else unfinished, x, duals, problem.objective(x)
+        )
 
 
 def without_quadratic(form: ConicForm, center: Floats) -> ConicForm:

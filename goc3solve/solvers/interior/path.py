@@ -82,7 +82,9 @@ class _Path:
 
     @property
     def _lengthening(self) -> bool:
-        return self.manner.lengthens and (self.iterations < self.settings.opening or self.relative_gap > self.settings.end_game)
+        return self.manner.lengthens and (
+            self.iterations < self.settings.opening or self.relative_gap > self.settings.end_game
+        )
 
     def _final_point(self, limits: Limits) -> Floats | None:
         point, convex = self.point, self.form.convex
@@ -133,7 +135,10 @@ class _Path:
         primal, dual = predictor.primal, predictor.dual
         centring = min(predictor.gap / max(self.gap, 1e-300), 1) ** 3
         centring = min(centring, self.settings.centring_after_full_step + 1 - self.last_step)
-        centring = max(centring, self.settings.shifted_centring if self.shift > self.settings.first_shift else self.manner.least_centring)
+        centring = max(
+            centring,
+            self.settings.shifted_centring if self.shift > self.settings.first_shift else self.manner.least_centring,
+        )
         # The gap must not close faster than the residuals, or the iterate sticks to its bounds.
         target = max(
             centring * mu, 0.1 * self.tolerance / point.bounds, min(2 * mu, 0.1 * (owed + self.owed) / point.bounds)
@@ -171,11 +176,16 @@ class _Path:
                     step, (primal, dual) = corrected, self._lengths(corrected)
                     continue
             primal, dual = primal / 2, min(dual, primal)
-            if trial == self.settings.plain_after:  # what was added for a long step can keep a short one from lowering the violation
+            if (
+                trial == self.settings.plain_after
+            ):  # what was added for a long step can keep a short one from lowering the violation
                 step = self._step(pull, -self.residual)
                 primal, dual = np.minimum((primal, dual), self._lengths(step))
         if trial >= self.settings.shift_after:
-            self.shift = min(max(self.settings.shift_growth * self.shift, self.settings.first_shift), self.settings.shift_growth * self.settings.largest_shift)
+            self.shift = min(
+                max(self.settings.shift_growth * self.shift, self.settings.first_shift),
+                self.settings.shift_growth * self.settings.largest_shift,
+            )
         point.advance(x, step, primal, dual)
         self.residual, self.last_step = residual, min(primal, dual)
         self.jams = self.jams + 1 if max(primal, dual) < self.settings.jammed_step else 0
