@@ -50,6 +50,7 @@ def solve(
     algorithm: str = "anytime",
     start: Solution | str | Path | None = None,
     gap: float | None = None,
+    cost_gap: float | None = None,
     scheduler: str | None = None,
     nlp_solver: str = "builtin",
     mip_solver: str = "highs",
@@ -70,6 +71,7 @@ def solve(
         allow_switching,
         gap,
         backends,
+        cost_gap=cost_gap,
     )
     check_options(options, _path(case), _path(start))
     case = _case(case)
@@ -85,14 +87,20 @@ def evaluate(case: Case | str | Path, solution: Solution | str | Path, *, allow_
 
 
 def bound(
-    case: Case | str | Path, *, method: str = "coupled", timeout: float | None = None, workers: int | None = None
+    case: Case | str | Path,
+    *,
+    method: str = "coupled",
+    timeout: float | None = None,
+    workers: int | None = None,
+    solution: Solution | str | Path | None = None,
+    cost_gap: float | None = None,
 ) -> Bound:
-    """An upper bound on z for solutions that keep the initial topology."""
+    """An upper bound on z for solutions that keep the initial topology. It ends at a `solution`'s `cost_gap`."""
     began, case = time.monotonic(), _case(case)
-    options = Options(time_limit(timeout, case.division), workers=workers)
+    options = Options(time_limit(timeout, case.division), workers=workers, cost_gap=cost_gap)
     require_choice("method", method, BOUND_METHODS)
     check_options(options, None)
-    return run_bound(case, options, method, None, began, Observer())
+    return run_bound(case, options, method, None if solution is None else _solution(case, solution), began, Observer())
 
 
 def export(

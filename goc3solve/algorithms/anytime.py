@@ -12,17 +12,17 @@ from goc3solve.runtime.deadline import Deadline
 _PENALTIES = (1.0, 1e5)
 
 
-def anytime(run: Run, with_pipeline: bool = True, patience: int | None = None) -> str:
+def anytime(run: Run) -> str:
     policy, scheduler = run.policy, run.scheduler
-    moves = Moves(run, run.has_start, patience or policy.search_patience)
+    moves = Moves(run, run.has_start, policy.search_patience)
     portfolio, others, settling = moves.portfolio, [], run.deadline.share(policy.settling)
-    if run.options.gap is not None:
+    if run.options.proving:
         others.append(scheduler.start(lambda: _prove(run, moves)))
     if run.options.allow_switching and moves.congested:  # other moves would only fit themselves to it
         moves.allow_switching()
     portfolio.play(lambda: moves.commitment_settled or run.gap_reached or not settling.left)
     budget = run.deadline.share(0.5, policy.pipeline * run.options.timeout)  # moves must have time to use what it finds
-    if with_pipeline and moves.commitment_settled and policy.pipeline_passes * moves.pass_seconds < budget.left:
+    if moves.commitment_settled and policy.pipeline_passes * moves.pass_seconds < budget.left:
         others.append(scheduler.start(lambda: _paper_pipeline(run, moves, budget), policy.pipeline_weight))
     if run.options.allow_switching:
         moves.allow_switching()
@@ -30,6 +30,13 @@ def anytime(run: Run, with_pipeline: bool = True, patience: int | None = None) -
     for activity in others:
         scheduler.cancel(activity)
     return moves.finish()
+
+
+def improve(run: Run) -> None:
+    """The moves alone, with little patience."""
+    moves = Moves(run, run.has_start, patience=2)
+    moves.portfolio.play(lambda: moves.portfolio.resting)
+    moves.portfolio.stop()
 
 
 def _prove(run: Run, moves: Moves) -> None:

@@ -51,6 +51,8 @@ class Policy:
     preparation: float = 0.3  # for ramp intervals and for screening
     # Proofs
     period_bounds: float = 0.3
+    guide: float = 0.3  # `bound` first seeks a commitment that gives good prices
+    polish: float = 0.1  # or improves the given one
     before_proof: float = 0.4  # a proof is worthless without a good solution
 
 

@@ -24,8 +24,9 @@ def check_options(options: Options, case_path: Path | None, start_path: Path | N
         raise InputError(f"timeout: {options.timeout} is not a positive number of seconds")
     if options.workers is not None and options.workers < 1:
         raise InputError(f"workers: {options.workers} is less than 1")
-    if options.gap is not None and not options.gap >= 0:
-        raise InputError(f"gap: {options.gap} is not a fraction of at least 0")
+    for name, gap in (("gap", options.gap), ("cost_gap", options.cost_gap)):
+        if gap is not None and not gap >= 0:
+            raise InputError(f"{name}: {gap} is not a fraction of at least 0")
     require_choice("algorithm", options.algorithm, ALGORITHMS)
     if options.output is not None:
         require_writable(options.output, case_path)

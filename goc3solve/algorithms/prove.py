@@ -4,17 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from goc3solve.algorithms.anytime import anytime
+from goc3solve.algorithms.anytime import improve
 from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import save_first_solution
 from goc3solve.algorithms.tighten import CoupledBound, prove_by_periods
 from goc3solve.data.case import Case
+from goc3solve.data.errors import InputError
 from goc3solve.data.solution import Solution
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Observer
 from goc3solve.runtime.options import Options
-
-_SEARCH_SHARE, _POLISH_SHARE = 0.3, 0.1  # of the time, for a commitment that gives good prices; less if one is given
+from goc3solve.scoring.evaluate import evaluate, spend
+from goc3solve.scoring.gaps import cost_gap, relative_gap
 
 
 @dataclass(frozen=True)
@@ -24,24 +25,39 @@ class Bound:
     bound: float
     method: str
     seconds: float
+    z: float | None = None  # these are of a given solution
+    spend: float | None = None
+    feasible: bool | None = None
+    gap: float | None = None  # None where the bound does not cover it
+    cost_gap: float | None = None
 
 
 def run_bound(
-    case: Case, options: Options, method: str, start: Solution | None, began: float, observer: Observer
+    case: Case, options: Options, method: str, given: Solution | None, began: float, observer: Observer
 ) -> Bound:
-    with Run(case, replace(options, allow_switching=False), began, observer) as run:
+    score = None if given is None else evaluate(case, given)
+    start = given if given and score and score.feasible and not given.switched(case) else None
+    if options.proving and given is None:
+        raise InputError("cost_gap: needs a solution to measure against")
+    with Run(
+        case, replace(options, allow_switching=False, cost_gap=start and options.cost_gap), began, observer
+    ) as run:
+        run.judged = start and score
         reason = run.attempt(lambda: _prove(run, method, start))
-        if not np.isfinite(run.bound):
-            raise Stopped(reason)
-        return Bound(run.bound, method, run.deadline.elapsed)
+    if not np.isfinite(run.bound):
+        raise Stopped(reason)
+    found = Bound(run.bound, method, run.deadline.elapsed)
+    if score is None:
+        return found
+    found = replace(found, z=score.z, spend=spend(score), feasible=score.feasible)
+    return replace(found, gap=relative_gap(run.bound, score.z), cost_gap=cost_gap(run.bound, score)) if start else found
 
 
 def _prove(run: Run, method: str, start: Solution | None) -> str:
     periods = prove_by_periods(run, run.deadline, as_published=method == "periods")
-    if method == "coupled":
-        covered = start is not None and not start.switched(run.case)
-        save_first_solution(run, start if covered else None)
-        with run.within(run.deadline.share(_POLISH_SHARE if covered else _SEARCH_SHARE)):
-            anytime(run, with_pipeline=False, patience=2)
+    if method == "coupled" and not run.gap_reached:
+        save_first_solution(run, start)
+        with run.within(run.deadline.share(run.policy.polish if start else run.policy.guide)):
+            improve(run)
         CoupledBound(run, periods).tighten()
     return "finished"

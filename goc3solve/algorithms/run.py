@@ -23,7 +23,8 @@ from goc3solve.runtime.pool import Pool
 from goc3solve.runtime.resources import worker_count
 from goc3solve.runtime.scheduler import Lock, Scheduler
 from goc3solve.runtime.task import execute
-from goc3solve.scoring.gaps import relative_gap
+from goc3solve.scoring.evaluate import Evaluation
+from goc3solve.scoring.gaps import cost_gap, relative_gap
 from goc3solve.scoring.plan import Plan
 from goc3solve.security.pool import LimitPool
 
@@ -55,6 +56,7 @@ class Run:
         self.limits = LimitPool(case)
         self.rng = np.random.default_rng(0)
         self.bound, self.switching_gain = np.inf, 0.0
+        self.judged: Evaluation | None = None  # the score whose gap counts, if not the best plan's
         self.has_start = False  # whether the user gave the first solution
         self.loaded = False  # whether the workers have loaded the compiled code
         self._limit = ContextVar("limit", default=self._final)  # each activity has its own
@@ -114,10 +116,14 @@ class Run:
     @property
     def gap_reached(self) -> bool:
         """The bound covers the initial topology alone, so a switched solution never reaches a gap."""
-        if self.options.gap is None or self.switched or not np.isfinite(self.bound):
+        if not (self.options.proving and np.isfinite(self.bound)) or (self.judged is None and self.switched):
             return False
-        gap = relative_gap(self.bound, self.plan.z)
-        return gap is not None and gap <= self.options.gap
+        score = self.judged or self.plan.evaluation
+        gaps = (
+            (relative_gap(self.bound, score.z), self.options.gap),
+            (cost_gap(self.bound, score), self.options.cost_gap),
+        )
+        return any(gap is not None and target is not None and gap <= target for gap, target in gaps)
 
     def prove(self, bound: float, source: str) -> None:
         """Record an upper bound on z, if it is the lowest so far."""

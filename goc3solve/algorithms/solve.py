@@ -67,7 +67,7 @@ def _solve(run: Run, start: Solution | None) -> str:
     run.log.write("start", format=FORMAT_VERSION, **facts, **identity(case))
     save_first_solution(run, start)
     reason = _ALGORITHMS[options.algorithm](run)
-    if options.gap is not None and options.algorithm != "anytime":  # anytime proves its gap as it goes
+    if options.proving and options.algorithm != "anytime":  # anytime proves its gap as it goes
         CoupledBound(run, prove_by_periods(run, run.deadline)).tighten()
     return reason
 

@@ -12,6 +12,7 @@ from goc3solve.cli import guard
 from goc3solve.cli.options import (
     FILE,
     POSITIVE,
+    cost_gap_option,
     json_option,
     quiet_option,
     solve_options,
@@ -87,6 +88,7 @@ def evaluate(**settings: Any) -> int:
 @click.option("--method", type=click.Choice(BOUND_METHODS), default=BOUND_METHODS[0], show_default=True)
 @timeout_option
 @click.option("--solution", type=FILE, help="Also report this solution's z and gap.")
+@cost_gap_option
 @workers_option
 @solver_options
 @quiet_option

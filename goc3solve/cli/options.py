@@ -37,6 +37,9 @@ workers_option = click.option(
     "--workers", type=click.IntRange(min=1), metavar="N", help="Worker processes. Default: one per usable core."
 )
 quiet_option = click.option("--quiet", is_flag=True, help="Show no progress.")
+cost_gap_option = click.option(
+    "--cost-gap", type=Number(min=0), metavar="G", help="Stop once the proven gap is at most G of the spend."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
@@ -78,6 +81,7 @@ solve_options = combined(
         metavar="G",
         help="Also prove a bound, and stop once the gap is at most G (0.001 is 0.1%).",
     ),
+    cost_gap_option,
     click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler."),
     solver_options,
     quiet_option,

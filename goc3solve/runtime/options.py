@@ -31,6 +31,11 @@ class Options:
     gap: float | None = None
     backends: Backends = field(default_factory=Backends)
     experiment: Experiment = field(default_factory=Experiment)
+    cost_gap: float | None = None
+
+    @property
+    def proving(self) -> bool:
+        return self.gap is not None or self.cost_gap is not None
 
 
 def default_log(output: Path) -> Path:

@@ -1,6 +1,7 @@
 """The day-ahead series that a folder's pointers name, as means over a case's periods."""
 
 from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ class SeriesFile:
             if self._cells.setdefault(moment, (record, column))[0] is not record:
                 raise record.error(f"{moment:%Y-%m-%d %H:%M} is there twice")
         moments = sorted(self._cells)
-        self.first, self.step = moments[0], min((b - a for a, b in zip(moments, moments[1:])), default=_HOUR)
+        self.first, self.step = moments[0], min((b - a for a, b in pairwise(moments)), default=_HOUR)
         self.end = moments[-1] + self.step
 
     def means(self, column: str | None, start: datetime, hours: list[float]) -> list[float]:

@@ -1,0 +1,110 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+from helpers import ROOT, shared
+
+import goc3solve
+from goc3solve.data.document import DEVICES
+
+STUDY, DAY = ROOT / "cases/study", "2030-03-04"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(STUDY, tmp_path / "study")
+
+
+def rewrite(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+
+
+def device(case, uid):
+    document = json.loads(case.source)
+    network, timed = (document[part][DEVICES] for part in ("network", "time_series_input"))
+    return next(each | series for each, series in zip(network, timed) if each["uid"] == uid)
+
+
+def test_heat_rates_and_start_heat_become_dollars():
+    coal = device(goc3solve.convert(STUDY, start=DAY).case, "Mill_coal")
+    widths, prices = np.array(sorted(coal["cost"][0])).T[::-1]
+    at_full = coal["on_cost"] + prices @ np.clip(2.2 - (np.cumsum(widths) - widths), 0, widths)
+    assert at_full == pytest.approx(2 * (80 * 11.5 + 74 * 9.0 + 66 * 9.8), rel=1e-4)
+    assert (coal["startup_cost"], coal["in_service_time_lb"], coal["p_ramp_up_ub"]) == (4000, 8, pytest.approx(0.6))
+    assert (coal["q_lb"][0], coal["q_ub"][0]) == (-0.6, 1.0)
+
+
+def test_an_areas_load_is_spread_like_its_buses_from_the_hour_asked_for():
+    case = goc3solve.convert(STUDY, start="2030-03-04T18:00", hours=7).case
+    south = [float(line.split(",")[5]) for line in (STUDY / "series.csv").read_text().splitlines()[19:26]]
+    assert device(case, "load_4")["p_ub"] == pytest.approx(np.multiply(south, 0.6 / 100))
+    assert len(case.contingencies) == 6
+
+
+def test_a_pointer_finds_its_file_in_any_letter_case(folder):
+    (folder / "series.csv").rename(folder / "Series.CSV")
+    assert goc3solve.convert(folder, start=DAY).case.source == goc3solve.convert(STUDY, start=DAY).case.source
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("gen.csv", "Mill_coal,2", "Mill_coal,9", r"gen.csv: line 3: 'Bus ID' is 9"),
+        ("gen.csv", "220,80", "220,eighty", r"gen.csv: line 3: 'PMin MW' is 'eighty'"),
+        ("bus.csv", "2,Mill", "1,Mill", r"bus.csv: line 3: 'Bus ID' 1 is on line 2 too"),
+        (
+            "timeseries_pointers.csv",
+            "Moor_wind,PMax MW,250,series",
+            "Moor_wind,PMax MW,250,wind",
+            "line 4: there is no file",
+        ),
+        ("series.csv", "2030,3,4,2,", "2030,3,4,1,", "series.csv: line 3: .* twice"),
+    ],
+)
+def test_a_fault_is_named_by_its_file_and_line(folder, name, old, new, message):
+    rewrite(folder / name, old, new)
+    with pytest.raises(goc3solve.InputError, match=message):
+        goc3solve.convert(folder, start=DAY)
+
+
+@pytest.mark.parametrize(
+    ("start", "message"), [(None, "needs --from"), ("2030-03-06", "has nothing for"), ("4 March", "not a date")]
+)
+def test_a_day_must_be_one_of_the_folders(start, message):
+    with pytest.raises(goc3solve.InputError, match=message):
+        goc3solve.convert(STUDY, start=start)
+
+
+def test_rts_gmlc_converts_as_published():
+    converted = goc3solve.convert(shared("grids/rts_gmlc"), start="2020-07-06")
+    case = converted.case
+    assert (len(case.buses), case.periods, len(case.contingencies)) == (73, 24, 119)
+    assert any("storage" in note for note in converted.notes)
+    assert device(case, "122_HYDRO_1")["p_ub"] != [0.5] * 24 and "Abel" in case.buses.name
+
+
+def test_contingencies_are_listed_by_uid_or_by_their_ends(tmp_path):
+    (listed := tmp_path / "outages.csv").write_text("branch\nL12\n5,3\n")
+    case = goc3solve.convert(STUDY, start=DAY, contingencies=listed).case
+    assert case.branches.uid[case.contingencies.branch].tolist() == ["L12", "L35"]
+    listed.write_text("L12\nL99\n")
+    with pytest.raises(goc3solve.InputError, match="line 2: 'L99'"):
+        goc3solve.convert(STUDY, start=DAY, contingencies=listed)
+
+
+def test_a_network_takes_columns_by_bus_and_generator_with_outages_for_any_horizon(tmp_path):
+    (profile := tmp_path / "profile.csv").write_text(
+        "hour,area 1,bus 4 (MW),gen_1 (MW)\n1,1.0,100,400\n2,0.5,150,300\n"
+    )
+    case = goc3solve.convert(ROOT / "cases/five_buses.m", profile=profile, contingencies="all").case
+    loads = {
+        int(case.buses.uid[bus][4:]): p
+        for bus, p in zip(case.devices.bus[~case.devices.is_producer], case.devices.p_ub.T[~case.devices.is_producer])
+    }
+    assert loads[4] == pytest.approx([1.0, 1.5]) and loads[2] == pytest.approx([0.6, 0.3])
+    assert device(case, "gen_1")["p_ub"] == pytest.approx([4.0, 3.0]) and len(case.contingencies) == 6
+    profile.write_text("hour,bus 4,bus 44\n1,100,1\n")
+    with pytest.raises(goc3solve.InputError, match="'bus 44' names no bus"):
+        goc3solve.convert(ROOT / "cases/five_buses.m", profile=profile)
