@@ -30,7 +30,7 @@ _HEADING = re.compile(r"load|demand|factor|multipl|scale|[kmg]wh?\b|hour|period|
 
 
 @dataclass(frozen=True)
-class Readings:
+class ProfileColumn:
     values: list[float]
     unit: str | None  # "MW" or "factor"; None where the file does not say
 
@@ -39,11 +39,11 @@ class Readings:
 class Profile:
     rows: int
     hours: list[float] | None  # the rows' own lengths, unless they are an hour or not given
-    total: Readings | None
-    parts: dict[Target, Readings]
+    total: ProfileColumn | None
+    parts: dict[Target, ProfileColumn]
 
 
-def load_factors(readings: list[Readings], usual: list[float], notes: Notes) -> list[list[float]]:
+def load_factors(readings: list[ProfileColumn], usual: list[float], notes: Notes) -> list[list[float]]:
     """On loads of `usual` MW. Without a unit, the reading that lies nearer to those loads is taken for them all."""
     unknown = [(np.mean(each.values), mw) for each, mw in zip(readings, usual) if each.unit is None]
     guess = "factor"
@@ -115,14 +115,14 @@ def _unit(column: Column) -> re.Match[str] | None:
     return next(filter(None, map(_UNIT.fullmatch, sorted(column.words))), None)
 
 
-def _in_units(values: list[float], column: Column, hours: list[float] | None) -> Readings:
+def _in_units(values: list[float], column: Column, hours: list[float] | None) -> ProfileColumn:
     marked = any(cell.endswith("%") for cell in column.cells)
     if marked or column.words & _PERCENT:
-        return Readings(
+        return ProfileColumn(
             [value / (1 if cell.endswith("%") else 100) for value, cell in zip(values, column.cells)], "factor"
         )
     if unit := _unit(column):
         per_hour = unit[2] and not re.search(r"h\s*/\s*h", column.name.lower())
         lengths = hours if hours and per_hour else [1.0] * len(values)
-        return Readings([value * _IN_MW[unit[1][:1]] / length for value, length in zip(values, lengths)], "MW")
-    return Readings(values, "factor" if column.words & _FACTOR or "multipl" in column.name.lower() else None)
+        return ProfileColumn([value * _IN_MW[unit[1][:1]] / length for value, length in zip(values, lengths)], "MW")
+    return ProfileColumn(values, "factor" if column.words & _FACTOR or "multipl" in column.name.lower() else None)

@@ -1,4 +1,4 @@
-"""Prices for the whole system and horizon: devices answer prices, and the best mix of their answers sets new ones."""
+"""Dantzig-Wolfe column generation: each device is a pricing subproblem, and the restricted master sets the prices."""
 
 import copy
 from dataclasses import dataclass, replace
@@ -20,8 +20,8 @@ from goc3solve.runtime.workers import Workers
 
 @dataclass(frozen=True)
 class Progress:
-    value: float  # if everyone was asked, no schedules within the statuses allowed cost less in this market
-    error: float  # roughly, how far the mix and the prices are from optimal, as a share of the producers' costs
+    value: float  # after full pricing, a Lagrangian bound on the cost within the statuses allowed
+    error: float  # roughly, how far the master's solution and the prices are from optimal, as a share of the producers' costs
 
 
 class ColumnGeneration:
@@ -30,10 +30,10 @@ class ColumnGeneration:
     def __init__(self, case: Case, workers: Workers, settings: DecompositionSettings) -> None:
         self.case, self.workers, self.settings, self.typical_price = case, workers, settings, _typical_price(case)
         self.must, self.may = status_bounds(case)
-        self.master: RestrictedMaster  # once a market is open
+        self.master: RestrictedMaster  # set by `open`
         self.columns = Columns.none(case)
         self._rounds, self._last_column = 0, np.zeros(len(case.devices), int)
-        self.turnover, self._gain = 1.0, np.inf  # the producers' costs in the mix, and what the last offers gained
+        self.turnover, self._gain = 1.0, np.inf  # the producers' costs in the master, and the last columns' gain
 
     @property
     def coupling(self) -> Coupling:
@@ -44,14 +44,14 @@ class ColumnGeneration:
         return len(self.columns.device) > 0
 
     def open(self, coupling: Coupling, start: Floats | None = None) -> None:
-        """Unless there are prices to `start` from, rows that were in the last market keep theirs."""
+        """Unless there are prices to `start` from, rows that were in the last master keep theirs."""
         master = RestrictedMaster.opened(self.case, coupling, self.typical_price, self.settings)
         if self.has_columns:
             master = master.following(self.master, self.outputs().ravel())
         self.master = master if start is None else master.at(start)
 
     def settle(self, tolerance: float, budget: Deadline, rounds: int | None = None) -> Progress | None:
-        """Rounds until the error is within `tolerance`. None if the workers gave no answer in time."""
+        """Rounds until the error is within `tolerance`. None if the workers were too late."""
         last = None
         for _ in range(rounds or self.settings.rounds):
             progress = self.step(budget, everyone=False) if budget.left else None
@@ -61,12 +61,12 @@ class ColumnGeneration:
         return last
 
     def step(self, budget: Deadline, everyone: bool = True) -> Progress | None:
-        """One round of answers and one mix."""
+        """One round of pricing and one solve of the master."""
         prices = self.master.subproblem_prices()
         earnings = self.coupling.earnings(prices)
         of_outputs = earnings[: self.coupling.outputs]
         known = self._best_known(of_outputs)
-        values = self._ask(of_outputs.reshape(len(known), -1, OUTPUTS), known, everyone, budget)
+        values = self._price(of_outputs.reshape(len(known), -1, OUTPUTS), known, everyone, budget)
         if values is None:
             return None
         self._gain, before = float((known - values).sum()), self.master
@@ -81,10 +81,10 @@ class ColumnGeneration:
             copy.copy(self),
         )
         probe.must, probe.may, count = must, may, len(self.case.devices)
-        return probe._ask(earnings.reshape(count, -1, OUTPUTS), np.full(count, np.inf), True, budget)
+        return probe._price(earnings.reshape(count, -1, OUTPUTS), np.full(count, np.inf), True, budget)
 
     def solve_master(self) -> None:
-        """Find the best mix, move the prices, and forget the offers that have long been of no use."""
+        """Also moves the prices, and drops the columns that have long been unused."""
         tolerance = max(
             self.settings.master_tolerance * min(self._gain, self.turnover),
             self.settings.least_improvement * self.turnover,
@@ -95,11 +95,11 @@ class ColumnGeneration:
         self.turnover = max(float(weight @ abs(columns.cost * self.case.devices.is_producer[columns.device])), 1.0)
 
     def outputs(self) -> Floats:
-        """The mix's, by (device, period, output)."""
+        """Of the convex combination, by (device, period, output)."""
         return (self.columns.weight @ self.columns.outputs).reshape(len(self.case.devices), -1, OUTPUTS)
 
     def expected_cost(self) -> float:
-        """Of the mix, with its shortfalls at their prices. This settles long before `Progress.value` does."""
+        """Of the master's solution, with its shortfalls at their prices. This settles long before `Progress.value` does."""
         master, coupling = self.master, self.coupling
         x = np.append(self.outputs().ravel(), master.extras)
         shortfall = coupling.need - coupling.matrix @ x - coupling.give * master.prices / 2
@@ -109,7 +109,7 @@ class ColumnGeneration:
         return self.columns.statuses(len(self.case.devices))
 
     def restrict(self, must: Bools, may: Bools) -> None:
-        """Change the statuses that are allowed. A device that is left with no offer makes one in the next round."""
+        """Change the statuses that are allowed. A device that is left with no column gets one in the next round."""
         columns, self.must, self.may = self.columns, must, may
         allowed = ((columns.on >= must.T[columns.device]) & (columns.on <= may.T[columns.device])).all(axis=1)
         self.columns = columns.select(np.flatnonzero(allowed)).normalised(len(self.case.devices))
@@ -119,8 +119,8 @@ class ColumnGeneration:
         np.minimum.at(known, self.columns.device, self.columns.cost - self.columns.outputs @ earnings)
         return known
 
-    def _ask(self, earnings: Floats, known: Floats, everyone: bool, budget: Deadline) -> Floats | None:
-        """Unless `everyone` is asked, devices that have long had nothing new to offer take turns."""
+    def _price(self, earnings: Floats, known: Floats, everyone: bool, budget: Deadline) -> Floats | None:
+        """Partial pricing, unless for `everyone`: devices that have long given no new column take turns."""
         self._rounds += 1
         turn = (np.arange(len(known)) + self._rounds) % self.settings.turns == 0
         asked = np.flatnonzero(

@@ -1,4 +1,4 @@
-"""The schedules that devices have offered in answer to prices."""
+"""The restricted master's columns: schedules that solved a device's pricing subproblem."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -12,16 +12,16 @@ from goc3solve.decomposition.subproblems import Subproblem, solve_by_milp, solve
 from goc3solve.decomposition.unit.layout import OUTPUTS
 from goc3solve.runtime.task import Context
 
-_ROUNDING = 1e-9  # relative: an answer that gains less on the known ones is one of them
+_ROUNDING = 1e-9  # relative: a schedule that gains less on the known columns is one of them
 
 
 @dataclass(frozen=True)
 class Columns:
     device: Ints
-    outputs: sparse.csr_array  # by (offer, the market's column)
-    on: Bools  # by (offer, period)
+    outputs: sparse.csr_array  # by (column, variable of the coupling constraints)
+    on: Bools  # by (column, period)
     cost: Floats
-    weight: Floats  # in the present mix; a device's add up to 1
+    weight: Floats  # in the convex combination; a device's add up to 1
     idle: Floats  # rounds since it had any
 
     @classmethod
@@ -42,13 +42,13 @@ class Columns:
         return replace(self, weight=weight / sum_by(self.device, weight, devices)[self.device])
 
     def statuses(self, devices: int) -> Floats:
-        """The mix's fractional statuses, by (period, device)."""
+        """Fractional statuses, by (period, device)."""
         used = self.weight > 0
         return sum_by(self.device[used], self.on[used].T * self.weight[used], devices)
 
 
 def generate_columns(context: Context, subproblem: Subproblem, known: Floats) -> tuple[Floats, Columns]:
-    """Each device's least cost less earnings, and the answers that beat the `known` values."""
+    """Each device's least cost less earnings, and the columns that beat the `known` values."""
     case, solved = context.case, solve_subproblem(context.case, subproblem)
     earned = np.einsum("jtk,jtk->j", subproblem.earnings, solved.output)
     value, cost = solved.value.copy(), solved.value + earned

@@ -1,4 +1,4 @@
-"""The best mix of known schedules against prices that move with the rows' shortfalls, by coordinate descent.
+"""The restricted master, as an augmented Lagrangian over convex combinations, by coordinate descent.
 
 A row's price is `clip(pull)`, and `pull` falls by the row's `step` for each unit supplied. That is an augmented
 Lagrangian, whose minimum gives the next prices of a proximal bundle method. One move shifts weight between two
@@ -24,7 +24,7 @@ class Owners(NamedTuple):
 
 
 class Entries(NamedTuple):
-    """The market's matrix, by columns."""
+    """The coupling matrix, by columns."""
 
     pointer: Ints
     row: Ints
@@ -32,7 +32,7 @@ class Entries(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """Schedules, as the sparse rows of a matrix over the market's columns."""
+    """Schedules, as the sparse rows of a matrix over the coupling constraints' variables."""
 
     order: Ints
     pointer: Ints
@@ -72,7 +72,7 @@ def descend(
 
 
 def compile_descent() -> None:
-    """A mix of nothing, with the types of a real one."""
+    """An empty master, with the types of a real one."""
     real, wide, narrow = np.zeros(1), np.zeros(1, np.int64), np.zeros(1, np.uint32)
     choices = Choices(wide, wide, narrow, real, real, real)
     entries = Entries(narrow, narrow, real)
@@ -138,7 +138,7 @@ def _descend(
 def _improve(
     owner: int, owners: Owners, entries: Entries, choices: Choices, rows: Multipliers, work: _Work
 ) -> tuple[float, bool]:
-    """Shift weight from the dearest schedule in use to the cheapest. Returns the mix's regret, and if it is a mix."""
+    """Shift weight from the dearest schedule in use to the cheapest. Returns the regret, and if it is fractional."""
     first, earns = owners.column[owner], work.by_column
     _clear(earns, owners.column[owner + 1] - first)
     for column in work.varying[work.first_varying[owner] : work.first_varying[owner + 1]]:

@@ -47,7 +47,7 @@ class Coupling:
     lowest: Floats
     highest: Floats
     give: Floats
-    key: Ints  # the same row has the same key in every market
+    key: Ints  # the same row has the same key in every build
     cost: Floats
     extra_lower: Floats
     extra_upper: Floats
@@ -159,7 +159,7 @@ class Coupling:
 
 
 def add_coupling(model: Builder, coupling: Coupling, outputs: Ints) -> Ints:
-    """The market's rows and costs in a MILP, whose columns for the `outputs` are by (device, period, output).
+    """The coupling constraints and their costs in a MILP, whose columns for the `outputs` are by (device, period, output).
 
     Returns the columns of the extras.
     """

@@ -1,4 +1,4 @@
-"""Builds a market row by row, and writes the rows that need no network."""
+"""Builds the coupling constraints row by row, and writes those that need no network."""
 
 from functools import cached_property
 from typing import Self
@@ -17,7 +17,7 @@ from goc3solve.formulation.zones import ACTIVE_SUPPLY, REACTIVE_SUPPLY, load_sha
 
 
 class CouplingBuilder:
-    """A market in the making. Indices of -1 are left out."""
+    """Indices of -1 are left out."""
 
     def __init__(self, case: Case) -> None:
         self.case, self.row_count = case, 0

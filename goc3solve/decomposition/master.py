@@ -1,4 +1,4 @@
-"""The master problem of the bundle method: a market's prices, and how the best mix of offers moves them."""
+"""The restricted master, stabilised by a proximal term on its prices, as in a bundle method."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -15,13 +15,13 @@ from goc3solve.decomposition.settings import DecompositionSettings
 
 @dataclass(frozen=True)
 class Supply:
-    """What the market's columns hold, and what that gives each row."""
+    """What the coupling constraints' variables hold, and what that gives each row."""
 
     x: Floats
     rows: Floats
 
     def changed(self, entries: Entries, x: Floats) -> Self:
-        """Few devices change from one mix to the next."""
+        """Few devices change from one solve to the next."""
         rows = self.rows.copy()
         add_changes(entries, self.x, x, rows)
         return replace(self, x=x, rows=rows)
@@ -40,7 +40,7 @@ class RestrictedMaster:
     first_step: Floats  # how far a unit of shortfall moves the price
     boost: Floats  # the present step, in first steps
     drift: Floats  # the last change of the price
-    supply: Supply  # of the last mix
+    supply: Supply  # at the last solve
 
     @classmethod
     def opened(cls, case: Case, coupling: Coupling, typical_price: float, settings: DecompositionSettings) -> Self:
@@ -71,7 +71,7 @@ class RestrictedMaster:
         return replace(self, prices=np.clip(prices, self.coupling.lowest, self.coupling.highest))
 
     def following(self, earlier: "RestrictedMaster", outputs: Floats) -> Self:
-        """Rows that were in the earlier market keep their prices and steps. The extras suit the present `outputs`."""
+        """Rows that were in the earlier master keep their prices and steps. The extras suit the present `outputs`."""
         _, new, old = np.intersect1d(self.coupling.key, earlier.coupling.key, return_indices=True)
         prices, boost = self.prices.copy(), self.boost.copy()
         prices[new], boost[new] = earlier.prices[old], earlier.boost[old]
@@ -86,7 +86,7 @@ class RestrictedMaster:
         return self.coupling.admissible(np.where(self.coupling.lowest == 0, raised, self.prices))
 
     def solved(self, columns: Columns, tolerance: float) -> tuple[Self, Floats]:
-        """The next master, and the offers' weights in the best mix."""
+        """The next master, and the columns' weights."""
         coupling, step = self.coupling, self.first_step * self.boost
         entries = Entries(_unsigned(coupling.matrix.indptr), _unsigned(coupling.matrix.indices), coupling.matrix.data)
         supply = self.supply.changed(entries, np.append(columns.weight @ columns.outputs, self.extras))

@@ -1,4 +1,4 @@
-"""The market's picture of the network: which limits it holds, and what AC solves have taught it."""
+"""The decomposition's linear network: which limits it holds, and what AC solves have taught it."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -42,11 +42,11 @@ class NetworkModel:
         self._dispatches = deque[Floats](maxlen=self.settings.dispatches)
         self._tolerance = np.zeros(case.periods)  # dollars
         self._state: Linearisation
-        self._held: FlowLimits  # in the last market
+        self._held: FlowLimits  # in the last build
 
     @property
     def solved(self) -> bool:
-        """Whether the last market was made around an AC solution."""
+        """Whether the last rows were built around an AC solution."""
         return self._state.solved
 
     def at_rest(self, settings: Solution) -> Coupling:
@@ -89,7 +89,7 @@ class NetworkModel:
         return builder, [unexplained(case, state, trial.duals, limits, ptdfs) - here for trial in trials]
 
     def unseen_penalties(self, power: Floats, cost: float) -> float:
-        """What a dispatch of that cost would pay at the limits that the market lacks. They join the pool."""
+        """What a dispatch of that cost would pay at the limits that have no row. They join the pool."""
         self.expect(cost)
         case, before = self.case, self._state
         after = before.under(case, power)
@@ -129,7 +129,7 @@ class NetworkModel:
         chosen = np.any([known.branches, *(nearly_full(case, each) for each in (state, *others))], axis=0)
         for each in (state, *others):
             near = near_transfer_limits(case, state, each)
-            # Rough first prices shift flows from period to period, and each new market takes long to settle.
+            # Rough first prices shift flows from period to period, and each new master takes long to settle.
             self.pool.transfers |= near if state.solved else near.any(axis=1, keepdims=True)
         after = outage_limits(case, state, outages)
         turned = replace(after.select(np.searchsorted(outages.pairs.cell, known.pairs.cell)), direction=known.direction)

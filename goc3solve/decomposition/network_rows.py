@@ -1,4 +1,4 @@
-"""The network's rows in the market: a balance weighted by marginal losses, and flow limits by PTDFs."""
+"""The network's coupling constraints: a balance weighted by marginal losses, and flow limits by PTDFs."""
 
 import numpy as np
 from scipy import sparse

@@ -1,4 +1,4 @@
-"""Each device's best answer to prices: by dynamic programming, and by a MILP where that misses a rule."""
+"""The pricing subproblems, one for each device: by dynamic programming, and by a MILP where that misses a rule."""
 
 from dataclasses import dataclass
 
@@ -54,7 +54,7 @@ def solve_subproblem(case: Case, subproblem: Subproblem, compare: bool = False) 
 
 
 def solve_exactly(context: Context, subproblem: Subproblem) -> Schedules:
-    """An answer that keeps the rules it ignored is exact. The other devices each get a MILP."""
+    """A schedule that keeps the rules it ignored is exact. The other devices each get a MILP."""
     case, solved = context.case, solve_subproblem(context.case, subproblem)
     energy = EnergyLimits.of(case)
     power = np.zeros(case.devices.p_ub.shape)
@@ -69,7 +69,7 @@ def solve_exactly(context: Context, subproblem: Subproblem) -> Schedules:
 
 
 def unschedulable(case: Case, subproblem: Subproblem, solved: Schedules) -> Bools:
-    """The answers that break a limit on starts."""
+    """The schedules that break a limit on starts."""
     broken = solved.relaxed.copy()
     if broken.any():
         broken[broken] = ~schedulable(case.with_devices(subproblem.devices[broken]), solved.on[broken].T)
@@ -77,7 +77,7 @@ def unschedulable(case: Case, subproblem: Subproblem, solved: Schedules) -> Bool
 
 
 def solve_by_milp(context: Context, subproblem: Subproblem, k: int, solved: Schedules) -> None:
-    """Replace the `k`th answer. Its value becomes the MILP's proven bound."""
+    """Replace the `k`th schedule. Its value becomes the MILP's proven bound."""
     case, earns = context.case.with_devices(subproblem.devices[k : k + 1]), by_period(subproblem.earnings[k : k + 1])
     model, offered = (
         Builder(case, case.horizon),

@@ -51,7 +51,7 @@ def _outage_ranks(case: Case, lost: Ints, outage: Ints, branch: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class ScreenedOutages:
-    """The paper's screened terms for one period: each flow is a few shift factors times net bus injections."""
+    """The paper's screened terms for one period: each flow is a few PTDFs times net bus injections."""
 
     pairs: OutagePairs
     factors: sparse.csr_array  # (pairs, buses)

@@ -1,4 +1,4 @@
-"""Diving: whole statuses from a mix of schedules. Fix some of the fractional devices, price again, and repeat."""
+"""Diving: integral statuses from the restricted master. Fix some fractional devices, price again, and repeat."""
 
 import copy
 from collections.abc import Callable
@@ -10,8 +10,8 @@ from goc3solve.decomposition.column_generation import ColumnGeneration
 from goc3solve.heuristics.settings import HeuristicSettings
 from goc3solve.runtime.deadline import Deadline
 
-INTEGRAL = 1e-3  # a status this near to 0 or 1 is not split
-_LEAST_CERTAINTY = 0.05  # so that size still ranks the devices that are split evenly
+INTEGRAL = 1e-3  # a status this near to 0 or 1 counts as integral
+_LEAST_CERTAINTY = 0.05  # so that size still ranks the devices at one half
 _FORCED_SHARE = 0.3  # of the devices that lean away, those fixed in each pass
 _URGENT = 0.1  # of the largest regret
 
@@ -27,7 +27,7 @@ def dived(root: ColumnGeneration, settings: HeuristicSettings, budget: Deadline)
         if not count:
             break
         affordable = budget.left * passes / max(budget.elapsed - began, 1e-9) if passes else np.inf
-        needed = 2 * np.log1p(count)  # passes times share: settling a device tends to split another
+        needed = 2 * np.log1p(count)  # passes times share: settling a device tends to make another fractional
         chosen = _most_certain(
             generation, on, fractional, max(settings.fixed_share, needed / max(affordable, needed)), settings.round_up
         )
@@ -51,7 +51,7 @@ def backtracked(
 ) -> tuple[ColumnGeneration, float]:  # fmt: skip
     """Undo the roundings that cost most. Returns the cost too, which `settle` finds.
 
-    A small fraction of a unit may be all that stands between the mix and a dear penalty. Diving drops it, and only the
+    A small fraction of a unit may be all that stands between the master and a dear penalty. Diving drops it, and only the
     prices after the dive tell.
     """
     cost = settle(integral)
@@ -78,7 +78,7 @@ def regrets(priced: ColumnGeneration, root: ColumnGeneration, on: Bools, budget:
 def _forced_away(
     generation: ColumnGeneration, anchor: Bools, settings: HeuristicSettings, budget: Deadline
 ) -> ColumnGeneration:
-    """Fix the devices whose mix leans away from `anchor` at all, to the schedule that it leans to."""
+    """Fix the devices whose convex combination leans away from `anchor` at all, to the schedule that it leans to."""
     while budget.left:
         columns, undecided = generation.columns, (generation.must != generation.may).any(axis=0)
         away = columns.weight * (columns.on != anchor.T[columns.device]).any(axis=1) * undecided[columns.device]
@@ -97,13 +97,13 @@ def _forced_away(
 def _most_certain(generation: ColumnGeneration, on: Floats, fractional: Bools, share: float, up: float) -> Bools:
     """A mask of the large devices that rounding changes least. Small ones come last, to fill the gaps."""
     devices = np.flatnonzero(fractional.any(axis=0))
-    doubt = np.minimum((1 - on) / (1 - up), on / up).max(axis=0)
-    priority = generation.case.devices.p_ub.max(axis=0) * (1 + _LEAST_CERTAINTY - doubt)
-    return np.isin(np.arange(len(doubt)), devices[largest(priority[devices], int(np.ceil(share * len(devices))))])
+    distance = np.minimum((1 - on) / (1 - up), on / up).max(axis=0)
+    priority = generation.case.devices.p_ub.max(axis=0) * (1 + _LEAST_CERTAINTY - distance)
+    return np.isin(np.arange(len(distance)), devices[largest(priority[devices], int(np.ceil(share * len(devices))))])
 
 
 def nearest_statuses(generation: ColumnGeneration, settings: HeuristicSettings) -> Bools:
-    """By (period, device), the statuses of the offer in use that is most like the mix."""
+    """By (period, device), the statuses of the column in use that is most like the convex combination."""
     columns, on = generation.columns, generation.statuses()
     likeness = np.where(
         columns.weight > 0, (columns.on * (on.T[columns.device] - settings.round_up)).sum(axis=1), -np.inf

@@ -29,13 +29,13 @@ def feasible_commitment(case: Case, workers: Workers, wanted: Bools, budget: Dea
         on[:, pending[sound]], pending = pattern[:, pending[sound]], pending[~sound]
         if not len(pending):
             return on
-    answers = workers.map(_schedule_device, [(j, wanted[:, j]) for j in pending], budget)
-    clashes = [solve_subproblem for solve_subproblem in answers if isinstance(solve_subproblem, str)]
+    schedules = workers.map(_schedule_device, [(j, wanted[:, j]) for j in pending], budget)
+    clashes = [schedule for schedule in schedules if isinstance(schedule, str)]
     if clashes:
         raise InputError(*clashes)
-    if any(solve_subproblem is None for solve_subproblem in answers):
+    if any(schedule is None for schedule in schedules):
         raise Stopped("no schedule was found in time for some devices")
-    on[:, pending] = np.array(answers).T
+    on[:, pending] = np.array(schedules).T
     return on
 
 

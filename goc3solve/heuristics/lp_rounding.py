@@ -1,6 +1,6 @@
 """Good statuses from a commitment MILP without solving all of it.
 
-Its LP is nearly whole, while HiGHS spends seconds on each round of cuts for the full model. So the search fixes what
+Its LP is nearly integral, while HiGHS spends seconds on each round of cuts for the full model. So the search fixes what
 the LP has decided, and frees more only as time allows.
 """
 

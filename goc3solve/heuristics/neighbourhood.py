@@ -1,4 +1,4 @@
-"""Random parts of the commitment problem, each built round a status in doubt."""
+"""Random parts of the commitment problem, each built round a status with a low reduced cost."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _STRETCHES = (1, 1 / 2, 1 / 3, 1 / 5)  # of the horizon
 _MARGIN = 3  # periods on either side in which power may move, for ramps and trajectories
 _NEAR = 50  # the distance to so many devices counts as near
 _REMOTE = 1000.0  # times that distance: a device so far away can neither replace nor help another
-_FRACTIONAL = 0.01  # a status that the best mix is further from is the first to be freed
+_FRACTIONAL = 0.01  # a status that the relaxation is further from is the first to be freed
 _FRACTIONAL_BONUS = 2.0  # on the logarithmic scale by which statuses are ranked
 _TRIED = 0.05  # what is left of a status's chance to be a centre, each time that it has been in a neighbourhood
 
@@ -25,7 +25,7 @@ class Neighbourhood:
     devices: Ints
     free: Bools  # by (period, chosen device): statuses that may change
     moving: Bools  # periods in which outputs may change
-    whole: bool  # whether every status in doubt is free
+    whole: bool  # whether it frees every status that reduced-cost fixing leaves open
     ring: Ints  # by device: its group for the aggregate offers, by its distance; -1 for the chosen ones
 
 

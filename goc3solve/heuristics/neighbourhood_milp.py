@@ -1,4 +1,4 @@
-"""The commitment MILP over one neighbourhood, against the market's rows, as a worker runs it."""
+"""The commitment MILP over one neighbourhood, against the coupling constraints, as a worker runs it."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -50,7 +50,7 @@ class Proposal:
     on: Bools
     outputs: Floats
     shares: Floats  # of the aggregate offers
-    gain: float  # from the new statuses, as the market predicts it
+    gain: float  # from the new statuses, as the relaxation predicts it
     exhausted: bool  # whether no better statuses are left in the neighbourhood
     used: float  # the share of its time that the search took
 

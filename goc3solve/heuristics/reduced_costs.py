@@ -1,4 +1,4 @@
-"""What the market's prices say of a commitment: which statuses are in doubt, and which devices could make room."""
+"""Lagrangian reduced costs of flipping each status. They rank statuses for the neighbourhood search."""
 
 from dataclasses import dataclass
 
@@ -20,10 +20,10 @@ _RESERVE_SWING = 0.2  # a relative change of the reserve prices, to which a usef
 @dataclass(frozen=True)
 class ReducedCosts:
     loss: Floats  # by (period, device): what the other status costs the device at least; infinite where it is forced
-    fractional: Floats  # by (period, device): how far the best mix of schedules is from the status
+    fractional: Floats  # by (period, device): how far the relaxation is from the status
     flexibility: Floats  # by device: how much its outputs move with the prices
     curves: SupplyCurves
-    value: float  # no commitment costs less in the market
+    value: float  # no commitment costs less in the relaxation
 
 
 def reduced_costs(generation: ColumnGeneration, on: Bools, budget: Deadline) -> ReducedCosts | None:

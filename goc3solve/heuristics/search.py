@@ -53,7 +53,7 @@ class Search:
     ) -> None:
         """`least` is the least gain that counts."""
         self.coupling, self.parts, self.sizing, self.best, self._least = coupling, parts, sizing, start, least
-        self.exhausted = not parts.flippable.any()  # whether the market holds nothing better
+        self.exhausted = not parts.flippable.any()  # whether the relaxation holds nothing better
         self._start, self._drawn, self._clashed = start, dict[int, _Drawn](), list[Bools]()
         self._tried, self._finished = 0, 0
 

@@ -83,7 +83,7 @@ def _hopeless(
     dispatcher: Dispatcher, coupling: Coupling, plan: Plan, candidate: Candidate, base: Solution, parts: list[Part],
     settings: HeuristicSettings,
 ) -> Plan | None:  # fmt: skip
-    """The plan with the sample in it, if that fell too far short of the market's prediction for its periods, or lost
+    """The plan with the sample in it, if that fell too far short of the prediction for its periods, or lost
     more than the other periods could possibly gain. A trial goes on for the sake of some regions that gain.
     """
     case, sampled = dispatcher.case, np.zeros(dispatcher.case.periods, bool)

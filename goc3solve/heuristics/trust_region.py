@@ -1,4 +1,4 @@
-"""How far a commitment may move from the plan: as far as the market's predictions have been coming true."""
+"""How far a commitment may move from the plan: as far as the relaxation's predictions have been coming true."""
 
 import contextlib
 import copy
@@ -25,7 +25,7 @@ class TrustRegion:
 
     @property
     def step(self) -> float:
-        """The market tends to go too far, so while a step is on trial the next is shorter."""
+        """The relaxation tends to go too far, so while a step is on trial the next is shorter."""
         return self.shrunk(min(self._on_trial)) if self._on_trial else self.devices
 
     @contextlib.contextmanager
@@ -74,9 +74,9 @@ def near(
     if not budget.left or (regret := regrets(root, root, on, budget)) is None:
         return None
     case, generation = root.case, copy.copy(root)
-    doubt = case.hours @ (abs(root.statuses() - on) * (case.devices.p_lb + _TIE_BREAK * case.devices.p_ub))
+    moved = case.hours @ (abs(root.statuses() - on) * (case.devices.p_lb + _TIE_BREAK * case.devices.p_ub))
     wish = np.where(
-        (abs(root.statuses() - on) > INTEGRAL).any(axis=0), regret + _TIE_BREAK * root.typical_price * doubt, 0
+        (abs(root.statuses() - on) > INTEGRAL).any(axis=0), regret + _TIE_BREAK * root.typical_price * moved, 0
     )
     free = np.isin(np.arange(len(wish)), largest(wish * np.exp(settings.noise * rng.gumbel(size=len(wish))), devices))
     free &= wish > 0

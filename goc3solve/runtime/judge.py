@@ -19,7 +19,7 @@ from goc3solve.scoring.contingencies import Loading, Screening, screen
 from goc3solve.scoring.evaluate import evaluate
 from goc3solve.scoring.plan import Plan
 
-_WORK_PER_TASK = 5e6  # in outage factors: less is not worth another worker
+_WORK_PER_TASK = 5e6  # in LODFs: less is not worth another worker
 _PERIODS_PER_FACTOR = 12  # so many cost as much to screen as the factors do to find
 _LEAST_SECONDS, _PAIR_SECONDS, _CELL_SECONDS = 0.03, 2e-8, 3e-6  # of scoring, on a slow processor
 _FADING = 0.8  # one quick scoring, of periods that were remembered, says little of the next

@@ -1,4 +1,4 @@
-"""Every contingency in every period, exactly, from one factorisation per topology and slices of outage factors."""
+"""Every contingency in every period, exactly, from one factorisation per topology and slices of LODFs."""
 
 from dataclasses import dataclass, replace
 from typing import Self

@@ -87,7 +87,7 @@ class DcNetwork:
 
 
 def outage_ptdfs(network: DcNetwork, pairs: OutagePairs) -> Floats:
-    """By (pair, bus): the rank-one update of the branch's shift factors. Losing a DC line changes none."""
+    """By (pair, bus): the rank-one update of the branch's PTDFs. Losing a DC line changes none."""
     lost = network.case.contingencies.branch[pairs.contingency]
     branches, row = np.unique(np.append(pairs.branch, np.maximum(lost, 0)), return_inverse=True)
     base = network.ptdfs(branches)

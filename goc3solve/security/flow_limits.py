@@ -98,7 +98,7 @@ def nearly_full(case: Case, state: Linearisation, share: float = NEARLY) -> Bool
 
 
 def branch_limits(case: Case, state: Linearisation, chosen: Bools) -> FlowLimits:
-    """`watched` is by (direction, period, branch)."""
+    """`held` is by (direction, period, branch)."""
     limits = _before_outages(state, chosen, BASE)
     reactive = state.reactive[limits.period, limits.branch]
     most, slope = _rated_flow(case.branches.rating[limits.branch], limits.flow, reactive)

@@ -1,4 +1,4 @@
-"""The run's one pool of branch and contingency limits. Every solve and every market draws on it, and adds to it."""
+"""The run's one pool of branch and contingency limits. Every solve and the decomposition draws on it, and adds to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -38,7 +38,9 @@ class LimitPool:
     def __init__(self, case: Case) -> None:
         self.case, count = case, len(case.contingencies)
         self._branch_life = np.zeros((2, case.periods, len(case.branches)), np.int8)
-        self.transfers = np.zeros(self._branch_life.shape, bool)  # near what a branch can carry at all, in a market
+        self.transfers = np.zeros(
+            self._branch_life.shape, bool
+        )  # near what a branch can carry at all, in the decomposition
         self._pair_life: list[dict[int, int]] = [{} for _ in range(case.periods)]  # by twice the key, plus 1 if forward
         # Elsewhere a solve screens only the outages that have mattered, and the exact score all of them.
         self._screened = np.full(count, count * len(case.buses) < _QUICK_SCREENING or case.overload_price > _DEAR)

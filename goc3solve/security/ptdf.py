@@ -1,4 +1,4 @@
-"""Sparse shift factors, remembered: much the same branches matter in every period and in every market."""
+"""Sparse PTDFs, remembered: much the same branches matter in every period and in every build."""
 
 from functools import lru_cache
 
@@ -8,7 +8,7 @@ from scipy import sparse
 from goc3solve.arrays import Floats, Ints
 from goc3solve.scoring.dc_network import DcNetwork
 
-SMALL_FACTOR = 0.01  # a shift factor below this is left out, which keeps rows sparse
+SMALL_FACTOR = 0.01  # a PTDF below this is left out, which keeps rows sparse
 _AT_ONCE = 256
 _MOST_KEPT = 10_000_000  # entries, for one topology
 

@@ -9,9 +9,9 @@ from goc3solve.scoring.outage_kernel import Loads, Outages
 
 @jit
 def list_changes(loads: Loads, outages: Outages, floor: Floats, totals: Floats, found: Floats) -> int:
-    """List the pairs whose load past `watch` differs from the intact branch's by `floor` (period), and count them.
+    """List the pairs whose load past `threshold` differs from the intact branch's by `floor` (period), and count them.
 
-    `totals`, by (past the rating or past `watch`, outage, period), gets what the outages add to the summed loads.
+    `totals`, by (past the rating or past `threshold`, outage, period), gets what the outages add to the summed loads.
     """
     count, angles, swing = 0, outages.angles, outages.swing
     for branch in range(len(loads.fr)):

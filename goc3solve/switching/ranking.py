@@ -32,12 +32,12 @@ class Ranking(NamedTuple):
     """Branches whose status might change in one period, best first, with the dollars that each is estimated to gain."""
 
     branch: Ints
-    hoped: Floats  # from its rent, whose errors grow with the length of the detour
+    hoped: Floats  # from its congestion rent, whose errors grow with the length of the detour
     expected: Floats  # what the DC network's new flows bear out, if nothing were dispatched anew
 
 
 def rank_switches(case: Case, point: Point, duals: Duals, hours: float, excluded: Bools) -> Ranking:
-    """A branch's rent is what the prices at its ends would gain if its flow returned to them.
+    """A branch's congestion rent is what the prices at its ends would gain if its flow returned to them.
 
     The DC network says how much of that flow really moves: more than all of it for an opening, and less for a closing.
     """

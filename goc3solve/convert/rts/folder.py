@@ -8,7 +8,7 @@ from goc3solve.convert.network import add_network
 from goc3solve.convert.notes import Notes
 from goc3solve.convert.penalties import Penalties, set_penalties
 from goc3solve.convert.rts.reserves import add_reserve_zones, read_products
-from goc3solve.convert.rts.series import Series
+from goc3solve.convert.rts.series import DayAheadSeries
 from goc3solve.convert.rts.tables import BASE, add_regional_loads, folder_grid, source_folder
 from goc3solve.convert.rts.units import Units
 from goc3solve.data.document import CaseBuilder
@@ -19,7 +19,7 @@ def folder_case(
 ) -> CaseBuilder:
     """With no contingencies yet."""
     source, case = source_folder(folder), CaseBuilder(hours, BASE)
-    grid, series = folder_grid(source, notes), Series(source, start, hours, notes)
+    grid, series = folder_grid(source, notes), DayAheadSeries(source, start, hours, notes)
     products = read_products(source, series, {bus["area"] for bus in grid.buses}, len(hours), notes)
     add_network(case, grid, notes)
     add_regional_loads(case, grid, series, notes)

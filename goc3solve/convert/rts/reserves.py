@@ -8,7 +8,7 @@ import numpy as np
 
 from goc3solve.convert.notes import Notes
 from goc3solve.convert.records import Record, plain, whole
-from goc3solve.convert.rts.series import Series
+from goc3solve.convert.rts.series import DayAheadSeries
 from goc3solve.convert.rts.tables import BASE, table
 from goc3solve.data.document import CaseBuilder
 
@@ -24,7 +24,7 @@ class Product:
     required: list[float]  # MW
 
 
-def read_products(folder: Path, series: Series, areas: set[str], periods: int, notes: Notes) -> list[Product]:
+def read_products(folder: Path, series: DayAheadSeries, areas: set[str], periods: int, notes: Notes) -> list[Product]:
     products = []
     for row in table(folder, "reserves.csv", "Reserve Product"):
         name, direction = row.text("Reserve Product"), row.text("Direction").lower()

@@ -79,7 +79,7 @@ def _stamp(record: Record) -> datetime:
         raise record.error(f"{record.text('DateTime')!r} is not a time such as 2020-07-06 13:00") from None
 
 
-class Series:
+class DayAheadSeries:
     def __init__(self, folder: Path, start: datetime | None, hours: list[float], notes: Notes) -> None:
         self._folder, self._start, self._hours, self._notes = folder, start, hours, notes
         self._files, path = dict[Path, SeriesFile](), locate(folder, "timeseries_pointers.csv")

@@ -6,7 +6,7 @@ from pathlib import Path
 from goc3solve.convert.grid import NO_END_SHUNTS, Grid, bus_uid
 from goc3solve.convert.notes import Notes
 from goc3solve.convert.records import Record, locate, read_records
-from goc3solve.convert.rts.series import Series
+from goc3solve.convert.rts.series import DayAheadSeries
 from goc3solve.data.document import CaseBuilder, Item
 from goc3solve.data.errors import InputError
 
@@ -62,7 +62,7 @@ def folder_grid(folder: Path, notes: Notes) -> Grid:
     return Grid(BASE, buses, loads, [each for each in shunts if each["g"] or each["b"]], [], branches, lines)
 
 
-def add_regional_loads(case: CaseBuilder, grid: Grid, series: Series, notes: Notes) -> None:
+def add_regional_loads(case: CaseBuilder, grid: Grid, series: DayAheadSeries, notes: Notes) -> None:
     """A region's load is spread as the buses' own are, real and reactive."""
     notes.assumed("loads are fixed and worth nothing, so -z is the cost of serving them")
     buses, totals = {bus["id"]: bus for bus in grid.buses}, defaultdict[tuple[str, str], float](float)

@@ -10,7 +10,7 @@ from goc3solve.convert.grid import bus_uid
 from goc3solve.convert.notes import Notes
 from goc3solve.convert.records import Record, locate, plain, read_records
 from goc3solve.convert.rts.reserves import Product, minutes_to_deliver
-from goc3solve.convert.rts.series import Series
+from goc3solve.convert.rts.series import DayAheadSeries
 from goc3solve.convert.rts.tables import BASE, bus_of, table
 from goc3solve.data.document import SPARE_WIDTH, CaseBuilder, Item, initial_status
 from goc3solve.data.labels import description
@@ -20,7 +20,9 @@ _INSTANT = 0.005  # hours: the official checker's unit of time
 
 
 class Units:
-    def __init__(self, case: CaseBuilder, folder: Path, series: Series, products: list[Product], notes: Notes) -> None:
+    def __init__(
+        self, case: CaseBuilder, folder: Path, series: DayAheadSeries, products: list[Product], notes: Notes
+    ) -> None:
         self.case, self.folder, self.series, self.products, self.notes = case, folder, series, products, notes
         self._stores = table(folder, "storage.csv", "Storage")
 

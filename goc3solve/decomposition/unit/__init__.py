@@ -1,1 +1,1 @@
-"""One device's best answer to prices, by dynamic programming."""
+"""One device's pricing subproblem, by dynamic programming."""

@@ -1,6 +1,6 @@
-"""A device's schedules as paths through a graph whose arcs are runs and rests.
+"""A device's schedules as paths through a graph whose arcs are on and off intervals.
 
-A node is a start or a stop in some period. Ramp limits tie a run to the power just before it and just after it. A
+A node is a start or a stop in some period. Ramp limits tie an on interval to the power just before and after it. A
 shut-down trajectory that lasts until the next start changes the former, and a start-up trajectory that reaches back to
 the last stop changes the latter, so each of those has a node of its own.
 """
@@ -55,7 +55,7 @@ class Graph(NamedTuple):
     corners: Floats  # each period's cost while on
     corner_counts: Ints
     idle: Floats  # the cost of being off with no power, summed up to each period
-    best_power: Floats  # of the last run that was followed, in each period
+    best_power: Floats  # of the last on interval that was followed, in each period
     curve: Floats
     spread: Floats
     output: Floats
@@ -73,7 +73,7 @@ class Graph(NamedTuple):
 
 @inner
 def list_arcs(cells: Floats, unit: Floats, records: Records, graph: Graph) -> int:
-    """Every run and rest that can be reached, with its least cost. Returns how many there are."""
+    """Every interval that can be reached, with its least cost. Returns how many there are."""
     periods, count = len(cells), 0
     _cost_periods(cells, unit, records, graph)
     for node in range(len(graph.beside)):
@@ -94,7 +94,7 @@ def list_arcs(cells: Floats, unit: Floats, records: Records, graph: Graph) -> in
 def add_on_intervals(
     cells: Floats, unit: Floats, records: Records, graph: Graph, node: int, start: int, count: int
 ) -> int:
-    """The runs from one node. With a negative `count`, only `best_power` is filled."""
+    """The on intervals from one node. With a negative `count`, only `best_power` is filled."""
     periods, clock, curve = len(cells), records.clock, graph.curve
     curve[0, 0], curve[0, 1], size = graph.beside[node], 0.0, 1
     for t in range(start, periods):
@@ -124,7 +124,7 @@ def power_before_stop(unit: Floats, clock: Floats, stop: int, after: float, want
 
 @inner
 def rest_power(cells: Floats, unit: Floats, clock: Floats, stop: int, start: int, t: int) -> float:
-    """In period `t` of the rest from `stop` until `start`, which may be the end of the horizon."""
+    """In period `t` of the off interval from `stop` until `start`, which may be the end of the horizon."""
     power = 0.0
     if t < cells[stop, TAIL_END]:
         level = cells[stop - 1, P_LB] if stop else unit[INITIAL_P]
@@ -155,7 +155,7 @@ def _cost_periods(cells: Floats, unit: Floats, records: Records, graph: Graph) -
 def _add_stops(
     cells: Floats, unit: Floats, clock: Floats, graph: Graph, size: int, node: int, start: int, stop: int, count: int
 ) -> int:
-    """End the present run, towards each node of a stop in that period."""
+    """End the present on interval, towards each node of a stop in that period."""
     periods, curve = len(cells), graph.curve
     for restart in range(stop, int(cells[stop, LAST_LED]) + 1):
         led = restart > stop
@@ -172,7 +172,7 @@ def _add_stops(
 
 @inner
 def _add_rests(cells: Floats, unit: Floats, records: Records, graph: Graph, stop: int, count: int) -> int:
-    """The rests that begin in one period. Those of a device that was off may be empty."""
+    """The off intervals that begin in one period. Those of a device that was off may be empty."""
     periods, clock, stopping = len(cells), records.clock, stop > 0 or unit[WAS_ON] > 0
     for start in range(stop + stopping, periods + 1):
         if start > stop and cells[start - 1, MUST]:

@@ -1,4 +1,4 @@
-"""The least cost of a run so far, as a convex piecewise-linear function of the present power.
+"""The least cost of an on interval so far, as a convex piecewise-linear function of the present power.
 
 A curve is an array of corners (power, cost) and their count. Frangioni and Gentile (2006) have the idea.
 """

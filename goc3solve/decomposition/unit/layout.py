@@ -32,7 +32,7 @@ class Records(NamedTuple):
 
     clock: Floats  # when each period begins, and when the last one ends
     blocks: Floats  # price, start, width
-    states: Floats  # start-up adjustment, longest rest
+    states: Floats  # start-up adjustment, longest down time
     limits: Ints  # first period, end period, most starts
 
 

@@ -1,4 +1,4 @@
-"""The cheapest path through each device's graph of runs and rests, within its limits on starts."""
+"""The cheapest path through each device's graph of on and off intervals, within its limits on starts."""
 
 from typing import NamedTuple
 
@@ -127,7 +127,7 @@ def _walk_back(graph: Graph, count: int, paths: Paths, tallies: int) -> None:
 def _follow(
     cells: Floats, unit: Floats, records: Records, graph: Graph, paths: Paths, on: Bools, output: Floats
 ) -> None:
-    """Fill in the cheapest path. A run's power is traced back from its end, as near each period's best as ramps let."""
+    """Fill in the cheapest path. Power is traced back from each stop, as near each period's best as ramps allow."""
     node, tally, clock = 0, 0, records.clock
     while node != SINK:
         a = paths.choice[node, tally]
