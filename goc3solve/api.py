@@ -15,10 +15,10 @@ from goc3solve.algorithms.prove import Bound, run_bound
 from goc3solve.algorithms.solve import Result, run_algorithm
 from goc3solve.algorithms.start import fitted_start
 from goc3solve.arrays import Array
-from goc3solve.convert import conversion
-from goc3solve.convert.conversion import Conversion, Request
-from goc3solve.convert.penalties import Penalties
-from goc3solve.convert.what_if import Edit
+from goc3solve.converters import conversion
+from goc3solve.converters.conversion import Conversion, Request
+from goc3solve.converters.penalties import Penalties
+from goc3solve.converters.what_if import Edit
 from goc3solve.data import read_case as case_file
 from goc3solve.data import solution_file
 from goc3solve.data.case import Case

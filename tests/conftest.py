@@ -1,9 +1,10 @@
 import json
+import os
 from functools import partial
 
 import pytest
 from case_parts import save
-from helpers import THREE_BUSES, VALLEY, market, run_cli
+from helpers import ROOT, THREE_BUSES, VALLEY, market, run_cli
 from hypothesis import HealthCheck, Phase, settings
 
 import goc3solve
@@ -20,6 +21,13 @@ settings.register_profile(
     phases=[Phase.generate],  # a smaller seed is no simpler case
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """Each of xdist's processes keeps to one core, so a command starts one worker unless a test asks for more."""
+    if hasattr(config, "workerinput") and hasattr(os, "sched_setaffinity"):
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, [cores[int(config.workerinput["workerid"][2:]) % len(cores)]])
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -53,7 +61,9 @@ def tiny(tmp_path_factory):
 def solved(tmp_path_factory):
     """A solution file of the three-bus case, with its log beside it."""
     output = tmp_path_factory.mktemp("solved") / "solution.json"
-    assert goc3solve.solve(THREE_BUSES, timeout=200, output=output, log=output.with_suffix(".log.jsonl")).feasible
+    files = {"output": output, "log": output.with_suffix(".log.jsonl")}
+    optimum = ROOT / "tests/release_1_1/batch/three_buses/solution.json"
+    assert goc3solve.solve(THREE_BUSES, timeout=3, workers=1, start=optimum, **files).z == pytest.approx(517_937.8)
     return output
 
 

@@ -13,7 +13,7 @@ from pypower.api import ppoption, runpf
 
 import goc3solve
 from goc3solve.cli.main import commands
-from goc3solve.convert.read_matpower import read_struct
+from goc3solve.converters.read_matpower import read_struct
 
 
 @pytest.fixture(scope="module")

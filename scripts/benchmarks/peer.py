@@ -16,7 +16,7 @@ from pglib import network_file, published
 from runs import Row
 
 import goc3solve
-from goc3solve.convert.read_matpower import read_struct
+from goc3solve.converters.read_matpower import read_struct
 from goc3solve.data.case import Case
 from goc3solve.dispatch.ac_window import PASSING, solve_window
 from goc3solve.dispatch.repair import repair

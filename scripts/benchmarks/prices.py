@@ -17,7 +17,7 @@ from scores import entries
 import goc3solve
 from goc3solve.algorithms.price import run_pricing
 from goc3solve.arrays import Bools
-from goc3solve.convert.read_matpower import read_struct
+from goc3solve.converters.read_matpower import read_struct
 from goc3solve.data.case import Case
 from goc3solve.data.document import DEVICES, CaseBuilder, Item
 from goc3solve.data.files import read_json

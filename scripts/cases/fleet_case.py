@@ -12,11 +12,11 @@ from pathlib import Path
 from case_parts import save
 from pglib_case import add_bidding_loads, market_grid
 
-from goc3solve.convert.fleet import add_condensers, add_fleet, on_grid
-from goc3solve.convert.network_case import hour_of_each
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.read_fleet import read_fleet
-from goc3solve.convert.read_grid import read_grid
+from goc3solve.converters.fleet import add_condensers, add_fleet, on_grid
+from goc3solve.converters.network_case import hour_of_each
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.read_fleet import read_fleet
+from goc3solve.converters.read_grid import read_grid
 from goc3solve.data.document import Item
 
 _FIRST_HOUR = {"d1": 6, "d2": 0}

@@ -13,13 +13,13 @@ from pathlib import Path
 
 from case_parts import save
 
-from goc3solve.convert.chords import Chords
-from goc3solve.convert.contingencies import add_contingencies
-from goc3solve.convert.grid import Grid, bus_uid
-from goc3solve.convert.grid_devices import add_generator
-from goc3solve.convert.network import add_network
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.read_grid import read_grid
+from goc3solve.converters.chords import Chords
+from goc3solve.converters.contingencies import add_contingencies
+from goc3solve.converters.grid import Grid, bus_uid
+from goc3solve.converters.grid_devices import add_generator
+from goc3solve.converters.network import add_network
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.read_grid import read_grid
 from goc3solve.data.case import DIVISION_HOURS
 from goc3solve.data.document import DEVICES, CaseBuilder, Item
 

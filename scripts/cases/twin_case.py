@@ -15,12 +15,12 @@ import numpy as np
 from case_parts import save
 from pglib_case import HOURS
 
-from goc3solve.convert.contingencies import add_contingencies
-from goc3solve.convert.costs import cost_at
-from goc3solve.convert.grid import Grid, bus_uid
-from goc3solve.convert.network import UNLIMITED
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.read_matpower import matpower_grid, read_struct
+from goc3solve.converters.contingencies import add_contingencies
+from goc3solve.converters.costs import cost_at
+from goc3solve.converters.grid import Grid, bus_uid
+from goc3solve.converters.network import UNLIMITED
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.read_matpower import matpower_grid, read_struct
 from goc3solve.data.document import DEVICES, SPARE_WIDTH, CaseBuilder, Item
 
 _BIDS = 1e5, 1e5, 5e4, 1e4, 2.5e3, 1e3

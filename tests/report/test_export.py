@@ -105,7 +105,7 @@ def test_the_files_hold_a_row_per_uid_and_period_whose_money_adds_up(solved, tmp
         (tmp_path / name).write_text(path.read_text().replace('"east"', json.dumps('=1+1,"x"')))
     assert run_cli("export", "case.json", "solution.json", "--output-dir", "new/out", cwd=tmp_path).returncode == 0
     rows = {path.stem: list(csv.DictReader(path.open(newline=""))) for path in (tmp_path / "new/out").iterdir()}
-    assert set(rows) == {"buses", "devices", "branches", "zones", "contingencies"}
+    assert set(rows) == {"buses", "devices", "branches", "zones", "contingencies", "congestion"}
     assert all(len({(row["uid"], row["period"]) for row in table}) == len(table) for table in rows.values())
     assert '\'=1+1,"x"' in {row["uid"] for row in rows["buses"]}
     for row in rows["buses"]:
@@ -158,7 +158,7 @@ def test_a_full_disk_leaves_all_the_old_tables_and_names_the_file(solved, tmp_pa
     with monkeypatch.context() as patched, pytest.raises(goc3solve.InputError, match=r"zones\.csv: cannot be written"):
         patched.setattr(Path, "open", full)
         write_tables(tables, tmp_path)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"] * 5
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"] * 6
 
 
 def test_a_stalled_solve_is_warned_of_and_leaves_z_no_lower(solved, monkeypatch):

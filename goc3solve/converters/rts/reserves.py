@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.records import Record, plain, whole
-from goc3solve.convert.rts.series import DayAheadSeries
-from goc3solve.convert.rts.tables import BASE, table
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.records import Record, plain, whole
+from goc3solve.converters.rts.series import DayAheadSeries
+from goc3solve.converters.rts.tables import BASE, table
 from goc3solve.data.document import CaseBuilder
 
 _FIELDS = {"up": "RAMPING_RESERVE_UP", "down": "RAMPING_RESERVE_DOWN"}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from goc3solve.arrays import Floats
-from goc3solve.convert.notes import Notes
+from goc3solve.converters.notes import Notes
 from goc3solve.data.document import SPARE_WIDTH, Item
 from goc3solve.data.errors import InputError
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from goc3solve.convert.notes import Notes
+from goc3solve.converters.notes import Notes
 from goc3solve.data.case import Case
 from goc3solve.data.document import DEVICES, FREE_RAMP, Item, initial_status
 from goc3solve.data.errors import InputError

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from goc3solve.convert.grid import bus_uid
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.records import plain, whole
-from goc3solve.convert.sheet import text_rows
+from goc3solve.converters.grid import bus_uid
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.records import plain, whole
+from goc3solve.converters.sheet import text_rows
 from goc3solve.data.document import CaseBuilder, Item
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_text, reading

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import orjson
 
-from goc3solve.convert.carry_over import carry_over
-from goc3solve.convert.contingencies import add_contingencies, add_listed_contingencies, drop_splitting_contingencies
-from goc3solve.convert.network_case import MOST_PERIODS, network_case
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.penalties import Penalties
-from goc3solve.convert.rts.folder import folder_case
+from goc3solve.converters.carry_over import carry_over
+from goc3solve.converters.contingencies import add_contingencies, add_listed_contingencies, drop_splitting_contingencies
+from goc3solve.converters.network_case import MOST_PERIODS, network_case
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.penalties import Penalties
+from goc3solve.converters.rts.folder import folder_case
 from goc3solve.data.case import DIVISION_HOURS, Case
 from goc3solve.data.document import CaseBuilder
 from goc3solve.data.errors import InputError

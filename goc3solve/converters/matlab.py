@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from goc3solve.arrays import Floats, Ints
-from goc3solve.convert.matlab_tokens import END_OF_STATEMENT, Token, Tokens
+from goc3solve.converters.matlab_tokens import END_OF_STATEMENT, Token, Tokens
 from goc3solve.data.errors import InputError
 
 Struct = dict[str, Any]  # of matrices, text, lists of text and structs

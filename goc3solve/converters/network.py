@@ -2,8 +2,8 @@
 
 import math
 
-from goc3solve.convert.grid import Grid, bus_uid
-from goc3solve.convert.notes import Notes
+from goc3solve.converters.grid import Grid, bus_uid
+from goc3solve.converters.notes import Notes
 from goc3solve.data.document import CaseBuilder, Item
 from goc3solve.data.errors import InputError
 

@@ -6,8 +6,8 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.psse_layout import VERSIONS, fields, sections
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.psse_layout import VERSIONS, fields, sections
 from goc3solve.data.document import Item
 from goc3solve.data.errors import InputError
 

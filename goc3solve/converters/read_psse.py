@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from goc3solve.convert.grid import NO_END_SHUNTS, Grid, named
-from goc3solve.convert.notes import Notes, listed
-from goc3solve.convert.psse_layout import fields, sections
-from goc3solve.convert.psse_records import RawFile, read_records
+from goc3solve.converters.grid import NO_END_SHUNTS, Grid, named
+from goc3solve.converters.notes import Notes, listed
+from goc3solve.converters.psse_layout import fields, sections
+from goc3solve.converters.psse_records import RawFile, read_records
 from goc3solve.data.document import Item
 from goc3solve.data.errors import InputError
 

@@ -10,7 +10,7 @@ import numpy as np
 from dateutil import parser
 
 from goc3solve.arrays import Floats
-from goc3solve.convert.sheet import MOMENT, Column, counts, is_number
+from goc3solve.converters.sheet import MOMENT, Column, counts, is_number
 from goc3solve.data.case import DIVISION_HOURS
 from goc3solve.data.errors import InputError
 

@@ -3,7 +3,7 @@ from networks import network
 
 import goc3solve
 from goc3solve import InputError
-from goc3solve.convert.profile import read_profile
+from goc3solve.converters.profile import read_profile
 
 
 @pytest.mark.parametrize(

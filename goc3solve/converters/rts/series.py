@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.records import Record, locate, plain, read_records
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.records import Record, locate, plain, read_records
 from goc3solve.data.errors import InputError
 
 Key = tuple[str, str, str]  # category, object and parameter, all plain

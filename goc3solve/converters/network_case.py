@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from goc3solve.convert.chords import Chords
-from goc3solve.convert.component_profiles import Targets, limit_output, regions_of, usual_mw
-from goc3solve.convert.fleet import add_condensers, add_fleet, on_grid, on_one_bus
-from goc3solve.convert.grid import Grid
-from goc3solve.convert.grid_devices import add_generators, add_loads
-from goc3solve.convert.network import add_network
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.penalties import Penalties, set_penalties
-from goc3solve.convert.profile import Profile, load_factors, read_profile
-from goc3solve.convert.read_fleet import Fleet, read_fleet
-from goc3solve.convert.read_grid import read_grid
+from goc3solve.converters.chords import Chords
+from goc3solve.converters.component_profiles import Targets, limit_output, regions_of, usual_mw
+from goc3solve.converters.fleet import add_condensers, add_fleet, on_grid, on_one_bus
+from goc3solve.converters.grid import Grid
+from goc3solve.converters.grid_devices import add_generators, add_loads
+from goc3solve.converters.network import add_network
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.penalties import Penalties, set_penalties
+from goc3solve.converters.profile import Profile, load_factors, read_profile
+from goc3solve.converters.read_fleet import Fleet, read_fleet
+from goc3solve.converters.read_grid import read_grid
 from goc3solve.data.case import DIVISION_HOURS
 from goc3solve.data.document import DEVICES, CaseBuilder
 from goc3solve.data.errors import InputError

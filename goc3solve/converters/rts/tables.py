@@ -3,10 +3,10 @@
 from collections import defaultdict
 from pathlib import Path
 
-from goc3solve.convert.grid import NO_END_SHUNTS, Grid, bus_uid
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.records import Record, locate, read_records
-from goc3solve.convert.rts.series import DayAheadSeries
+from goc3solve.converters.grid import NO_END_SHUNTS, Grid, bus_uid
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.records import Record, locate, read_records
+from goc3solve.converters.rts.series import DayAheadSeries
 from goc3solve.data.document import CaseBuilder, Item
 from goc3solve.data.errors import InputError
 

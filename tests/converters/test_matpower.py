@@ -7,7 +7,7 @@ from scipy.io import savemat
 
 import goc3solve
 from goc3solve import InputError
-from goc3solve.convert.read_matpower import read_struct
+from goc3solve.converters.read_matpower import read_struct
 from goc3solve.data.fingerprint import identity
 
 IN_KW_AND_OHMS = """

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from goc3solve.arrays import Floats
-from goc3solve.convert.grid import NO_END_SHUNTS, Grid, named
-from goc3solve.convert.matlab import Script, Struct
-from goc3solve.convert.notes import Notes
+from goc3solve.converters.grid import NO_END_SHUNTS, Grid, named
+from goc3solve.converters.matlab import Script, Struct
+from goc3solve.converters.notes import Notes
 from goc3solve.data.document import Item
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_stored, read_text

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from goc3solve.convert.costs import corners, cost_at, offer
-from goc3solve.convert.grid import bus_uid
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.records import Record, locate, plain, read_records
-from goc3solve.convert.rts.reserves import Product, minutes_to_deliver
-from goc3solve.convert.rts.series import DayAheadSeries
-from goc3solve.convert.rts.tables import BASE, bus_of, table
+from goc3solve.converters.costs import corners, cost_at, offer
+from goc3solve.converters.grid import bus_uid
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.records import Record, locate, plain, read_records
+from goc3solve.converters.rts.reserves import Product, minutes_to_deliver
+from goc3solve.converters.rts.series import DayAheadSeries
+from goc3solve.converters.rts.tables import BASE, bus_of, table
 from goc3solve.data.document import SPARE_WIDTH, CaseBuilder, Item, initial_status
 from goc3solve.data.labels import description
 

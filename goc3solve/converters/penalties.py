@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from goc3solve.convert.notes import Notes
+from goc3solve.converters.notes import Notes
 from goc3solve.data.document import DEVICES, CaseBuilder
 from goc3solve.data.errors import InputError
 

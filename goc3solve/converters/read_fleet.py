@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from goc3solve.convert.notes import Notes
+from goc3solve.converters.notes import Notes
 from goc3solve.data.document import Item
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_json, reading

@@ -4,13 +4,13 @@ import math
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from goc3solve.convert.network import add_network
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.penalties import Penalties, set_penalties
-from goc3solve.convert.rts.reserves import add_reserve_zones, read_products
-from goc3solve.convert.rts.series import DayAheadSeries
-from goc3solve.convert.rts.tables import BASE, add_regional_loads, folder_grid, source_folder
-from goc3solve.convert.rts.units import Units
+from goc3solve.converters.network import add_network
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.penalties import Penalties, set_penalties
+from goc3solve.converters.rts.reserves import add_reserve_zones, read_products
+from goc3solve.converters.rts.series import DayAheadSeries
+from goc3solve.converters.rts.tables import BASE, add_regional_loads, folder_grid, source_folder
+from goc3solve.converters.rts.units import Units
 from goc3solve.data.document import CaseBuilder
 
 

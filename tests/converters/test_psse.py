@@ -5,7 +5,7 @@ from networks import cost, noted
 
 import goc3solve
 from goc3solve import InputError
-from goc3solve.convert.psse_layout import sections
+from goc3solve.converters.psse_layout import sections
 from goc3solve.data.fingerprint import identity
 
 RECORDS = {

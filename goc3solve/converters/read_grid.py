@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from goc3solve.convert.grid import Grid, bus_uid
-from goc3solve.convert.notes import Notes, listed
-from goc3solve.convert.read_matpower import matpower_grid, read_struct
-from goc3solve.convert.read_psse import psse_grid
+from goc3solve.converters.grid import Grid, bus_uid
+from goc3solve.converters.notes import Notes, listed
+from goc3solve.converters.read_matpower import matpower_grid, read_struct
+from goc3solve.converters.read_psse import psse_grid
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_text, reading
 from goc3solve.data.graph import islands

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from goc3solve.convert.chords import Chords
-from goc3solve.convert.costs import ASSUMED_PRICE, corners, cost_at, is_curved, offer
-from goc3solve.convert.grid import Grid, bus_uid
-from goc3solve.convert.network import limited
-from goc3solve.convert.notes import Notes
+from goc3solve.converters.chords import Chords
+from goc3solve.converters.costs import ASSUMED_PRICE, corners, cost_at, is_curved, offer
+from goc3solve.converters.grid import Grid, bus_uid
+from goc3solve.converters.network import limited
+from goc3solve.converters.notes import Notes
 from goc3solve.data.document import CaseBuilder, Item
 from goc3solve.data.errors import InputError
 from goc3solve.data.labels import description

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from goc3solve.convert.component_profiles import Target, Targets
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.sheet import Column, read_columns
-from goc3solve.convert.timeline import period_hours, tells_time
+from goc3solve.converters.component_profiles import Target, Targets
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.sheet import Column, read_columns
+from goc3solve.converters.timeline import period_hours, tells_time
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_text, reading
 

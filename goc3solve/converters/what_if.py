@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from goc3solve.convert.contingencies import drop_splitting_contingencies
-from goc3solve.convert.grid import bus_uid
-from goc3solve.convert.notes import Notes
+from goc3solve.converters.contingencies import drop_splitting_contingencies
+from goc3solve.converters.grid import bus_uid
+from goc3solve.converters.notes import Notes
 from goc3solve.data.case import REAL_RESERVES, RESERVE_FIELDS
 from goc3solve.data.document import DEVICES, FREE_RAMP, SPARE_WIDTH, CaseBuilder, Item, initial_status
 from goc3solve.data.errors import InputError

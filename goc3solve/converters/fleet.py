@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from goc3solve.convert.costs import offer
-from goc3solve.convert.grid import Grid, bus_uid
-from goc3solve.convert.network import limited
-from goc3solve.convert.notes import Notes
-from goc3solve.convert.read_fleet import Fleet
+from goc3solve.converters.costs import offer
+from goc3solve.converters.grid import Grid, bus_uid
+from goc3solve.converters.network import limited
+from goc3solve.converters.notes import Notes
+from goc3solve.converters.read_fleet import Fleet
 from goc3solve.data.document import SPARE_WIDTH, CaseBuilder, Item
 from goc3solve.data.errors import InputError
 

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from goc3solve.arrays import Floats
-from goc3solve.convert.costs import cost_at
-from goc3solve.convert.grid import Grid
+from goc3solve.converters.costs import cost_at
+from goc3solve.converters.grid import Grid
 from goc3solve.data.document import Item
 
 _FEWEST, _MOST, _IN_ALL = 20, 200, 4000  # chords; among few generators, a price rests on each one's curve
