@@ -12,6 +12,7 @@ from goc3solve.alternation.cone_periods import Relaxed
 from goc3solve.bounds.cut_store import CutStore
 from goc3solve.bounds.devices import bound_by_prices, bound_system, prices_of
 from goc3solve.bounds.periods import solve_periods, summed_bound
+from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
 from goc3solve.decomposition.column_generation import ColumnGeneration
 from goc3solve.heuristics.candidate import Candidate
@@ -25,7 +26,6 @@ _SETTLED, _ROUNDS = 1e-5, 120  # the error at which prices are left as they are,
 _IDLE_ROUNDS = 2  # of new cuts that gain nothing, before the bound is taken to be final
 _ROUNDING_SHARE, _TRIAL_SHARE = 0.1, 0.2  # of the time left: these only say where to cut next
 _SYSTEM_SHARE, _SYSTEM_GROWTH = 0.3, 3.0  # of the time left, and its growth after a MILP that did not finish
-_LOOPS_SHARE, _LOOPS_COST = 0.6, 5.0  # of the time left; and the least that they take, in solves without them
 _ROOM = 1.5  # new cuts leave so many times the last MILP's seconds to the next, or they would prove nothing
 _LAST_SECONDS = 10.0  # too few to share out
 
@@ -70,12 +70,8 @@ class CoupledBound:
         with run.scheduler.stage("network cuts"):
             windows = dispatcher(run).windows(solution, run.plan if not run.switched else None)
             self.store.cut_windows(windows, run.deadline)
-        budget = run.deadline.share(_LOOPS_SHARE)
-        if _LOOPS_COST * self.store.seconds < budget.left and not run.gap_reached:
-            with run.scheduler.stage("loop cuts"):
-                self.store.cut_loops(budget)
 
-    def _price_devices(self, solves: list[list[int]]) -> bool:
+    def _price_devices(self, solves: list[dict[int, Duals]]) -> bool:
         """Seek the best prices, from those of the best of the `solves` if there are any. Each round's are a proof."""
         run, generation, coupling = self.run, self.generation, self.store.coupling()
         with run.scheduler.stage("device bounds", cuts=len(self.store.cuts)) as entry:

@@ -8,7 +8,7 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.lazy_constraints import LazyConstraints, Readings, Round, solve_lazily
-from goc3solve.formulation.builder import Answer, Builder, read
+from goc3solve.formulation.builder import Answer, Builder
 from goc3solve.formulation.cone_network import add_cone_network
 from goc3solve.formulation.copies import Copies, add_squared_penalty, add_step_penalty
 from goc3solve.formulation.devices import add_relaxed_devices
@@ -87,12 +87,19 @@ def relax_on_cone(context: Context, start: Start, t: int, pull: Pull | None, pri
         copies, voltage = Copies.of(status, output), network.squared_vm[:, case.shunts.bus]
         if pull is not None:
             add_squared_penalty(model, copies, pull.copies, pull.rho)
-            add_step_penalty(model, network.stepped, voltage, True, pull.steps, pull.rho)
+            add_step_penalty(
+                model,
+                np.where(case.shunts.step_lb < case.shunts.step_ub, network.stepped, -1),
+                voltage,
+                True,
+                pull.steps,
+                pull.rho,
+            )
         result = solve_conic(model.resumed((last or start).answer), limits, context.backends)
         if result.x is None or result.duals is None:
             return None
         x, bound = result.x, min(-result.bound, last.bound if last else np.inf)
-        steps = np.where(network.stepped >= 0, read(x, network.stepped) / x[voltage], case.shunts.step_lb)
+        steps = network.steps * x[network.stepped] / x[voltage]
         withdrawals, answer = network.balance.withdrawals(case, output, x), model.answer(x, result.duals)
         found = Relaxed(copies.values(x), steps, withdrawals, network.flows(x), metered, answer, bound)
         return Round(found, Readings(found.flows, found.copies.power))

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from goc3solve.arrays import Bools, Floats
-from goc3solve.bounds.network_cuts import NetworkCut
+from goc3solve.bounds.network_cuts import NetworkCut, Penalties
 from goc3solve.data.case import Case
-from goc3solve.data.duals import BALANCES
+from goc3solve.data.duals import Duals
 from goc3solve.decomposition.coupling import Coupling, Family, add_coupling
 from goc3solve.decomposition.coupling_builder import CouplingBuilder
 from goc3solve.decomposition.subproblems import Subproblem, batches, by_device, solve_exactly
@@ -35,7 +35,7 @@ class SystemBound:
 
 
 def cut_coupling(case: Case, cuts: list[NetworkCut]) -> Coupling:
-    """The zones, the energy limits, and each period's network penalties as an extra that lies above its cuts."""
+    """The zones, the energy limits, and each period's two kinds of penalty as extras that lie above its cuts."""
     builder, devices, period = (
         CouplingBuilder.without_network(case),
         case.devices,
@@ -46,18 +46,20 @@ def cut_coupling(case: Case, cuts: list[NetworkCut]) -> Coupling:
     sizes = np.maximum(np.abs([devices.p_lb, devices.q_lb]), np.abs([devices.p_ub, devices.q_ub]))[:, period]
     # Reactive prices are mostly next to nothing. Dropping one from the row stays valid if the level falls to match.
     slight, swings = abs(slopes) < _SLIGHT * steepest[:, None], abs(slopes) * sizes
-    most = np.zeros(case.periods)
-    np.maximum.at(most, period, level + swings.sum(axis=(0, 2)))
+    steepness = np.array([cut.steepness for cut in cuts])
     need = (level - (swings * slight).sum(axis=(0, 2))) / steepest
-    rows = builder.rows(Family.CUT, period, np.arange(len(cuts)), need, steepest)
-    builder.add(rows, builder.extras(1.0, 0.0, most)[period], 1 / steepest)
+    rows = builder.rows(Family.CUT, period, np.arange(len(cuts)), need, steepness * steepest)
+    for kind in Penalties:
+        covered, most = np.array([kind in cut.penalties for cut in cuts], bool), np.zeros(case.periods)
+        np.maximum.at(most, period, covered * steepness * (level + swings.sum(axis=(0, 2))))
+        builder.add(rows, builder.extras(1.0, 0.0, most, where=most > 0)[period], covered / (steepness * steepest))
     builder.add(rows[:, None], builder.injections[:, period], slopes * ~slight / steepest[:, None])
     return builder.coupling()
 
 
-def prices_of(case: Case, coupling: Coupling, cuts: list[NetworkCut], chosen: list[int]) -> Floats:
-    """The market's prices that match the solves behind the `chosen` cuts, one for each period."""
-    solved, prices = Prices.of(case, [cuts[k].duals for k in chosen]), np.zeros(len(coupling.need))
+def prices_of(case: Case, coupling: Coupling, cuts: list[NetworkCut], chosen: dict[int, Duals]) -> Floats:
+    """The market's prices that match a solve of each period: by the number of its cut, its zones' duals."""
+    solved, prices = Prices.of(case, list(chosen.values())), np.zeros(len(coupling.need))
     for family, values in (
         (Family.ACTIVE_ZONE, solved.active),
         (Family.REACTIVE_ZONE, solved.reactive),
@@ -65,8 +67,9 @@ def prices_of(case: Case, coupling: Coupling, cuts: list[NetworkCut], chosen: li
     ):
         rows = coupling.family == family
         prices[rows] = values.reshape(case.periods, values[0].size)[coupling.period[rows], coupling.name[rows]]
-    rows = (coupling.family == Family.CUT) & np.isin(coupling.name, chosen)
-    return np.clip(np.where(rows, coupling.highest, prices), coupling.lowest, coupling.highest)
+    rows = np.flatnonzero((coupling.family == Family.CUT) & np.isin(coupling.name, list(chosen)))
+    prices[rows] = coupling.highest[rows] / [cuts[k].steepness for k in coupling.name[rows]]
+    return np.clip(prices, coupling.lowest, coupling.highest)
 
 
 def bound_by_prices(case: Case, workers: Workers, coupling: Coupling, prices: Floats, budget: Deadline) -> float:
@@ -103,8 +106,8 @@ def bound_system(context: Context, coupling: Coupling, on: Bools, tolerance: flo
 
 def _slopes(case: Case, cuts: list[NetworkCut]) -> Floats:
     """By (p or q, cut, device), how much the penalties fall for a unit of the device's own output."""
-    prices = [[-cut.duals[name].values[case.devices.bus] for cut in cuts] for name in BALANCES]
-    return case.devices.sign * np.array(prices).reshape(2, len(cuts), len(case.devices))
+    prices = np.array([cut.prices[:, case.devices.bus] for cut in cuts]).reshape(len(cuts), 2, len(case.devices))
+    return case.devices.sign * prices.swapaxes(0, 1)
 
 
 def _steepest(slopes: Floats) -> Floats:

@@ -1,188 +1,120 @@
 """Valid cuts on the network's penalties, from the duals of cone solves under a fixed commitment."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from dataclasses import dataclass, replace
+from enum import Flag, auto
 
 import numpy as np
 
-from goc3solve.arrays import Bools, Floats, largest, rank_within, sum_by
+from goc3solve.arrays import Bools, Floats, largest, rank_within
+from goc3solve.bounds.cone_window import Tightening, add_tightened_network, relax_window, shadow_prices
+from goc3solve.bounds.outage_cuts import OutageCut, PricedPairs
 from goc3solve.data.case import Case
-from goc3solve.data.duals import BALANCES, Duals, RowDuals, Rows, keyed_dual
-from goc3solve.data.outage_pairs import INTACT, OutagePairs, pair_branch
-from goc3solve.dispatch.lazy_constraints import LazyConstraints, Readings, Round, solve_lazily
-from goc3solve.dispatch.point import Point, known_outages, measure
+from goc3solve.data.duals import BALANCES, Duals, Rows
 from goc3solve.dispatch.windows import Window
-from goc3solve.formulation.builder import Answer, Builder, read
-from goc3solve.formulation.cone_network import ConeNetwork, add_cone_network
-from goc3solve.formulation.currents import add_current_limits, burning, meters_for
-from goc3solve.formulation.devices import add_committed_devices
-from goc3solve.formulation.dispatch import Output
-from goc3solve.formulation.outages import ExactOutages, add_outages_exactly
-from goc3solve.formulation.voltage_products import Cliques, add_cliques, add_parallel_ties
+from goc3solve.formulation.builder import Builder
 from goc3solve.runtime.task import Context
-from goc3solve.scoring.dc_network import dc_network, outage_ptdfs
 from goc3solve.solvers.certificate import lagrangian_bound
 from goc3solve.solvers.presolve import presolve
-from goc3solve.solvers.problem import Limits
-from goc3solve.solvers.solve import solve_conic
 
-_DENSE_ENTRIES = 60_000  # per period: each outage pair is a row over all branches
-_FEWEST_PAIRS, _MOST_PAIRS = 4, 32  # per period
-_NEAR = 0.02  # of the emergency rating: a pair with more room is left out
-_GAP = 1e-9  # a cut's level pays for all that a solve leaves undone
-_BINDING = 1e-5  # of the dearest bus price
-_STEEPEST = 100.0  # the most that a balance cut is scaled up
+_STEEPNESSES = 100.0, 30.0, 10.0, 3.0, 1.5  # the factors on a solve's prices that are tried
+_PROPORTIONAL = 1e-6  # of a cut's level: what it may lose by being steeper
+_LONE_BRANCHES = 6  # of a period and a solve, whose pairs get cuts of their own
+_STEEPEST_OUTAGES = 1e3
+_ZONES = Rows.ACTIVE_ZONES, Rows.REACTIVE_ZONES, Rows.PEAK
+
+
+class Penalties(Flag):
+    INTACT = auto()  # imbalance and overloads before any outage
+    OUTAGES = auto()
 
 
 @dataclass(frozen=True)
 class NetworkCut:
-    """For all injections, a period's network penalties are at least level + duals.(injections)."""
+    """For all injections, these penalties of a period are at least `steepness` * (level - prices.injections)."""
 
     period: int
+    penalties: Penalties
     level: float
-    duals: Duals
+    prices: Floats  # by (p or q, bus)
+    steepness: float
 
 
 @dataclass(frozen=True)
-class Limited:
-    """What a relaxation holds besides the cones and the ties of parallel branches."""
-
-    metered: Bools  # (period, branch)
-    currents: Bools  # (end, period, branch)
-    pairs: OutagePairs
-    loops: Cliques = ()
-
-    @classmethod
-    def by_meters(cls, metered: Bools) -> Self:
-        return cls(metered, np.zeros((2, *metered.shape), bool), OutagePairs.join([]))
-
-    def during(self, t: int) -> Self:
-        one = slice(t, t + 1)
-        return type(self)(self.metered[one], self.currents[:, one], self.pairs.during(one), self.loops)
+class PeriodCuts:
+    whole: NetworkCut  # at the solve's own prices
+    parts: list[NetworkCut]  # with which a market can price the balance and each limit apart
+    zone_duals: Duals
+    congested: bool  # whether a limit binds before any outage, so that no part is a pure balance
 
 
-class RelaxedWindow(NamedTuple):
-    answer: Answer
-    limited: Limited
-    flows: Floats
-    burning: Bools  # the current limits that it holds or breaks
-    surplus: float
-
-
-def relax_window(context: Context, window: Window, with_limits: bool, loops: Cliques = ()) -> RelaxedWindow | None:
-    """The optimum under the window's commitment. The limits that its duals price are held from the start."""
-    case = context.case
-    point, count = measure(case, window, window.start), _DENSE_ENTRIES // max(len(case.branches), 1)
-    pairs = _dearest_pairs(case, window, point, int(np.clip(count, _FEWEST_PAIRS, _MOST_PAIRS)) * with_limits)
-    priced = np.array([shadow_prices(case, duals) > 0 for duals in window.duals])
-
-    def attempt(lazy: LazyConstraints, last: RelaxedWindow | None) -> Round[RelaxedWindow] | None:
-        currents = last.burning if last else _held_currents(case, window.duals)
-        metered = (lazy.branches | priced | meters_for(case, currents)) & with_limits
-        model = Builder(case, window.periods)
-        metered[pairs.period, pairs.branch] = True
-        limited = Limited(metered, currents, pairs, loops)
-        output = add_committed_devices(model, window.commitment, None, lazy.ramps, window.energy.select(lazy.energy))
-        network = _add_network(model, output, limited, last.flows if last else np.zeros((4, *metered.shape)))
-        problem = model.resumed(last.answer if last else None)
-        result = solve_conic(problem, Limits(context.until, _GAP), context.backends)
-        if result.x is None or result.duals is None:
-            return None
-        burnt = burning(case, read(result.x, network.series.loss)) & ~currents & (with_limits and not loops)
-        answer, flows = model.answer(result.x, result.duals), network.flows(result.x) * with_limits
-        found = RelaxedWindow(answer, limited, flows, currents | burnt, -result.objective)
-        return Round(found, Readings(flows, result.x[output.power]), unfinished=bool(burnt.any()))
-
-    lazy, _ = LazyConstraints.nothing(case, window).widened(case, point.readings, window)
-    rounds = solve_lazily(context, lazy, window, attempt)
-    return rounds[-1] if rounds else None
-
-
-def _dearest_pairs(case: Case, window: Window, point: Point, count: int) -> OutagePairs:
-    """Of the pool's in each period, those on which the window's duals put the highest price, and then the fullest."""
-    pairs = known_outages(case, window, point).pairs
-    pairs = pairs.select(
-        (pairs.contingency != INTACT) & (pairs.excess > -_NEAR * case.branches.emergency_rating[pairs.branch])
-    )
-    priority = 1e-2 * pairs.excess
-    for t, known in enumerate(window.duals):
-        priority[pairs.period == t] += abs(keyed_dual(known, Rows.PAIR_FLOW, pairs.key[pairs.period == t]))
-    order = largest(priority, len(priority))
-    return pairs.select(order[rank_within(pairs.period[order]) < count])
-
-
-def cuts_at(
-    context: Context, window: Window, with_limits: bool, loops: Cliques = ()
-) -> list[tuple[NetworkCut, NetworkCut | None]] | None:
-    """By period: the cut at the solve's prices and, where no limit binds, a steeper one that acts as a balance."""
-    solved = relax_window(context, window, with_limits, loops)
+def cuts_at(context: Context, window: Window, with_limits: bool = True) -> list[PeriodCuts]:
+    solved = relax_window(context, window, with_limits)
     if solved is None:
-        return None
+        return []
     return [
-        _period_cuts(context.case, window.periods.start + k, duals, solved.limited.during(k))
+        _period_cuts(context.case, window.periods.start + k, duals, solved.tightening.during(k))
         for k, duals in enumerate(solved.answer.duals)
     ]
 
 
-def cut_from_duals(context: Context, t: int, duals: Duals, metered: Bools) -> NetworkCut:
-    return _period_cuts(context.case, t, duals, Limited.by_meters(metered))[0]
+def cuts_from_duals(context: Context, t: int, duals: Duals, metered: Bools) -> PeriodCuts:
+    return _period_cuts(context.case, t, duals, Tightening.by_meters(metered))
 
 
-def shadow_prices(case: Case, duals: Duals) -> Floats:
-    """By branch, the price of its limits before and after outages, or 0 where none binds."""
-    shadow_price = np.zeros(len(case.branches))
-    for name in (Rows.LIMIT_FROM, Rows.LIMIT_TO, Rows.PAIR_LIMIT):
-        keys, values = duals.get(name, (None, shadow_price))
-        if keys is not None:
-            shadow_price += sum_by(
-                pair_branch(keys) if name is Rows.PAIR_LIMIT else keys, abs(values), len(shadow_price)
-            )
-    return shadow_price * (shadow_price > _BINDING * _dearest(duals))
+def _period_cuts(case: Case, t: int, duals: Duals, tightening: Tightening) -> PeriodCuts:
+    pairs, congested = PricedPairs.of(case, t, duals), bool(shadow_prices(case, duals).any())
+    kept = {name: duals[name] for name in duals if name in _ZONES}
+    intact = _intact_cut(case, t, duals, tightening)
+    if not pairs.weight.any():
+        return PeriodCuts(intact, [], kept, congested)
+    pairs = pairs.scaled(min(pairs.headroom(case, t), 1.0))
+    whole = _intact_cut(case, t, duals, tightening, pairs.cut(case), pairs.headroom(case, t))
+    real = pairs.select(pairs.real != 0).without_reactive()
+    order = largest(real.weight, len(real.weight))
+    leading = order[rank_within(real.branch[order]) == 0][:_LONE_BRANCHES]
+    sums = [real, *(real.select(real.branch == branch) for branch in real.branch[leading])]
+    return PeriodCuts(
+        whole, [intact, *(_outage_cut(case, t, each) for each in sums if len(each.real))], kept, congested
+    )
 
 
-def _held_currents(case: Case, solves: Sequence[Duals]) -> Bools:
-    none = RowDuals(None, np.zeros(len(case.branches)))
-    return np.array([[duals.get((Rows.CURRENT, end), none).values != 0 for duals in solves] for end in (0, 1)])
+def _intact_cut(
+    case: Case, t: int, duals: Duals, tightening: Tightening, outages: OutageCut | None = None, most: float = np.inf
+) -> NetworkCut:
+    """The level is the exact minimum of the network's own Lagrangian, so any duals give a valid cut.
+
+    With `outages`, which may be `most` times as steep, it covers those too: the network pays for what they depend on.
+    """
+    model, prices = Builder(case, slice(t, t + 1)), -np.array([duals[name].values for name in BALANCES])
+    network = add_tightened_network(model, None, tightening, np.zeros((4, *tightening.metered.shape)))
+    own_cost = model.problem().cost
+    if outages is not None:
+        model.constant, prices[0] = model.constant + outages.level, prices[0] - outages.by_bus
+        model.charge(network.stepped, -outages.by_bus[case.shunts.bus] * case.shunts.gs * network.steps)
+        model.charge(network.balance.dc[0], outages.by_dc)
+        model.charge(network.meters.columns[1::2], outages.by_reactive[:, network.meters.keys.key])
+    charged, charged_level = model.problem([duals]), outages.level if outages else 0.0
+
+    def level(steepness: float) -> float:
+        cost = own_cost + steepness * (charged.cost - own_cost)
+        # Presolve made bounds of some rows in the solve, so they have no duals and must be bounds here too.
+        presolved = presolve(replace(charged, cost=cost, constant=charged.constant + (steepness - 1) * charged_level))
+        assert presolved is not None and presolved.problem.start_duals is not None
+        return lagrangian_bound(presolved.problem, steepness * presolved.problem.start_duals) / steepness
+
+    plain, penalties = level(1.0), Penalties.INTACT | Penalties.OUTAGES if outages else Penalties.INTACT
+    for steepness in (steepness for steepness in _STEEPNESSES if steepness <= most):
+        if (steep := level(steepness)) >= plain - _PROPORTIONAL * abs(plain):
+            return NetworkCut(t, penalties, steep, prices, steepness)
+    return NetworkCut(t, penalties, plain, prices, 1.0)
 
 
-def _dearest(duals: Duals) -> float:
-    return max((abs(duals[name].values).max() for name in BALANCES if name in duals), default=0.0)
-
-
-def _period_cuts(case: Case, t: int, duals: Duals, limited: Limited) -> tuple[NetworkCut, NetworkCut | None]:
-    """The level is the exact minimum of the network's own Lagrangian, so any duals give a valid cut."""
-    model = Builder(case, slice(t, t + 1))
-    _add_network(model, None, limited, np.zeros((4, *limited.metered.shape)))
-    # Presolve made bounds of some rows in the solve, so they have no duals and must be bounds here too.
-    presolved = presolve(model.problem([duals]))
-    assert presolved is not None and presolved.problem.start_duals is not None
-    problem, prices = presolved.problem, presolved.problem.start_duals
-    cut = NetworkCut(t, lagrangian_bound(problem, prices), duals)
-    scale = min(0.99 * case.hours[t] * case.imbalance_price / max(_dearest(duals), 1e-300), _STEEPEST)
-    if shadow_prices(case, duals).any() or scale <= 1:
-        return cut, None
-    scaled: Duals = {name: RowDuals(None, scale * duals[name].values) for name in BALANCES}
-    return cut, NetworkCut(t, lagrangian_bound(problem, scale * prices), scaled)
-
-
-def _add_network(model: Builder, output: Output | None, limited: Limited, flows: Floats) -> ConeNetwork:
-    network = add_cone_network(model, output, limited.metered, flows)
-    add_parallel_ties(model, network)
-    add_current_limits(model, network, limited.currents)
-    if len(limited.pairs):
-        add_outages_exactly(model, network, _exact_outages(model.case, limited.pairs))
-    if limited.loops:
-        add_cliques(model, network, limited.loops)
-    return network
-
-
-def _exact_outages(case: Case, pairs: OutagePairs) -> ExactOutages:
-    network, row = dc_network(case, case.branches.initially_closed), np.arange(len(pairs))
-    lost, lost_dc = case.contingencies.branch[pairs.contingency], case.contingencies.dc_line[pairs.contingency]
-    by_bus = outage_ptdfs(network, pairs)
-    by_shift = by_bus[:, network.fr] - by_bus[:, network.to]
-    by_shift[row, pairs.branch] -= 1
-    by_shift[row, lost] -= pairs.factor * (lost >= 0)
-    by_dc = pairs.factor[:, None] * (lost_dc[:, None] == np.arange(len(case.dc_lines)))
-    return ExactOutages(pairs, by_bus, by_shift * network.admittance, by_dc)
+def _outage_cut(case: Case, t: int, pairs: PricedPairs) -> NetworkCut:
+    """Of pairs with no reactive part. Shunts and DC lines do what helps them most."""
+    cut, shunts, buses = pairs.cut(case), case.shunts, case.buses
+    steps = (
+        np.array([shunts.step_lb, shunts.step_ub])[:, None] * np.array([buses.vm_lb, buses.vm_ub])[:, shunts.bus] ** 2
+    )
+    drawn = (cut.by_bus[shunts.bus] * shunts.gs * steps).max(axis=(0, 1)).sum()
+    level, prices = cut.level - drawn - abs(cut.by_dc) @ case.dc_lines.p_ub, np.array([-cut.by_bus, 0 * cut.by_bus])
+    return NetworkCut(t, Penalties.OUTAGES, float(level), prices, min(pairs.headroom(case, t), _STEEPEST_OUTAGES))

@@ -42,9 +42,7 @@ class Rows(Enum):
     LOSS = auto()
     # What tightens the cone relaxation
     PARALLEL = auto()
-    PRODUCT = auto()
-    CLIQUE = auto()
-    SETTING = auto()
+    CYCLE = auto()
     CURRENT = auto()
     # Metered branches: the flows at their ends, and the limits on those
     P_FROM = auto()

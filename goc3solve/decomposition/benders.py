@@ -1,4 +1,4 @@
-"""What the coupling constraints leave unexplained of the AC prices: a linear cost at the plan, and a cut at each trial."""
+"""What the coupling constraints leave unexplained of the AC prices: a cost at the plan, and a cut at each trial."""
 
 from collections.abc import Sequence
 from dataclasses import replace

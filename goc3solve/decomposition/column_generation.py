@@ -21,7 +21,7 @@ from goc3solve.runtime.workers import Workers
 @dataclass(frozen=True)
 class Progress:
     value: float  # after full pricing, a Lagrangian bound on the cost within the statuses allowed
-    error: float  # roughly, how far the master's solution and the prices are from optimal, as a share of the producers' costs
+    error: float  # roughly, how far the master and the prices are from optimal, as a share of the producers' costs
 
 
 class ColumnGeneration:
@@ -99,7 +99,7 @@ class ColumnGeneration:
         return (self.columns.weight @ self.columns.outputs).reshape(len(self.case.devices), -1, OUTPUTS)
 
     def expected_cost(self) -> float:
-        """Of the master's solution, with its shortfalls at their prices. This settles long before `Progress.value` does."""
+        """Of the master's solution, with its shortfalls at their prices. It settles long before `Progress.value`."""
         master, coupling = self.master, self.coupling
         x = np.append(self.outputs().ravel(), master.extras)
         shortfall = coupling.need - coupling.matrix @ x - coupling.give * master.prices / 2

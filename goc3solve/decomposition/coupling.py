@@ -159,7 +159,7 @@ class Coupling:
 
 
 def add_coupling(model: Builder, coupling: Coupling, outputs: Ints) -> Ints:
-    """The coupling constraints and their costs in a MILP, whose columns for the `outputs` are by (device, period, output).
+    """The coupling constraints and their costs in a MILP, whose `outputs` are columns by (device, period, output).
 
     Returns the columns of the extras.
     """

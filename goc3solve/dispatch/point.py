@@ -9,7 +9,7 @@ from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.lazy_constraints import Readings
 from goc3solve.dispatch.windows import Window
-from goc3solve.formulation.ac_network import AcNetwork, Controls, add_ac_network
+from goc3solve.formulation.ac_network import AcNetwork, Controls, add_ac_network, add_shunt_draws
 from goc3solve.formulation.balance import add_balance, add_branch_limits
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.dc_flows import DcStart, add_dc_flows
@@ -74,7 +74,9 @@ def add_limited_network(
     network = add_ac_network(model, balance, point.solution, controls, metered, point.readings.flows)
     add_branch_limits(model, network.meters)
     if len(outages.pairs):
-        flows = add_dc_flows(model, network, output, point.solution, _dc_start(model.case, point))
+        at, draw = point.solution, -model.case.shunts.gs
+        flows = add_dc_flows(model, network.ta, balance, output, at.closed, dc_start(model.case, point))
+        add_shunt_draws(model, flows.balances, draw, network.vm, network.stepped, at.step)
         add_outages_by_lodfs(model, network.meters, flows, outages)
     return network
 
@@ -87,5 +89,5 @@ def dc_angles(case: Case, point: Point) -> Floats:
     return angle
 
 
-def _dc_start(case: Case, point: Point) -> DcStart:
+def dc_start(case: Case, point: Point) -> DcStart:
     return DcStart(dc_angles(case, point), point.loading.flow, point.operation.injection.mean(axis=1))

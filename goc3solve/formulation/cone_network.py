@@ -9,6 +9,7 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.duals import Rows
+from goc3solve.data.solution import Solution
 from goc3solve.formulation.balance import (
     Balance,
     Metered,
@@ -40,7 +41,8 @@ class ConeNetwork:
     balance: Balance
     meters: Metered
     squared_vm: Ints
-    stepped: Ints  # step * vm^2
+    stepped: Ints  # times `steps`, a shunt's step * vm^2
+    steps: Floats  # by shunt
     ends: tuple[Expression, ...]  # p_fr, q_fr, p_to, q_to
     series: Series
     apparent: Ints  # by meter: its apparent flow or its rating, whichever is more
@@ -50,15 +52,20 @@ class ConeNetwork:
         return np.array([sum(x[columns] * (columns >= 0) * factor for columns, factor in end) for end in self.ends])
 
 
-def add_cone_network(model: Builder, output: Output | None, metered: Bools, flows: Floats) -> ConeNetwork:
-    """With the limits of the `metered` branches. `flows` are starting values."""
-    case, branches, balance = model.case, model.case.branches, add_balance(model, output, None)
-    squared = model.variables(case.buses.vm_lb**2, case.buses.vm_ub**2, bus_place(model), start=1.0)
-    behind, scale = _add_taps(model, squared)
+def add_cone_network(
+    model: Builder, output: Output | None, metered: Bools, flows: Floats, at: Solution | None = None
+) -> ConeNetwork:
+    """With the limits of the `metered` branches. It starts from `flows`, and from the settings of `at` if given."""
+    case, branches, balance = model.case, model.case.branches, add_balance(model, output, at)
+    vm, tm, step = (at.vm, at.tm, at.step) if at else (np.ones((1, len(case.buses))), 1.0, case.shunts.initial_step)
+    squared = model.variables(case.buses.vm_lb**2, case.buses.vm_ub**2, bus_place(model), start=vm**2)
+    near = (vm[:, branches.fr] / tm) ** 2
+    behind, scale = _add_taps(model, squared, near)
     closed, place = branches.initially_closed, model.place(Tier.BRANCH, np.arange(len(branches)))
     impedance, reach = np.hypot(branches.r, branches.x), flow_reach(case)
-    p, q = (model.variables(-np.inf, np.inf, place, where=closed, start=flows[k], reach=reach) for k in (0, 1))
-    start = impedance * (flows[0] ** 2 + flows[1] ** 2) + 0.01
+    through = flows[:2] + bool(at) * near * np.array([-branches.g_fr, branches.b_fr + branches.b / 2])[:, None]
+    p, q = (model.variables(-np.inf, np.inf, place, where=closed, start=start, reach=reach) for start in through)
+    start = impedance * (through**2).sum(axis=0) / near + (0.0 if at else 0.01)
     loss = model.variables(-np.inf, np.inf, place, where=closed, start=start, reach=reach)
     far = squared[:, branches.to]
     drop = (behind, scale), (far, -1.0), (p, -2 * branches.r), (q, -2 * branches.x), (loss, impedance)
@@ -79,31 +86,33 @@ def add_cone_network(model: Builder, output: Output | None, metered: Bools, flow
         for columns, factor in end:
             model.add(bus_rows, columns, -factor)
             model.add(meter_rows, columns[meters.keys.period, meters.keys.key], -factor[meters.keys.key])
-    apparent, stepped = add_branch_limits(model, meters), _add_shunts(model, balance, squared)
-    return ConeNetwork(balance, meters, squared, stepped, ends, Series(behind, scale, p, q, loss), apparent)
+    apparent = add_branch_limits(model, meters)
+    stepped, steps = _add_shunts(model, balance, squared, step * vm[:, case.shunts.bus] ** 2)
+    return ConeNetwork(balance, meters, squared, stepped, steps, ends, Series(behind, scale, p, q, loss), apparent)
 
 
-def _add_taps(model: Builder, squared: Ints) -> tuple[Ints, Floats]:
+def _add_taps(model: Builder, squared: Ints, start: Floats) -> tuple[Ints, Floats]:
     """(vm / tm)^2 of each branch, as a column and a factor on it."""
     branches, buses = model.case.branches, model.case.buses
     tapped, near = branches.initially_closed & (branches.tm_lb < branches.tm_ub), squared[:, branches.fr]
     lower, upper = buses.vm_lb[branches.fr] / branches.tm_ub, buses.vm_ub[branches.fr] / branches.tm_lb
     behind = model.variables(
-        lower**2, upper**2, model.place(Tier.TAP, np.arange(len(branches))), where=tapped, start=1.0
+        lower**2, upper**2, model.place(Tier.TAP, np.arange(len(branches))), where=tapped, start=start
     )
     model.rows(Rows.TAP_MIN, 0.0, np.inf, (near, 1.0), (behind, -(branches.tm_lb**2)), where=tapped)
     model.rows(Rows.TAP_MAX, -np.inf, 0.0, (near, 1.0), (behind, -(branches.tm_ub**2)), where=tapped)
     return np.where(tapped, behind, near), np.where(tapped, 1.0, 1 / branches.tm_lb**2)
 
 
-def _add_shunts(model: Builder, balance: Balance, squared: Ints) -> Ints:
+def _add_shunts(model: Builder, balance: Balance, squared: Ints, start: Floats) -> tuple[Ints, Floats]:
     shunts = model.case.shunts
     voltage, free = squared[:, shunts.bus], shunts.step_lb < shunts.step_ub
     reach = np.maximum(abs(shunts.step_lb), abs(shunts.step_ub)) * model.case.buses.vm_ub[shunts.bus] ** 2
     place = model.place(Tier.SHUNT, np.arange(len(shunts)))
-    stepped = model.variables(-np.inf, np.inf, place, where=free, start=shunts.initial_step, reach=reach)
+    stepped = model.variables(-np.inf, np.inf, place, where=free, start=start, reach=reach)
     model.rows(Rows.STEP_MIN, 0.0, np.inf, (stepped, 1.0), (voltage, -shunts.step_lb), where=free)
     model.rows(Rows.STEP_MAX, -np.inf, 0.0, (stepped, 1.0), (voltage, -shunts.step_ub), where=free)
+    stepped, steps = np.where(free, stepped, voltage), np.where(free, 1.0, shunts.step_lb)
     for rows, per_step in ((balance.p, -shunts.gs), (balance.q, shunts.bs)):
-        model.add(rows[:, shunts.bus], np.where(free, stepped, voltage), per_step * np.where(free, 1, shunts.step_lb))
-    return stepped
+        model.add(rows[:, shunts.bus], stepped, per_step * steps)
+    return stepped, steps

@@ -1,4 +1,4 @@
-"""The lossless DC power flow on which contingencies are scored, as rows beside the AC network's."""
+"""The lossless DC power flow on which contingencies are scored, as rows beside the network's."""
 
 from dataclasses import dataclass
 
@@ -10,8 +10,7 @@ from goc3solve.arrays import Bools, Floats, Ints, positions
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Rows
 from goc3solve.data.graph import islands
-from goc3solve.data.solution import Solution
-from goc3solve.formulation.ac_network import AcNetwork, add_shunt_draws
+from goc3solve.formulation.balance import Balance
 from goc3solve.formulation.builder import Builder, Tier, Values
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.ordering import elimination_order
@@ -35,16 +34,19 @@ class DcFlows:
     columns: Ints  # (term, period, component)
     weights: Floats
     start: Floats
+    balances: Ints  # rows by (period, bus), to which the caller adds the shunts
 
     def add_to(self, model: Builder, rows: Ints, period: Ints, component: Ints, factor: Values) -> None:
         model.add(rows, self.columns[:, period, component], self.weights[:, period, component] * factor)
 
 
-def add_dc_flows(model: Builder, network: AcNetwork, output: Output, at: Solution, start: DcStart) -> DcFlows:
-    """Devices and shunts inject as in the AC network, and all buses share the surplus equally."""
+def add_dc_flows(
+    model: Builder, shift: Ints, balance: Balance, output: Output, closed: Bools, start: DcStart
+) -> DcFlows:
+    """Devices inject as in the network, and all buses share the surplus equally."""
     case, branches, order = model.case, model.case.branches, elimination_order(model.case)
-    admittance = at.closed * branches.x / (branches.r**2 + branches.x**2)
-    home, reference, ties = map(np.array, zip(*(_parts(case, *row, order.bus) for row in zip(at.closed, admittance))))
+    admittance = closed * branches.x / (branches.r**2 + branches.x**2)
+    home, reference, ties = map(np.array, zip(*(_parts(case, *row, order.bus) for row in zip(closed, admittance))))
     relative = start.angle - np.take_along_axis(start.angle, home, axis=1)
     tie, count, swing = ties >= 0, len(branches), np.where(reference >= 0, 0.0, np.inf)
     place, last = model.place(Tier.BUS, order.dc), reference.max(axis=1, keepdims=True)
@@ -55,14 +57,13 @@ def add_dc_flows(model: Builder, network: AcNetwork, output: Output, at: Solutio
     place = np.where(reference >= 0, model.place(Tier.BORDER, reference), place)
     rows = model.rows(Rows.DC_BALANCE, 0.0, 0.0, (slack, -1.0), place=place)
     model.add(rows[:, case.devices.bus], output.power, case.devices.sign)
-    add_shunt_draws(model, rows, -case.shunts.gs, network.vm, network.stepped, at.step)
     columns, weights = np.full((3, *start.flow.shape), -1), np.ones((3, *start.flow.shape))
-    columns[..., :count] = np.where(tie, through, angle[:, branches.fr]), angle[:, branches.to], network.ta
+    columns[..., :count] = np.where(tie, through, angle[:, branches.fr]), angle[:, branches.to], shift
     weights[..., :count] = np.where(tie, 1.0, admittance), -admittance * ~tie, -admittance * ~tie
-    columns[0, :, count:] = network.balance.dc[0]
+    columns[0, :, count:] = balance.dc[0]
     model.add(rows[:, np.append(branches.fr, case.dc_lines.fr)], columns, -weights)
     model.add(rows[:, np.append(branches.to, case.dc_lines.to)], columns, weights)
-    return DcFlows(columns, weights, start.flow)
+    return DcFlows(columns, weights, start.flow, rows)
 
 
 def _parts(case: Case, closed: Bools, admittance: Floats, rank: Ints) -> tuple[Ints, Ints, Ints]:

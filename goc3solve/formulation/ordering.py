@@ -12,12 +12,12 @@ from goc3solve.arrays import Bools, Ints
 from goc3solve.data.case import Case
 
 _UNPIVOTED = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-_SPACING = 1 << 12
+SPACING = 1 << 12
 
 
 @dataclass(frozen=True)
 class Order:
-    """Ranks on one scale. The buses and zones lie `_SPACING` apart, which leaves room for other blocks between."""
+    """Ranks on one scale. The buses and zones lie `SPACING` apart, which leaves room for other blocks between."""
 
     bus: Ints
     dc: Ints  # of a bus's DC angle and balance. They fill half a block, so a bus shares it with its parent if it can
@@ -38,8 +38,8 @@ def elimination_order(case: Case) -> Order:
     parent = _parents(factor)
     later = _postorder(parent)
     shared, rank = _with_next(np.append(later, -1)[parent][np.argsort(later)]), later[rank]
-    spaced, zones = _SPACING * rank, slice(buses, buses + 2 * active)
-    dc = _SPACING * (rank + shared[rank])[:buses] + 1
+    spaced, zones = SPACING * rank, slice(buses, buses + 2 * active)
+    dc = SPACING * (rank + shared[rank])[:buses] + 1
     return Order(spaced[:buses], dc, spaced[zones].reshape(-1, 2).max(axis=1), spaced[zones.stop :])
 
 

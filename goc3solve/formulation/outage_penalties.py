@@ -14,7 +14,7 @@ from goc3solve.arrays import Floats, Ints, pack, sum_by, unpack
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Rows
 from goc3solve.data.outage_pairs import INTACT, OutagePairs
-from goc3solve.formulation.balance import Metered, flow_reach
+from goc3solve.formulation.balance import Metered
 from goc3solve.formulation.builder import Builder, Keys, Tier, Values
 
 
@@ -58,7 +58,7 @@ class OutageModel:
 
 def add_outage_penalties(
     model: Builder, outages: OutageModel, meters: Metered, constant: Values, start: Values, shares: Values,
-    tier: Tier = Tier.PAIR, reach: Values = np.inf, total_place: Ints | None = None,
+    total_place: Ints | None = None,
 ) -> Ints:  # fmt: skip
     """Charge the worst contingency, and each pair at its share of the average. The pairs' branches must be metered.
 
@@ -66,18 +66,18 @@ def add_outage_penalties(
     `total_place`, by pair, is where its contingency's row is eliminated, if not in the border.
     """
     case, pairs = model.case, outages.pairs
-    keys, place = Keys(pairs.period, pairs.key), model.place(tier, np.arange(len(pairs)), pairs.period)
-    flow = model.variables(-np.inf, np.inf, place, start=start, reach=reach)
+    keys, place = Keys(pairs.period, pairs.key), model.place(Tier.PAIR, np.arange(len(pairs)), pairs.period)
+    flow = model.variables(-np.inf, np.inf, place, start=start)
     reactive, q_start = _add_reactive_flows(model, pairs, meters)
     lost = (pairs.contingency != INTACT) & (case.contingencies.branch[pairs.contingency] == pairs.branch)
     rating = np.maximum(case.branches.emergency_rating[pairs.branch], 1e-6)
-    cost, most = model.hours[pairs.period, 0] * case.overload_price * shares, reach + flow_reach(case)[pairs.branch]
+    cost = model.hours[pairs.period, 0] * case.overload_price * shares
     loading = np.hypot(start, q_start * ~lost)
-    apparent = model.variables(rating, np.inf, place, cost=cost, start=loading, reach=most + rating)
+    apparent = model.variables(rating, np.inf, place, cost=cost, start=loading)
     model.constant -= cost @ rating
     # A lost branch carries nothing, so its real flow of 0 serves for the reactive one too.
     model.cones(Rows.PAIR_LIMIT, (flow, np.where(lost, flow, reactive), apparent), apparent, 1.0, keys)
-    _add_worst_case(model, outages, apparent, rating, np.sum(most + rating), total_place)
+    _add_worst_case(model, outages, apparent, rating, total_place)
     return model.rows(Rows.PAIR_FLOW, constant, constant, (flow, 1.0), place=place, keys=keys)
 
 
@@ -85,22 +85,21 @@ def _add_reactive_flows(model: Builder, pairs: OutagePairs, meters: Metered) -> 
     """By pair, a column that is at least the size of its branch's reactive flow at either end; and its start."""
     meter, of_pair = np.unique(meters.find(pairs.period, pairs.branch), return_inverse=True)
     keys, start = Keys(meters.keys.period[meter], meters.keys.key[meter]), abs(meters.start[1::2, meter]).max(axis=0)
-    place, reach = model.place(Tier.LIMIT, meter, keys.period), flow_reach(model.case)[keys.key]
-    reactive = model.variables(-np.inf, np.inf, place, start=start, reach=reach)
+    reactive = model.variables(-np.inf, np.inf, model.place(Tier.LIMIT, meter, keys.period), start=start)
     for k, (q, sign) in enumerate(product(meters.columns[1::2, meter], (1.0, -1.0))):
         model.rows((Rows.PAIR_REACTIVE, k), 0.0, np.inf, (reactive, 1.0), (q, sign), keys=keys)
     return reactive[of_pair], start[of_pair]
 
 
 def _add_worst_case(
-    model: Builder, outages: OutageModel, apparent: Ints, rating: Floats, reach: float, total_place: Ints | None
+    model: Builder, outages: OutageModel, apparent: Ints, rating: Floats, total_place: Ints | None
 ) -> None:
     """One row for each contingency that has a pair, and one for all the others."""
     pairs = outages.pairs
     border = model.place(Tier.WORST, 0)[:, 0]
     price = model.hours[:, 0] * model.case.overload_price
     present, start = np.isin(np.arange(model.count), pairs.period), outages.totals().max(axis=1)
-    worst = model.variables(0.0, np.inf, border, where=present, cost=price, start=start, reach=reach)
+    worst = model.variables(0.0, np.inf, border, where=present, cost=price, start=start)
     intact_total, real = _add_intact_total(model, pairs, apparent, rating), np.flatnonzero(pairs.contingency != INTACT)
     cells, first, cell = np.unique(pack(pairs.period, pairs.contingency)[real], return_index=True, return_inverse=True)
     (period, contingency), intact = unpack(cells), outages.intact_of(pairs)[real]

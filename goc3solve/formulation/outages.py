@@ -1,4 +1,4 @@
-"""Three ways to express the flow of an outage pair."""
+"""Two ways to express the flow of an outage pair."""
 
 from dataclasses import dataclass
 
@@ -13,7 +13,6 @@ from goc3solve.data.solution import Solution
 from goc3solve.formulation.ac_network import AcNetwork
 from goc3solve.formulation.balance import Metered
 from goc3solve.formulation.builder import Builder, Keys, Tier
-from goc3solve.formulation.cone_network import ConeNetwork
 from goc3solve.formulation.dc_flows import DcFlows
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.ordering import elimination_order
@@ -86,51 +85,3 @@ def add_outages_by_injections(
     entries = screened.factors.tocoo()
     model.add(flows[entries.row], totals[np.searchsorted(used, entries.col)], -entries.data)
     model.add(flows, totals[-1], screened.factors.sum(axis=1))
-
-
-@dataclass(frozen=True)
-class ExactOutages:
-    """Pairs whose flow is exactly linear in the net bus injections, the phase shifts and the DC transfers."""
-
-    pairs: OutagePairs
-    by_bus: Floats  # (pairs, buses): rows sum to 0, which accounts for the shared slack
-    by_shift: Floats  # (pairs, branches)
-    by_dc: Floats  # (pairs, DC lines): beyond what the line draws at its buses
-
-
-def add_outages_exactly(model: Builder, network: ConeNetwork, outages: ExactOutages) -> None:
-    """A bus's net injection is what enters its branches, less its imbalance, so no device column appears."""
-    case, branches, balance, t = model.case, model.case.branches, network.balance, outages.pairs.period
-    shift_size = np.maximum(abs(branches.ta_lb), abs(branches.ta_ub))
-    from_devices = np.maximum(case.devices.p_ub, -case.devices.p_lb)[model.periods].sum(axis=1)[t]
-    most_steps = np.maximum(case.shunts.step_ub, -case.shunts.step_lb)
-    from_shunts = abs(case.shunts.gs) @ most_steps * case.buses.vm_ub.max() ** 2
-    supply = from_devices + from_shunts + 2 * case.dc_lines.p_ub.sum()
-    reach = (
-        abs(outages.by_bus).max(axis=1) * supply
-        + abs(outages.by_shift) @ shift_size
-        + abs(outages.by_dc) @ case.dc_lines.p_ub
-    )
-    rows = add_outage_penalties(
-        model,
-        OutageModel.of(case, model.count, outages.pairs),
-        network.meters,
-        0.0,
-        0.0,
-        1 / len(case.contingencies),
-        Tier.BORDER,
-        reach,
-    )[:, None]
-    for end, bus in ((network.ends[0], branches.fr), (network.ends[2], branches.to)):
-        for columns, factor in end:
-            model.add(rows, columns[t], -outages.by_bus[:, bus] * factor)
-    model.add(rows, balance.deficit[0, t], outages.by_bus)
-    model.add(rows, balance.surplus[0, t], -outages.by_bus)
-    shift = model.variables(
-        branches.ta_lb,
-        branches.ta_ub,
-        model.place(Tier.BRANCH, len(branches) + np.arange(len(branches))),
-        where=shift_size > 0,
-    )
-    model.add(rows, shift[t], -outages.by_shift)
-    model.add(rows, balance.dc[0, t], -outages.by_dc)

@@ -51,7 +51,7 @@ def backtracked(
 ) -> tuple[ColumnGeneration, float]:  # fmt: skip
     """Undo the roundings that cost most. Returns the cost too, which `settle` finds.
 
-    A small fraction of a unit may be all that stands between the master and a dear penalty. Diving drops it, and only the
+    A fraction of a unit may be all that stands between the master and a dear penalty. Diving drops it, and only the
     prices after the dive tell.
     """
     cost = settle(integral)

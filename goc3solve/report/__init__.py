@@ -1,1 +1,1 @@
-"""The HTML report."""
+"""What is published of a solution: tables, prices, comparisons, MATPOWER files and the HTML page."""

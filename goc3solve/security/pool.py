@@ -1,4 +1,4 @@
-"""The run's one pool of branch and contingency limits. Every solve and the decomposition draws on it, and adds to it."""
+"""The run's one pool of branch and contingency limits. Solves and the decomposition draw on it, and add to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -7,7 +7,7 @@ Whatever a solver left in its dual residual is therefore paid for, not ignored.
 import numpy as np
 
 from goc3solve.arrays import Floats, Ints
-from goc3solve.solvers.problem import Cones, Problem, Semidefinite
+from goc3solve.solvers.problem import Cones, Problem
 
 
 def admissible(problem: Problem, duals: Floats) -> Floats:
@@ -24,9 +24,6 @@ def lagrangian_bound(problem: Problem, duals: Floats) -> float:
     for family in cones:
         y[family.rows] = 0.0
     reduced = np.append(problem.cost + y @ problem.matrix, np.zeros(len(problem.pinned)))
-    for matrices in problem.curves:
-        if isinstance(matrices, Semidefinite):
-            np.subtract.at(reduced, matrices.columns, _semidefinite_prices(matrices, -duals[matrices.rows]))
     lower = np.append(np.maximum(problem.lower, -problem.reach), problem.pinned)
     upper = np.append(np.minimum(problem.upper, problem.reach), problem.pinned)
     limit_of_row = np.zeros(len(y), int)
@@ -49,10 +46,3 @@ def _minimise_over(cones: Cones, d: Ints, reduced: Floats, lower: Floats, upper:
     lower[d] = np.maximum(lower[d], 0.0)
     np.subtract.at(reduced, d, multiplier)
     np.subtract.at(reduced, c, pull**2 / np.where(multiplier > 0, multiplier, 1.0))
-
-
-def _semidefinite_prices(family: Semidefinite, prices: Floats) -> Floats:
-    """The nearest prices at which no semidefinite matrix is worth less than 0: those that form one themselves."""
-    occurrences = np.where(np.arange(prices.shape[1]) < len(family.basis), 1.0, 2.0)
-    values, vectors = np.linalg.eigh(family.matrices(prices / occurrences))
-    return occurrences * family.entries((vectors * np.maximum(values, 0)[:, None]) @ vectors.conj().swapaxes(1, 2))

@@ -8,7 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import sparse
 
-from goc3solve.arrays import Array, Bools, Floats, Ints
+from goc3solve.arrays import Bools, Floats, Ints
 
 UNPLACED = -1
 
@@ -47,31 +47,6 @@ class Cones(Curves):
         jacobian = self.scale * np.array([2 * u, 2 * v, -square])
         one = np.ones_like(u)
         return jacobian.T[:, None], (curvature * np.array([one, 0 * one, one, -u, -v, square])).T
-
-
-@dataclass(frozen=True)
-class Semidefinite(Curves):
-    """Hermitian matrices that must have no negative eigenvalue. Only Clarabel takes them.
-
-    The columns are a matrix's diagonal, then the real and then the imaginary parts above it, by rows. Each has an
-    empty row, which carries its dual. `basis` is a change of coordinates in which the matrices are well scaled.
-    """
-
-    convex: ClassVar[bool] = True
-    basis: Floats
-
-    def matrices(self, entries: Floats) -> Array:
-        size = len(self.basis)
-        above, diagonal = np.triu_indices(size, 1), np.arange(size)
-        real, imaginary = np.split(entries[:, size:], 2, axis=1)
-        matrices = np.zeros((len(entries), size, size), complex)
-        matrices[:, diagonal, diagonal] = entries[:, :size]
-        matrices[:, above[0], above[1]], matrices[:, above[1], above[0]] = real + 1j * imaginary, real - 1j * imaginary
-        return matrices
-
-    def entries(self, matrices: Array) -> Floats:
-        above = matrices[:, *np.triu_indices(len(self.basis), 1)]
-        return np.hstack([np.einsum("kii->ki", matrices).real, above.real, above.imag])
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from goc3solve.solvers.certificate import lagrangian_bound
 from goc3solve.solvers.choices import Backends
 from goc3solve.solvers.interior.settings import InteriorSettings
 from goc3solve.solvers.presolve import presolve
-from goc3solve.solvers.problem import LicenceError, Limits, Problem, Semidefinite, SolverResult, Status
+from goc3solve.solvers.problem import LicenceError, Limits, Problem, SolverResult, Status
 
 _log = logging.getLogger(__name__)
 _warned: set[tuple[str, type]] = set()
@@ -23,8 +23,6 @@ def solve_linear(problem: Problem, limits: Limits, backends: Backends) -> Solver
 
 def solve_conic(problem: Problem, limits: Limits, backends: Backends) -> SolverResult:
     """A convex problem. `bound` is valid whatever the status."""
-    if any(isinstance(curves, Semidefinite) for curves in problem.curves):
-        return _solve(problem, limits, ("clarabel", "clarabel"), backends)
     return _solve(problem, limits, (backends.conic, "clarabel" if backends.conic == "builtin" else "builtin"), backends)
 
 

@@ -34,8 +34,9 @@ TABLES: tuple[Table, ...] = (
     congested.congested, congested.long_runs, congested.restarts,
     scores.scores, scores.proofs, gap_parts.gap_parts, scores.switching, scores.paper, commitment.fleets,
     commitment.stitched, commitment.grid, commitment.answers, commitment.pipeline, variants.shaken, variants.spoilt,
-    sooner.sooner, sooner.cores, scale.scale, scale.publishing, periods.cold, periods.warm, peer.peer_race, race.ac_race, race.cone_race,
-    pglib.pglib, pglib.pglib_gaps, prices.prices, prices.conversions, prices.matpower, cluster.dask, soak.soak,
+    sooner.sooner, sooner.cores, scale.scale, scale.publishing, periods.cold, periods.warm, peer.peer_race,
+    race.ac_race, race.cone_race, pglib.pglib, pglib.pglib_gaps, prices.prices, prices.conversions, prices.matpower,
+    cluster.dask, soak.soak,
 )  # fmt: skip
 QUICK = ("scores", "fleets", "answers", "pipeline", "dask")
 

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import runs
+from goc3solve.bounds.loops import loops_round
 from runs import Row
 from scores import entries
 
 import goc3solve
-from goc3solve.bounds.loops import loops_round
 from goc3solve.bounds.network_cuts import relax_window, shadow_prices
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import OutagePairs

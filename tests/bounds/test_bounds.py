@@ -9,10 +9,9 @@ from random_case import random_case
 
 import goc3solve
 from goc3solve.alternation.cone_periods import Start, relax_on_cone
-from goc3solve.bounds.loops import loops_round
-from goc3solve.bounds.network_cuts import cut_from_duals, cuts_at
+from goc3solve.bounds.network_cuts import Penalties, cuts_at, cuts_from_duals
 from goc3solve.data.document import DEVICES, CaseBuilder
-from goc3solve.data.duals import BALANCES, Rows
+from goc3solve.data.duals import Rows
 from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch.ac_window import Effort, solve_window
 from goc3solve.dispatch.repair import repair, schedulable
@@ -21,6 +20,7 @@ from goc3solve.formulation.dispatch import injections
 from goc3solve.formulation.timing import Commitment
 from goc3solve.heuristics.first_solution import blank_solution
 from goc3solve.scoring.evaluate import evaluate
+from goc3solve.security.pool import LimitPool
 
 
 def test_a_bound_that_is_stopped_early_is_still_true(solved):
@@ -33,7 +33,7 @@ def test_a_network_cut_gives_no_credit_for_steps_below_zero():
     worker, metered = context(built(builder)), np.zeros((1, 0), bool)
     duals = relax_on_cone(worker, Start(metered), 0, None, price_transitions=False).answer.duals[0]
     assert abs(duals[Rows.P_BALANCE].values[0]) == pytest.approx(1000, rel=1e-4)
-    assert cut_from_duals(worker, 0, duals, metered).level == pytest.approx(0, abs=1e-2)
+    assert cuts_from_duals(worker, 0, duals, metered).whole.level == pytest.approx(0, abs=1e-2)
 
 
 def two_buses(price=10.0):
@@ -94,13 +94,16 @@ def test_the_relaxation_burns_no_more_power_than_a_current_can(rating):
 
 
 def meshed_case(seed):
-    """With a tap, a shifter, parallel branches, tight ratings and negative bids."""
+    """With a tap, a shifter, parallel branches, tight ratings, negative bids, and cheap or dear overloads."""
     document = random_case(seed, buses=4, devices=2, periods=2)
     lines, shifter = document["network"]["ac_line"], document["network"]["two_winding_transformer"][1]
     lines.append(lines[2] | {"uid": "twin", "fr_bus": lines[2]["to_bus"], "to_bus": lines[2]["fr_bus"], "x": 0.1})
     lines.append(lines[1] | {"uid": "chord", "fr_bus": "bus 0", "mva_ub_nom": 0.05})
     if seed % 2:
         shifter["ta_lb"] = shifter["ta_ub"] = shifter["initial_status"]["ta"]
+    document["network"]["violation_cost"]["s_vio_cost"] = (500.0, 2e4, 1e6)[seed % 3]
+    for line in lines[seed % 4 :: 2]:
+        line["mva_ub_nom"] = line["mva_ub_em"] = 0.2 * line["mva_ub_nom"]
     document["time_series_input"][DEVICES][1]["cost"][0][0][0] = -3000.0
     return parse_case(document)
 
@@ -130,18 +133,42 @@ def test_the_bound_is_above_the_best_of_all_commitments(seed):
     assert best <= goc3solve.bound(case, timeout=60).bound
 
 
-@settings(max_examples=15)
+def paid(case, scored, cut):
+    terms, t = scored.operation.terms, cut.period
+    intact = (scored.operation.imbalance + terms["sum_acl_t_z_s"] + terms["sum_xfr_t_z_s"])[t]
+    excess = case.hours[t] * case.overload_price * scored.screening.excess[t]
+    by_kind = {Penalties.INTACT: intact, Penalties.OUTAGES: excess.max() + excess.mean()}
+    return sum(by_kind[kind] for kind in cut.penalties)
+
+
+def check_cuts(seed):
+    """Returns the kinds of cut that it saw."""
+    case = meshed_case(seed)
+    found, limits = list(local_optima(case, np.random.default_rng(seed))), LimitPool(case).during(case.horizon)
+    limits = replace(limits, outages=np.arange(len(case.contingencies)))
+    windows = [
+        replace(window, start=start, limits=limits) for window, end in found[-2:] for start in (window.start, end)
+    ]
+    periods = [cuts for window in windows for cuts in cuts_at(context(case), window)]
+    cuts = [cut for cuts in periods for cut in (cuts.whole, *cuts.parts)]
+    for _, solution in found:
+        scored = evaluate(case, solution)
+        injected = injections(case, scored.power, solution.q)
+        for cut in cuts:
+            asked = cut.level - np.vdot(cut.prices, injected[:, cut.period])
+            assert asked <= paid(case, scored, cut) / cut.steepness + 1e-7 * abs(cut.prices).max()
+    return {cut.penalties for cut in cuts}
+
+
+@settings(max_examples=8)
 @given(SEEDS)
 def test_no_cut_asks_for_more_than_any_solution_pays_for_its_network(seed):
-    case = meshed_case(seed)
-    found, loops = list(local_optima(case, np.random.default_rng(seed))), loops_round(case, np.ones(len(case.branches)))
-    for cut, _ in (pair for window, _ in found[-2:] for pair in cuts_at(context(case), window, True, loops)):
-        prices = np.array([cut.duals[name].values for name in BALANCES])
-        for _, solution in found:
-            scored = evaluate(case, solution)
-            terms, injected = scored.operation.terms, injections(case, scored.power, solution.q)[:, cut.period]
-            paid = (scored.operation.imbalance + terms["sum_acl_t_z_s"] + terms["sum_xfr_t_z_s"])[cut.period]
-            assert cut.level + np.vdot(prices, injected) <= paid + 1e-7 * abs(prices).max()
+    assert check_cuts(seed)
+
+
+def test_every_kind_of_cut_holds_where_overloads_are_cheap_and_dear():
+    kinds = {Penalties.INTACT, Penalties.OUTAGES, Penalties.INTACT | Penalties.OUTAGES}
+    assert all(check_cuts(seed) == kinds for seed in (0, 1, 2))
 
 
 def test_the_last_seconds_solve_no_milp_twice(solved, tmp_path, monkeypatch):

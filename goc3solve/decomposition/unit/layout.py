@@ -20,7 +20,8 @@ LEAD_BEGIN, TAIL_END, LIVE_BEGIN, LIVE_END, LAST_LED, MUST, MAY = range(21, 28)
 # A row of `units` holds the cap of each tier, and then these.
 (
     SIGN, STARTUP_COST, SHUTDOWN_COST, MIN_UP, MIN_DOWN, RAMP_UP, RAMP_DOWN, STARTUP_RAMP, SHUTDOWN_RAMP,
-    SLOPED, Q0_LB, Q0_UB, BETA_LB, BETA_UB, WAS_ON, INITIAL_P, DOWN_TIME, FIRST_STATE, END_STATE, FIRST_LIMIT, END_LIMIT,
+    SLOPED, Q0_LB, Q0_UB, BETA_LB, BETA_UB, WAS_ON, INITIAL_P, DOWN_TIME, FIRST_STATE, END_STATE, FIRST_LIMIT,
+    END_LIMIT,
 ) = range(8, 29)  # fmt: skip
 # Real reserves in nests, each from its narrowest cap to its widest. A tier can be filled by its own product or a wider.
 TIERS = (RGU, SCR, RRU_ON, RGD, RRD_ON, NSC, RRU_OFF, RRD_OFF)

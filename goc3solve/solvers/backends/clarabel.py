@@ -13,11 +13,6 @@ _STATUSES = {
     "Solved": Status.OPTIMAL, "MaxTime": Status.TIME_LIMIT, "PrimalInfeasible": Status.INFEASIBLE,
     "AlmostPrimalInfeasible": Status.INFEASIBLE, "DualInfeasible": Status.FAILED, "AlmostDualInfeasible": Status.FAILED,
 }  # fmt: skip
-# Our matrices are cliques already, and so small that supernodes only cost time. Their optimum is of low rank, and with
-# less regularisation the steps break down before the duals are accurate.
-_SEMIDEFINITE = {
-    "chordal_decomposition_enable": False, "direct_solve_method": "qdldl", "static_regularization_constant": 1e-6,
-}  # fmt: skip
 
 
 def solve(problem: Problem, limits: Limits, **options: Any) -> SolverResult:
@@ -40,12 +35,10 @@ def solve_form(form: ConicForm, limits: Limits, **options: Any) -> Any:
         "time_limit": limits.seconds,
         "tol_gap_rel": limits.relative_gap,
     }
-    chosen |= _SEMIDEFINITE if form.semidefinite else {}
     for name, value in (chosen | options).items():
         setattr(settings, name, value)
     cones = [clarabel.ZeroConeT(form.zeros), clarabel.NonnegativeConeT(form.nonnegatives)]
     cones += [clarabel.SecondOrderConeT(CONE_SIZE)] * form.cones
-    cones += map(clarabel.PSDTriangleConeT, form.semidefinite)
     quadratic = sparse.csc_matrix(sparse.diags_array(form.quadratic))
     quadratic.eliminate_zeros()
     return clarabel.DefaultSolver(

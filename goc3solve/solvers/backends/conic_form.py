@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from goc3solve.arrays import Floats
-from goc3solve.solvers.problem import Cones, Problem, Semidefinite
+from goc3solve.solvers.problem import Cones, Problem
 
 CONE_SIZE = 4
 _UNBINDING = 1e15
@@ -24,7 +24,6 @@ class ConicForm:
     zeros: int
     nonnegatives: int
     cones: int
-    semidefinite: list[int]  # the orders of real symmetric matrices, each as its upper triangle by columns
     to_duals: sparse.csr_array
 
     @classmethod
@@ -42,17 +41,14 @@ class ConicForm:
         ]
         chosen, sign = np.concatenate(parts), np.repeat([1.0, 1.0, -1.0], list(map(len, parts)))
         linear = sparse.csr_array((sign, (np.arange(len(chosen)), chosen)), (len(chosen), expressions.shape[0]))
-        matrices = [curves for curves in problem.curves if isinstance(curves, Semidefinite)]
         picks = [_cone_picks(family, rows, expressions.shape[0]) for family in families]
-        picks += [_matrix_picks(family, rows, expressions.shape[0]) for family in matrices]
         pick = sparse.vstack([linear, *picks], format="csr")
-        orders = [2 * len(family.basis) for family in matrices for _ in family.rows]
         target = -pick @ np.append(np.zeros(rows + size), problem.pinned)
         target[: len(chosen)] = np.where(sign > 0, upper[chosen], -lower[chosen])
         cost = (problem.cost - problem.quadratic * problem.center) / problem.unit
         return cls(
             cost, problem.quadratic / problem.unit, (pick @ expressions).tocsc(), target, len(parts[0]),
-            len(parts[1]) + len(parts[2]), len(cone_rows), orders, (problem.unit * pick[:, :rows].T).tocsr(),
+            len(parts[1]) + len(parts[2]), len(cone_rows), (problem.unit * pick[:, :rows].T).tocsr(),
         )  # fmt: skip
 
 
@@ -65,15 +61,3 @@ def _cone_picks(cones: Cones, first_column: int, width: int) -> sparse.csr_array
         np.concatenate([c, row, c, row, a, b]),
     )
     return sparse.csr_array((np.concatenate([-one, one, -one, -one, -root, -root]), at), (CONE_SIZE * len(row), width))
-
-
-def _matrix_picks(family: Semidefinite, first_column: int, width: int) -> sparse.csr_array:
-    """A + iB is semidefinite where [[A, -B], [B, A]] is. The empty rows are picked too, so that they get duals."""
-    copies, entries = family.columns.shape
-    units = family.basis @ family.matrices(np.eye(entries)) @ family.basis.T
-    real = np.block([[units.real, -units.imag], [units.imag, units.real]])
-    column, row = np.tril_indices(real.shape[1])
-    triangle = (real[:, row, column] * np.where(row == column, 1.0, np.sqrt(2))).T
-    each = sparse.kron(sparse.eye_array(copies), sparse.csr_array(-triangle), format="csr")
-    at = np.tile(np.arange(copies * entries), 2), np.append(first_column + family.columns, family.rows)
-    return each @ sparse.csr_array((np.ones(2 * copies * entries), at), (copies * entries, width))

@@ -1,0 +1,156 @@
+"""The cone relaxation of one window under a fixed commitment, started from an AC solve."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from goc3solve.arrays import Bools, Floats, sum_by
+from goc3solve.data.case import Case
+from goc3solve.data.duals import BALANCES, Duals, RowDuals, Rows
+from goc3solve.data.solution import Solution
+from goc3solve.dispatch.free_reserves import reserve_cover, with_free_reserves
+from goc3solve.dispatch.lazy_constraints import LazyConstraints, Readings, Round, solve_lazily
+from goc3solve.dispatch.point import Point, dc_start, known_outages, measure, secured, spend_share, tolerances
+from goc3solve.dispatch.repair import output_of
+from goc3solve.dispatch.windows import Window
+from goc3solve.formulation.builder import Answer, Builder, Tier, read
+from goc3solve.formulation.cone_network import ConeNetwork, add_cone_network
+from goc3solve.formulation.currents import add_current_limits, burning, meters_for
+from goc3solve.formulation.cycles import add_cycle_cuts
+from goc3solve.formulation.dc_flows import DcFlows, add_dc_flows
+from goc3solve.formulation.devices import add_committed_devices
+from goc3solve.formulation.dispatch import Output, injections
+from goc3solve.formulation.outage_penalties import OutageModel
+from goc3solve.formulation.outages import add_outages_by_lodfs
+from goc3solve.formulation.parallel_ties import add_parallel_ties
+from goc3solve.runtime.task import Context
+from goc3solve.scoring.contingencies import Loading
+from goc3solve.scoring.dc_network import dc_network
+from goc3solve.solvers.problem import Limits
+from goc3solve.solvers.solve import solve_conic
+
+_ACCURACY = 1e-6  # of the spend: a cut's level pays for all that a solve leaves undone
+_TOLERANCE = 2e-4  # of the spend: limits that are broken by less do not call for another solve
+_BINDING = 1e-5  # of the dearest bus price
+
+
+@dataclass(frozen=True)
+class Tightening:
+    """What a relaxation holds besides the cones and the ties of parallel branches."""
+
+    metered: Bools  # (period, branch)
+    currents: Bools  # (end, period, branch)
+    around: Solution | None = None  # the AC point of the cycle cuts
+
+    @classmethod
+    def by_meters(cls, metered: Bools) -> Self:
+        return cls(metered, np.zeros((2, *metered.shape), bool))
+
+    def during(self, t: int) -> Self:
+        one = slice(t, t + 1)
+        return type(self)(self.metered[one], self.currents[:, one], self.around and self.around.during(one))
+
+
+class RelaxedWindow(NamedTuple):
+    answer: Answer
+    tightening: Tightening
+    surplus: float
+    flows: Floats
+    burning: Bools  # the current limits that it holds or breaks
+    outages: OutageModel  # the pairs that it holds or breaks
+
+
+def relax_window(context: Context, window: Window, with_limits: bool = True) -> RelaxedWindow | None:
+    """The limits that the window's duals price, and the pool's loaded outage pairs, are held from the start."""
+    case, point = context.case, measure(context.case, window, window.start)
+    priced = np.array([shadow_prices(case, duals) > 0 for duals in window.duals])
+    first = OutageModel.of(case, len(window.duals))
+    if with_limits:
+        first = secured(case, window, point, known_outages(case, window, point), _TOLERANCE).model
+    limits, dollars = Limits(context.until, _ACCURACY * spend_share(point)), tolerances(point, _TOLERANCE).sum()
+
+    def attempt(lazy: LazyConstraints, last: RelaxedWindow | None) -> Round[RelaxedWindow] | None:
+        currents, outages = (last.burning, last.outages) if last else (_held_currents(case, window.duals), first)
+        metered = (lazy.branches | priced | meters_for(case, currents)) & with_limits
+        metered[outages.pairs.period, outages.pairs.branch] = True
+        model, tightening = Builder(case, window.periods), Tightening(metered, currents, window.start)
+        start, energy = output_of(window.commitment, window.start), window.energy.select(lazy.energy)
+        output = add_committed_devices(model, window.commitment, start, lazy.ramps, energy, lazy.zones)
+        network = add_tightened_network(model, output, tightening, last.flows if last else point.readings.flows)
+        dc_flows = _add_outages(model, network, output, point, outages)
+        problem = model.resumed(last.answer) if last else model.problem(window.duals if all(window.duals) else None)
+        result = solve_conic(problem, limits, context.backends)
+        if result.x is None or result.duals is None:
+            return None
+        burnt = burning(case, read(result.x, network.series.loss)) & ~currents & with_limits
+        flows, error = network.flows(result.x), 0.0
+        if with_limits:
+            loading = _loading(case, network, output, dc_flows, result.x, window.start)
+            refined = secured(case, window, replace(point, loading=loading), outages, _TOLERANCE)
+            outages, error = refined.model, refined.error
+        answer = model.answer(result.x, result.duals)
+        found = RelaxedWindow(answer, tightening, -result.objective, flows, currents | burnt, outages)
+        overload = dollars / max(case.overload_price * case.hours[window.periods].max(), 1e-300)
+        readings = Readings(flows * with_limits, result.x[output.power], tolerance=overload)
+        return Round(found, readings, bool(burnt.any()), error > dollars)
+
+    cover = reserve_cover(case, window, with_free_reserves(case, window, window.start))
+    lazy, _ = LazyConstraints.nothing(case, window).widened(case, replace(point.readings, cover=cover), window)
+    rounds = solve_lazily(context, lazy, window, attempt, context.left / 2)
+    return rounds[-1] if rounds else None
+
+
+def add_tightened_network(model: Builder, output: Output | None, tightening: Tightening, flows: Floats) -> ConeNetwork:
+    network = add_cone_network(model, output, tightening.metered, flows, tightening.around)
+    add_parallel_ties(model, network)
+    add_current_limits(model, network, tightening.currents)
+    if tightening.around is not None:
+        add_cycle_cuts(model, network, tightening.around)
+    return network
+
+
+def shadow_prices(case: Case, duals: Duals) -> Floats:
+    """By branch, the price of its limits before any outage, or 0 where none binds."""
+    shadow_price = np.zeros(len(case.branches))
+    for name in (Rows.LIMIT_FROM, Rows.LIMIT_TO):
+        keys, values = duals.get(name, (None, shadow_price))
+        if keys is not None:
+            shadow_price += sum_by(keys, abs(values), len(shadow_price))
+    dearest = max((abs(duals[name].values).max() for name in BALANCES if name in duals), default=0.0)
+    return shadow_price * (shadow_price > _BINDING * dearest)
+
+
+def _held_currents(case: Case, solves: tuple[Duals, ...]) -> Bools:
+    none = RowDuals(None, np.zeros(len(case.branches)))
+    return np.array([[duals.get((Rows.CURRENT, end), none).values != 0 for duals in solves] for end in (0, 1)])
+
+
+def _add_outages(
+    model: Builder, network: ConeNetwork, output: Output, point: Point, outages: OutageModel
+) -> DcFlows | None:
+    if not len(outages.pairs):
+        return None
+    case, branches, at = model.case, model.case.branches, point.solution
+    place = model.place(Tier.BRANCH, len(branches) + np.arange(len(branches)))
+    shifting = (branches.ta_lb != 0) | (branches.ta_ub != 0)
+    shift = model.variables(branches.ta_lb, branches.ta_ub, place, where=shifting, start=at.ta)
+    flows = add_dc_flows(model, shift, network.balance, output, at.closed, dc_start(case, point))
+    model.add(flows.balances[:, case.shunts.bus], network.stepped, -case.shunts.gs * network.steps)
+    add_outages_by_lodfs(model, network.meters, flows, outages)
+    return flows
+
+
+def _loading(
+    case: Case, network: ConeNetwork, output: Output, dc_flows: DcFlows | None, x: Floats, start: Solution
+) -> Loading:
+    """What the contingencies see of a solve's answer."""
+    reactive = abs(network.flows(x)[1::2]).max(axis=0)
+    if not len(case.contingencies):
+        return Loading(start.closed, np.zeros((len(reactive), len(case.branches) + len(case.dc_lines))), reactive)
+    if dc_flows is not None:
+        return Loading(start.closed, (read(x, dc_flows.columns) * dc_flows.weights).sum(axis=0), reactive)
+    drawn = sum_by(case.shunts.bus, case.shunts.gs * network.steps * x[network.stepped], len(case.buses))
+    injection = injections(case, x[output.power], x[output.q])[0] - drawn
+    flow = dc_network(case, start.closed[0]).flows(injection, replace(start, dc_p=x[network.balance.dc[0]]))
+    return Loading(start.closed, flow, reactive)
