@@ -7,7 +7,7 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, sum_by
 from goc3solve.data.case import Case
-from goc3solve.data.duals import BALANCES, Duals, RowDuals, Rows
+from goc3solve.data.duals import BALANCES, Duals, Rows
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.free_reserves import reserve_cover, with_free_reserves
 from goc3solve.dispatch.lazy_constraints import LazyConstraints, Readings, Round, solve_lazily
@@ -16,7 +16,7 @@ from goc3solve.dispatch.repair import output_of
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.builder import Answer, Builder, Tier, read
 from goc3solve.formulation.cone_network import ConeNetwork, add_cone_network
-from goc3solve.formulation.currents import add_current_limits, burning, meters_for
+from goc3solve.formulation.currents import add_current_limits
 from goc3solve.formulation.cycles import add_cycle_cuts
 from goc3solve.formulation.dc_flows import DcFlows, add_dc_flows
 from goc3solve.formulation.devices import add_committed_devices
@@ -30,7 +30,9 @@ from goc3solve.scoring.dc_network import dc_network
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_conic
 
-_ACCURACY = 1e-6  # of the spend: a cut's level pays for all that a solve leaves undone
+_ACCURACY = float(
+    __import__("os").environ.get("ACC", 1e-5)
+)  # of the spend: a cut's level pays for all that a solve leaves undone
 _TOLERANCE = 2e-4  # of the spend: limits that are broken by less do not call for another solve
 _BINDING = 1e-5  # of the dearest bus price
 
@@ -40,16 +42,11 @@ class Tightening:
     """What a relaxation holds besides the cones and the ties of parallel branches."""
 
     metered: Bools  # (period, branch)
-    currents: Bools  # (end, period, branch)
-    around: Solution | None = None  # the AC point of the cycle cuts
-
-    @classmethod
-    def by_meters(cls, metered: Bools) -> Self:
-        return cls(metered, np.zeros((2, *metered.shape), bool))
+    around: Solution | None = None  # the AC point of the cycle cuts; with it come the limits on currents
 
     def during(self, t: int) -> Self:
         one = slice(t, t + 1)
-        return type(self)(self.metered[one], self.currents[:, one], self.around and self.around.during(one))
+        return type(self)(self.metered[one], self.around and self.around.during(one))
 
 
 class RelaxedWindow(NamedTuple):
@@ -57,7 +54,6 @@ class RelaxedWindow(NamedTuple):
     tightening: Tightening
     surplus: float
     flows: Floats
-    burning: Bools  # the current limits that it holds or breaks
     outages: OutageModel  # the pairs that it holds or breaks
 
 
@@ -71,10 +67,11 @@ def relax_window(context: Context, window: Window, with_limits: bool = True) -> 
     limits, dollars = Limits(context.until, _ACCURACY * spend_share(point)), tolerances(point, _TOLERANCE).sum()
 
     def attempt(lazy: LazyConstraints, last: RelaxedWindow | None) -> Round[RelaxedWindow] | None:
-        currents, outages = (last.burning, last.outages) if last else (_held_currents(case, window.duals), first)
-        metered = (lazy.branches | priced | meters_for(case, currents)) & with_limits
+        outages = last.outages if last else first
+        metered = (lazy.branches | priced) & with_limits
         metered[outages.pairs.period, outages.pairs.branch] = True
-        model, tightening = Builder(case, window.periods), Tightening(metered, currents, window.start)
+        model = Builder(case, window.periods, has_cycles=with_limits)
+        tightening = Tightening(metered, window.start if with_limits else None)
         start, energy = output_of(window.commitment, window.start), window.energy.select(lazy.energy)
         output = add_committed_devices(model, window.commitment, start, lazy.ramps, energy, lazy.zones)
         network = add_tightened_network(model, output, tightening, last.flows if last else point.readings.flows)
@@ -83,17 +80,16 @@ def relax_window(context: Context, window: Window, with_limits: bool = True) -> 
         result = solve_conic(problem, limits, context.backends)
         if result.x is None or result.duals is None:
             return None
-        burnt = burning(case, read(result.x, network.series.loss)) & ~currents & with_limits
         flows, error = network.flows(result.x), 0.0
         if with_limits:
             loading = _loading(case, network, output, dc_flows, result.x, window.start)
             refined = secured(case, window, replace(point, loading=loading), outages, _TOLERANCE)
             outages, error = refined.model, refined.error
         answer = model.answer(result.x, result.duals)
-        found = RelaxedWindow(answer, tightening, -result.objective, flows, currents | burnt, outages)
+        found = RelaxedWindow(answer, tightening, -result.objective, flows, outages)
         overload = dollars / max(case.overload_price * case.hours[window.periods].max(), 1e-300)
         readings = Readings(flows * with_limits, result.x[output.power], tolerance=overload)
-        return Round(found, readings, bool(burnt.any()), error > dollars)
+        return Round(found, readings, insecure=error > dollars)
 
     cover = reserve_cover(case, window, with_free_reserves(case, window, window.start))
     lazy, _ = LazyConstraints.nothing(case, window).widened(case, replace(point.readings, cover=cover), window)
@@ -104,8 +100,8 @@ def relax_window(context: Context, window: Window, with_limits: bool = True) -> 
 def add_tightened_network(model: Builder, output: Output | None, tightening: Tightening, flows: Floats) -> ConeNetwork:
     network = add_cone_network(model, output, tightening.metered, flows, tightening.around)
     add_parallel_ties(model, network)
-    add_current_limits(model, network, tightening.currents)
     if tightening.around is not None:
+        add_current_limits(model, network)
         add_cycle_cuts(model, network, tightening.around)
     return network
 
@@ -119,11 +115,6 @@ def shadow_prices(case: Case, duals: Duals) -> Floats:
             shadow_price += sum_by(keys, abs(values), len(shadow_price))
     dearest = max((abs(duals[name].values).max() for name in BALANCES if name in duals), default=0.0)
     return shadow_price * (shadow_price > _BINDING * dearest)
-
-
-def _held_currents(case: Case, solves: tuple[Duals, ...]) -> Bools:
-    none = RowDuals(None, np.zeros(len(case.branches)))
-    return np.array([[duals.get((Rows.CURRENT, end), none).values != 0 for duals in solves] for end in (0, 1)])
 
 
 def _add_outages(

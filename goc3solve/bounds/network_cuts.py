@@ -58,7 +58,7 @@ def cuts_at(context: Context, window: Window, with_limits: bool = True) -> list[
 
 
 def cuts_from_duals(context: Context, t: int, duals: Duals, metered: Bools) -> PeriodCuts:
-    return _period_cuts(context.case, t, duals, Tightening.by_meters(metered))
+    return _period_cuts(context.case, t, duals, Tightening(metered))
 
 
 def _period_cuts(case: Case, t: int, duals: Duals, tightening: Tightening) -> PeriodCuts:
@@ -85,7 +85,8 @@ def _intact_cut(
 
     With `outages`, which may be `most` times as steep, it covers those too: the network pays for what they depend on.
     """
-    model, prices = Builder(case, slice(t, t + 1)), -np.array([duals[name].values for name in BALANCES])
+    model = Builder(case, slice(t, t + 1), has_cycles=tightening.around is not None)
+    prices = -np.array([duals[name].values for name in BALANCES])
     network = add_tightened_network(model, None, tightening, np.zeros((4, *tightening.metered.shape)))
     own_cost = model.problem().cost
     if outages is not None:

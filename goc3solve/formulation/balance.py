@@ -10,7 +10,7 @@ from goc3solve.data.duals import BALANCES, METERS, Rows
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.builder import Builder, Keys, Tier
 from goc3solve.formulation.dispatch import Output, injections
-from goc3solve.formulation.ordering import elimination_order
+from goc3solve.formulation.ordering import order_of
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Balance:
 
 
 def bus_place(model: Builder) -> Ints:
-    return model.place(Tier.BUS, elimination_order(model.case).bus)
+    return model.place(Tier.BUS, order_of(model).bus)
 
 
 def flow_reach(case: Case) -> Floats:

@@ -28,7 +28,7 @@ class Tier(IntEnum):
     BRANCH = 4
     TAP = 5
     SHUNT = 6
-    BUS = 7  # with the reserve zones
+    BUS = 7  # with the reserve zones and the cycles
     BORDER = 8
     WORST = 9
     LINK = 10
@@ -53,8 +53,8 @@ class Answer:
 class Builder:
     """A model over `periods` of a case. Index arrays hold -1 where a variable or a row was left out."""
 
-    def __init__(self, case: Case, periods: slice) -> None:
-        self.case, self.periods = case, periods
+    def __init__(self, case: Case, periods: slice, has_cycles: bool = False) -> None:
+        self.case, self.periods, self.has_cycles = case, periods, has_cycles
         self.hours = case.hours[periods, None]
         self.count = len(self.hours)
         self.constant, self.unit = 0.0, _TYPICAL_PRICE * float(self.hours.mean())

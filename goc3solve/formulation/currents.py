@@ -12,15 +12,14 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats, Ints, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Rows
+from goc3solve.data.graph import incidence
 from goc3solve.formulation.balance import equipment_reach, flow_reach
-from goc3solve.formulation.builder import Builder
+from goc3solve.formulation.builder import Builder, Tier
 from goc3solve.formulation.cone_network import ConeNetwork
-
-_BROKEN = 1.001  # of the limit
 
 
 class _Caps(NamedTuple):
-    """By (end, branch)."""
+    """By branch."""
 
     bus: Ints
     by_bus: Bools  # whether all else at the bus allows less than the branch's own rating does
@@ -28,39 +27,30 @@ class _Caps(NamedTuple):
     slope: Floats  # for each unit of excess
 
 
-def burning(case: Case, loss: Floats) -> Bools:
-    """By (end, period, branch), where a solve's `loss` passes a limit."""
-    caps = _caps(case)
-    return (loss > _BROKEN * caps.loss[:, None]) & (caps.loss <= caps.loss.min(axis=0))[:, None]
-
-
-def meters_for(case: Case, limited: Bools) -> Bools:
-    """By (period, branch), those whose overloads the limits read."""
-    caps = _caps(case)
-    needed = np.logical_or(*limited & ~caps.by_bus[:, None])
-    for end, t, branch in zip(*np.nonzero(limited & caps.by_bus[:, None])):
-        needed[t, _others(case, caps.bus[end, branch], branch)] = True
-    return needed
-
-
-def add_current_limits(model: Builder, network: ConeNetwork, limited: Bools) -> None:
-    """`limited` is by (end, period, branch)."""
+def add_current_limits(model: Builder, network: ConeNetwork) -> None:
+    """At the end of each branch that gives the tighter one."""
     case, caps, balance = model.case, _caps(model.case), network.balance
-    rating, overloaded = np.maximum(case.branches.rating, 1e-6), np.full(limited.shape[1:], -1)
-    overloaded[network.meters.keys.period, network.meters.keys.key] = network.apparent
-    for end, (bus, by_bus, most, slope) in enumerate(zip(*caps)):
-        rated = np.where(by_bus, _rating_at(case)[bus] - rating, rating)
-        terms = (network.series.loss, 1 / slope), (overloaded, -1.0 * ~by_bus)
-        rows = model.rows((Rows.CURRENT, end), -np.inf, most / slope - rated, *terms, where=limited[end])
-        model.add(rows, np.concatenate([balance.deficit, balance.surplus])[..., bus], -1.0 * by_bus)
-        for t, branch in zip(*np.nonzero(limited[end] & by_bus)):
-            model.add(rows[t, branch], overloaded[t, _others(case, bus[branch], branch)], -1.0)
+    branches, overloaded = case.branches, _add_overloads(model, network)
+    rating = np.maximum(branches.rating, 1e-6)
+    rated = np.where(caps.by_bus, _rating_at(case)[caps.bus] - rating, rating)
+    terms = (network.series.loss, 1 / caps.slope), (overloaded, -1.0 * ~caps.by_bus)
+    rows = model.rows(Rows.CURRENT, -np.inf, caps.loss / caps.slope - rated, *terms, where=branches.initially_closed)
+    model.add(rows, np.concatenate([balance.deficit, balance.surplus])[..., caps.bus], -1.0 * caps.by_bus)
+    own, other = (incidence(len(case.buses), branches.fr, branches.to) != 0).tocsr()[caps.bus].nonzero()
+    model.add(rows[:, own], overloaded[:, other], -1.0 * (caps.by_bus[own] & (own != other)))
 
 
-def _others(case: Case, bus: int, branch: int) -> Ints:
-    branches = case.branches
-    there = np.flatnonzero(branches.initially_closed & ((branches.fr == bus) | (branches.to == bus)))
-    return there[there != branch]
+def _add_overloads(model: Builder, network: ConeNetwork) -> Ints:
+    """By (period, branch), the apparent flow or the rating, whichever is more. One with no meter is only paid for."""
+    branches, keys = model.case.branches, network.meters.keys
+    rating, price = np.maximum(branches.rating, 1e-6), model.hours * model.case.overload_price
+    unmetered = np.tile(branches.initially_closed, (model.count, 1))
+    unmetered[keys.period, keys.key] = False
+    place, reach = model.place(Tier.LIMIT, len(keys.key) + np.arange(len(branches))), flow_reach(model.case) + rating
+    overloaded = model.variables(rating, np.inf, place, where=unmetered, cost=price, start=rating, reach=reach)
+    model.constant -= float((price * rating)[unmetered].sum())
+    overloaded[keys.period, keys.key] = network.apparent
+    return overloaded
 
 
 def _rating_at(case: Case) -> Floats:
@@ -78,4 +68,5 @@ def _caps(case: Case) -> _Caps:
     lowest, highest = buses.vm_lb[bus] / [branches.tm_ub, one], buses.vm_ub[bus] / [branches.tm_lb, one]
     shunt = np.hypot([branches.g_fr, branches.g_to], np.array([branches.b_fr, branches.b_to]) + branches.b / 2)
     cap, per_square = np.minimum(rating, rest) + shunt * highest**2, np.hypot(branches.r, branches.x) / lowest**2
-    return _Caps(bus, rest < rating, per_square * cap**2, per_square * (cap + flow_reach(case)))
+    ends = _Caps(bus, rest < rating, per_square * cap**2, per_square * (cap + flow_reach(case)))
+    return _Caps(*(values[ends.loss.argmin(axis=0), np.arange(len(branches))] for values in ends))

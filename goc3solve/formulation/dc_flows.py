@@ -13,7 +13,7 @@ from goc3solve.data.graph import islands
 from goc3solve.formulation.balance import Balance
 from goc3solve.formulation.builder import Builder, Tier, Values
 from goc3solve.formulation.dispatch import Output
-from goc3solve.formulation.ordering import elimination_order
+from goc3solve.formulation.ordering import order_of
 
 _WEAK = 1e-3  # an admittance: across a weaker bridge, angles would dwarf every other value
 
@@ -44,7 +44,7 @@ def add_dc_flows(
     model: Builder, shift: Ints, balance: Balance, output: Output, closed: Bools, start: DcStart
 ) -> DcFlows:
     """Devices inject as in the network, and all buses share the surplus equally."""
-    case, branches, order = model.case, model.case.branches, elimination_order(model.case)
+    case, branches, order = model.case, model.case.branches, order_of(model)
     admittance = closed * branches.x / (branches.r**2 + branches.x**2)
     home, reference, ties = map(np.array, zip(*(_parts(case, *row, order.bus) for row in zip(closed, admittance))))
     relative = start.angle - np.take_along_axis(start.angle, home, axis=1)

@@ -4,7 +4,7 @@ from goc3solve.arrays import Bools
 from goc3solve.formulation.builder import Builder, Values
 from goc3solve.formulation.dispatch import Output, add_dispatch, add_energy_costs
 from goc3solve.formulation.links import EnergyLimits, add_energy_limits, add_fixed_ramps
-from goc3solve.formulation.ordering import elimination_order
+from goc3solve.formulation.ordering import order_of
 from goc3solve.formulation.schedule import add_schedule, add_scheduled_ramps
 from goc3solve.formulation.status import Statuses, add_fixed_status, add_relaxed_status
 from goc3solve.formulation.timing import Commitment
@@ -23,7 +23,7 @@ def add_committed_devices(
     status = add_fixed_status(model, commitment)
     output = add_dispatch(model, status, start, True if zones is None else needed_reserves(model, zones))
     add_energy_costs(model, status, output.power)
-    add_zones(model, status, output, start.power if start else None, elimination_order(model.case), zones)
+    add_zones(model, status, output, start.power if start else None, order_of(model), zones)
     add_fixed_ramps(model, commitment, output.power, ramps)
     add_energy_limits(model, energy, output.power)
     return output
@@ -37,7 +37,7 @@ def add_relaxed_devices(
     output = add_dispatch(model, status)
     if price_operation:
         add_energy_costs(model, status, output.power)
-    add_zones(model, status, output, None, elimination_order(model.case))
+    add_zones(model, status, output, None, order_of(model))
     return status, output
 
 

@@ -1,4 +1,4 @@
-"""The order in which the interior-point method eliminates buses and reserve zones, found once per case."""
+"""The order in which the interior-point method eliminates buses, reserve zones and cycles, found once per case."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,37 +10,47 @@ from scipy.sparse.linalg import splu
 
 from goc3solve.arrays import Bools, Ints
 from goc3solve.data.case import Case
+from goc3solve.formulation.builder import Builder
+from goc3solve.formulation.cycle_basis import cycle_basis
 
 _UNPIVOTED = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-SPACING = 1 << 12
+_SPACING = 1 << 12
 
 
 @dataclass(frozen=True)
 class Order:
-    """Ranks on one scale. The buses and zones lie `SPACING` apart, which leaves room for other blocks between."""
+    """Ranks on one scale. The buses and zones lie `_SPACING` apart, which leaves room for other blocks between."""
 
     bus: Ints
     dc: Ints  # of a bus's DC angle and balance. They fill half a block, so a bus shares it with its parent if it can
     active: Ints
     reactive: Ints
+    cycle: Ints
 
 
-@lru_cache(maxsize=2)
-def elimination_order(case: Case) -> Order:
+def order_of(model: Builder) -> Order:
+    return _elimination_order(model.case, model.has_cycles)
+
+
+@lru_cache(maxsize=4)
+def _elimination_order(case: Case, with_cycles: bool) -> Order:
     """Minimum degree, with the zones among the buses or after them, whichever takes less work to factorise.
 
     Small zones gain from going early. Open branches count, so that one order serves every topology.
     """
-    buses, active, links = len(case.buses), len(case.active_zones), _links(case)
+    buses, active, links = len(case.buses), len(case.active_zones), _links(case, with_cycles)
+    nodes = links.shape[0] - 2 * active - len(case.reactive_zones)  # the buses, and then the cycles
     mixed = _minimum_degree(links)
-    last = np.append(_minimum_degree(links[:buses, :buses]), np.arange(buses, len(mixed))[::-1])
+    last = np.append(_minimum_degree(links[:nodes, :nodes]), np.arange(nodes, len(mixed))[::-1])
     factor, rank = min(((_factor(links, rank), rank) for rank in (mixed, last)), key=lambda pair: _work(pair[0]))
     parent = _parents(factor)
     later = _postorder(parent)
     shared, rank = _with_next(np.append(later, -1)[parent][np.argsort(later)]), later[rank]
-    spaced, zones = SPACING * rank, slice(buses, buses + 2 * active)
-    dc = SPACING * (rank + shared[rank])[:buses] + 1
-    return Order(spaced[:buses], dc, spaced[zones].reshape(-1, 2).max(axis=1), spaced[zones.stop :])
+    spaced, zones = _SPACING * rank, slice(nodes, nodes + 2 * active)
+    dc = _SPACING * (rank + shared[rank])[:buses] + 1
+    return Order(
+        spaced[:buses], dc, spaced[zones].reshape(-1, 2).max(axis=1), spaced[zones.stop :], spaced[buses:nodes]
+    )
 
 
 def _with_next(parent: Ints) -> Bools:
@@ -50,16 +60,28 @@ def _with_next(parent: Ints) -> Bools:
     return chained & ((rank - np.maximum.accumulate(rank * ~np.append(False, chained[:-1]))) % 2 == 0)
 
 
-def _links(case: Case) -> sparse.csc_array:
-    """The graph of blocks that is left once the devices are gone: one per bus, two per active zone, one per other."""
-    bus, buses, active = case.devices.bus, len(case.buses), len(case.active_zones)
+def _links(case: Case, with_cycles: bool) -> sparse.csc_array:
+    """The graph of blocks that is left once the devices are gone: two per active zone, and one per other thing."""
+    bus, active, (grid_first, grid_second, nodes) = case.devices.bus, len(case.active_zones), _grid(case, with_cycles)
     (zone, member), (other, other_member) = case.active_zones.members(bus), case.reactive_zones.members(bus)
-    first = np.concatenate([case.branches.fr, buses + 2 * zone, buses + 2 * zone + 1, buses + 2 * active + other])
-    second = np.concatenate([case.branches.to, bus[member], bus[member], bus[other_member]])
-    size = buses + 2 * active + len(case.reactive_zones)
+    first = np.concatenate([grid_first, nodes + 2 * zone, nodes + 2 * zone + 1, nodes + 2 * active + other])
+    second = np.concatenate([grid_second, bus[member], bus[member], bus[other_member]])
+    size = nodes + 2 * active + len(case.reactive_zones)
     links = sparse.csc_array((np.full(len(first), -1.0), (first, second)), (size, size))
     links = links + links.T
     return (links + sparse.diags_array(1 - links.sum(axis=0))).tocsc()
+
+
+def _grid(case: Case, with_cycles: bool) -> tuple[Ints, Ints, int]:
+    """The ends of its links, and the number of its nodes. A branch joins its buses and its cycles to each other."""
+    branches, buses = case.branches, len(case.buses)
+    if not with_cycles:
+        return branches.fr, branches.to, buses
+    cycles, every = cycle_basis(case), np.arange(len(branches))
+    at = np.concatenate([branches.fr, branches.to, buses + cycles.cycle]), np.concatenate([every, every, cycles.branch])
+    touching = sparse.csr_array((np.ones(len(at[0])), at), (buses + cycles.count, len(branches)))
+    first, second = sparse.triu(touching @ touching.T, 1).coords
+    return first, second, buses + cycles.count
 
 
 def _minimum_degree(links: sparse.csc_array) -> Ints:

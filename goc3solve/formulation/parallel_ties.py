@@ -7,21 +7,12 @@ can move, a node of its own stands behind them. Nodes are numbered after the bus
 
 import numpy as np
 
-from goc3solve.arrays import Array, Bools, Ints, pack
+from goc3solve.arrays import Array, Ints
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Rows
 from goc3solve.formulation.builder import Builder, Tier
 from goc3solve.formulation.cone_network import ConeNetwork
-
-
-def adjustable(case: Case) -> Bools:
-    branches = case.branches
-    return branches.initially_closed & ((branches.tm_lb < branches.tm_ub) | (branches.ta_lb < branches.ta_ub))
-
-
-def near_nodes(case: Case) -> Ints:
-    """By branch, the node at which its fixed part begins."""
-    return np.where(adjustable(case), len(case.buses) + np.arange(len(case.branches)), case.branches.fr)
+from goc3solve.formulation.cycle_basis import first_parallels, near_nodes
 
 
 def add_parallel_ties(model: Builder, network: ConeNetwork) -> None:
@@ -35,14 +26,6 @@ def add_parallel_ties(model: Builder, network: ConeNetwork) -> None:
     place = model.place(Tier.TAP, len(branches) + np.arange(len(later)))
     for k, part in enumerate((np.real, np.imag)):
         model.rows((Rows.PARALLEL, k), 0.0, 0.0, *((columns, part(factor)) for columns, factor in terms), place=place)
-
-
-def first_parallels(case: Case) -> tuple[Ints, Ints]:
-    """The closed branches; and for each, the first branch between the same two nodes."""
-    closed = np.flatnonzero(case.branches.initially_closed)
-    keys = pack(*np.sort([near_nodes(case)[closed], case.branches.to[closed]], axis=0))
-    _, first, pair = np.unique(keys, return_index=True, return_inverse=True)
-    return closed, closed[first[pair]]
 
 
 def _product(case: Case, network: ConeNetwork, chosen: Ints) -> list[tuple[Ints, Array]]:

@@ -41,7 +41,8 @@ def _minimise_over(cones: Cones, d: Ints, reduced: Floats, lower: Floats, upper:
     """With multiplier m, the least of r.(a, b) + m (scale (a^2 + b^2) / c - d) is -|r|^2 c / (4 m scale) - m d."""
     a, b, c = cones.columns.T
     pull = np.hypot(reduced[a], reduced[b]) / (2 * np.sqrt(cones.scale))
-    multiplier = np.where(c == d, pull, np.maximum(reduced[d], pull * np.sqrt(upper[c] / upper[d])))
+    ratio = np.divide(upper[c], upper[d], out=np.ones(len(d)), where=c != d)
+    multiplier = np.where(c == d, pull, np.maximum(reduced[d], pull * np.sqrt(ratio)))
     reduced[a] = reduced[b] = 0.0
     lower[d] = np.maximum(lower[d], 0.0)
     np.subtract.at(reduced, d, multiplier)

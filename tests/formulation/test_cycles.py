@@ -8,7 +8,8 @@ from random_case import random_case
 from goc3solve.data.read_case import parse_case
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.cone_network import add_cone_network
-from goc3solve.formulation.cycles import add_cycle_cuts, cycle_basis
+from goc3solve.formulation.cycle_basis import cycle_basis
+from goc3solve.formulation.cycles import add_cycle_cuts
 from goc3solve.heuristics.first_solution import blank_solution
 
 
@@ -32,7 +33,7 @@ def random_point(case, rng, spread):
 
 
 def cut_values(case, around, point):
-    model, branches = Builder(case, case.horizon), case.branches
+    model, branches = Builder(case, case.horizon, has_cycles=True), case.branches
     network = add_cone_network(model, None, np.zeros(point.tm.shape, bool), np.zeros((4, *point.tm.shape)))
     first = model.row_count
     add_cycle_cuts(model, network, around)

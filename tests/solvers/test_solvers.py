@@ -16,7 +16,7 @@ import goc3solve
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.cone_network import add_cone_network
 from goc3solve.formulation.devices import add_relaxed_devices, add_scheduled_devices
-from goc3solve.formulation.ordering import elimination_order
+from goc3solve.formulation.ordering import order_of
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.solvers.availability import probe
 from goc3solve.solvers.backends import clarabel as clarabel_solver
@@ -121,7 +121,7 @@ def test_repeated_entries_share_a_slot():
 
 def test_buses_and_zones_each_have_a_rank_of_their_own():
     case = goc3solve.read_case(VALLEY)
-    order = elimination_order(case)
+    order = order_of(Builder(case, case.horizon))
     ranks = {*order.bus, *order.active, *order.reactive}
     assert len(ranks) == len(case.buses) + len(case.active_zones) + len(case.reactive_zones)
 
