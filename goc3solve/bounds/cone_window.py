@@ -30,9 +30,7 @@ from goc3solve.scoring.dc_network import dc_network
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_conic
 
-_ACCURACY = float(
-    __import__("os").environ.get("ACC", 1e-5)
-)  # of the spend: a cut's level pays for all that a solve leaves undone
+_ACCURACY = 1e-5  # of the spend: a cut's level pays for all that a solve leaves undone
 _TOLERANCE = 2e-4  # of the spend: limits that are broken by less do not call for another solve
 _BINDING = 1e-5  # of the dearest bus price
 

@@ -25,7 +25,8 @@ class CutStore:
 
     def cut_windows(self, windows: list[Window], deadline: Deadline) -> None:
         """Cuts at the cone optimum for a commitment."""
-        results = self.workers.map(cuts_at, [(window,) for window in windows], deadline.share(_FROM_WINDOWS))
+        tasks = [(window, not self.cuts) for window in windows]
+        results = self.workers.map(cuts_at, tasks, deadline.share(_FROM_WINDOWS))
         self._keep([cuts for result in results for cuts in result or []])
 
     def cut_relaxed_periods(self, periods: list[Relaxed | None], deadline: Deadline) -> None:

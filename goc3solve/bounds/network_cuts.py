@@ -6,7 +6,7 @@ from enum import Flag, auto
 import numpy as np
 
 from goc3solve.arrays import Bools, Floats, largest, rank_within
-from goc3solve.bounds.cone_window import Tightening, add_tightened_network, relax_window, shadow_prices
+from goc3solve.bounds.cone_window import Tightening, add_tightened_network, relax_window
 from goc3solve.bounds.outage_cuts import OutageCut, PricedPairs
 from goc3solve.data.case import Case
 from goc3solve.data.duals import BALANCES, Duals, Rows
@@ -17,6 +17,7 @@ from goc3solve.solvers.certificate import lagrangian_bound
 from goc3solve.solvers.presolve import presolve
 
 _STEEPNESSES = 100.0, 30.0, 10.0, 3.0, 1.5  # the factors on a solve's prices that are tried
+_STEEP = 3.0
 _PROPORTIONAL = 1e-6  # of a cut's level: what it may lose by being steeper
 _LONE_BRANCHES = 6  # of a period and a solve, whose pairs get cuts of their own
 _STEEPEST_OUTAGES = 1e3
@@ -42,12 +43,26 @@ class NetworkCut:
 @dataclass(frozen=True)
 class PeriodCuts:
     whole: NetworkCut  # at the solve's own prices
-    parts: list[NetworkCut]  # with which a market can price the balance and each limit apart
+    parts: list[NetworkCut]  # with which the master can price the balance and each limit apart
     zone_duals: Duals
-    congested: bool  # whether a limit binds before any outage, so that no part is a pure balance
+
+    @property
+    def prices_balance(self) -> bool:
+        """A binding limit caps a cut's steepness, and with it the price that the master can put on power."""
+        cuts = self.whole, *self.parts
+        return any(Penalties.INTACT in cut.penalties and cut.steepness >= _STEEP for cut in cuts)
 
 
-def cuts_at(context: Context, window: Window, with_limits: bool = True) -> list[PeriodCuts]:
+def cuts_at(context: Context, window: Window, with_balance: bool) -> list[PeriodCuts]:
+    """By period. `with_balance`, a congested window also gets the cuts of a solve that has no limits."""
+    cuts = _cuts_of_solve(context, window, with_limits=True)
+    if not with_balance or all(period.prices_balance for period in cuts):
+        return cuts
+    free = _cuts_of_solve(context, window, with_limits=False)
+    return [replace(own, parts=[*own.parts, other.whole]) for own, other in zip(cuts, free)] or cuts
+
+
+def _cuts_of_solve(context: Context, window: Window, with_limits: bool) -> list[PeriodCuts]:
     solved = relax_window(context, window, with_limits)
     if solved is None:
         return []
@@ -62,11 +77,11 @@ def cuts_from_duals(context: Context, t: int, duals: Duals, metered: Bools) -> P
 
 
 def _period_cuts(case: Case, t: int, duals: Duals, tightening: Tightening) -> PeriodCuts:
-    pairs, congested = PricedPairs.of(case, t, duals), bool(shadow_prices(case, duals).any())
+    pairs = PricedPairs.of(case, t, duals)
     kept = {name: duals[name] for name in duals if name in _ZONES}
     intact = _intact_cut(case, t, duals, tightening)
     if not pairs.weight.any():
-        return PeriodCuts(intact, [], kept, congested)
+        return PeriodCuts(intact, [], kept)
     pairs = pairs.scaled(min(pairs.headroom(case, t), 1.0))
     whole = _intact_cut(case, t, duals, tightening, pairs.cut(case), pairs.headroom(case, t))
     real = pairs.select(pairs.real != 0).without_reactive()
@@ -74,7 +89,7 @@ def _period_cuts(case: Case, t: int, duals: Duals, tightening: Tightening) -> Pe
     leading = order[rank_within(real.branch[order]) == 0][:_LONE_BRANCHES]
     sums = [real, *(real.select(real.branch == branch) for branch in real.branch[leading])]
     return PeriodCuts(
-        whole, [intact, *(_outage_cut(case, t, each) for each in sums if len(each.real))], kept, congested
+        whole, [intact, *(_outage_cut(case, t, each) for each in sums if len(each.real))], kept
     )
 
 

@@ -11,8 +11,8 @@ from scipy.sparse import csgraph
 from goc3solve.arrays import Bools, Floats, Ints, pack, sum_by
 from goc3solve.data.case import Case
 
-_REACTIVE_WORTH = float(__import__("os").environ.get("RW",.01))  # of reactive losses against real ones
-_FOR_SETTINGS = float(__import__("os").environ.get("FS",.97))  # of pi: the most that a cycle's taps and shifters take
+_REACTIVE_WORTH = 0.01  # of reactive losses against real ones
+_FOR_SETTINGS = 0.5  # of pi: the most that a cycle's taps and shifters take
 _BISECTIONS = 60
 
 
@@ -84,13 +84,13 @@ def _shortest_path(neighbours: list[list[tuple[int, int, int]]], start: int, end
 def _angles(case: Case, cycle: Ints, branch: Ints) -> tuple[Floats, Floats]:
     """A cut's price is drawn from the curvature of each branch's losses, so cot(phi) follows what each can lend.
 
-    A tap has none, and takes a right angle if it can, at which its term vanishes. A shifter needs only its range.
+    A tap has none, and wants a right angle, at which its term vanishes. A shifter needs only its range.
     """
     branches, count = case.branches, cycle.max(initial=-1) + 1
     wanted = np.minimum(np.where(branches.tm_lb < branches.tm_ub, np.pi, branches.ta_ub - branches.ta_lb), np.pi / 2)
     granted = _FOR_SETTINGS * np.pi / np.maximum(sum_by(cycle, wanted[branch], count), _FOR_SETTINGS * np.pi)
     setting_angle = wanted[branch] * granted[cycle]
-    curvature = np.maximum(abs(branches.r) + _REACTIVE_WORTH * abs(branches.x), 1e-3*abs(branches.x)) / (branches.r**2 + branches.x**2)
+    curvature = (abs(branches.r) + _REACTIVE_WORTH * abs(branches.x)) / (branches.r**2 + branches.x**2)
     lent, left = curvature[branch] / np.bincount(branch)[branch], np.pi - sum_by(cycle, setting_angle, count)
     low, high = np.full(count, -40.0), np.full(count, 40.0)
     for _ in range(_BISECTIONS):

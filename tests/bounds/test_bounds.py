@@ -149,7 +149,7 @@ def check_cuts(seed):
     windows = [
         replace(window, start=start, limits=limits) for window, end in found[-2:] for start in (window.start, end)
     ]
-    periods = [cuts for window in windows for cuts in cuts_at(context(case), window)]
+    periods = [cuts for window in windows for cuts in cuts_at(context(case), window, True)]
     cuts = [cut for cuts in periods for cut in (cuts.whole, *cuts.parts)]
     for _, solution in found:
         scored = evaluate(case, solution)
