@@ -111,11 +111,9 @@ class Moves:
 
     def _step_shunts(self) -> Outcome | None:
         """Only in the windows whose prices promise a gain."""
-        plan, promised, least = (
-            self.run.plan,
-            self._promised_by_shunts(),
-            least_gain(self.run.plan.z) / self.run.case.periods,
-        )
+        plan = self.run.plan
+        promised = self._promised_by_shunts()
+        least = least_gain(self.run.plan.z) / self.run.case.periods
         windows = [w for w in dispatcher(self.run).windows(plan.solution, plan) if promised[w.periods].mean() > least]
         return self._sweep("shunt rounding", windows, _STEPPING) if windows else Outcome()
 

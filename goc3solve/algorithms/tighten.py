@@ -39,11 +39,8 @@ def prove_by_periods(run: Run, budget: Deadline, as_published: bool = False) -> 
 
 class CoupledBound:
     def __init__(self, run: Run, periods: list[Relaxed | None]) -> None:
-        self.run, self.periods, self.generation = (
-            run,
-            periods,
-            ColumnGeneration(run.case, run.scheduler, run.settings.decomposition),
-        )
+        self.run, self.periods = run, periods
+        self.generation = ColumnGeneration(run.case, run.scheduler, run.settings.decomposition)
         self.store = CutStore(run.case, run.scheduler)
 
     def tighten(self) -> None:
@@ -98,13 +95,11 @@ class CoupledBound:
         return generation.has_columns
 
     def _follow_dives(self) -> None:
-        """Cut the network where the market's own commitment puts it, price again, and repeat while the bound falls."""
+        """Cut the network at the commitment that the prices dive to, price again, and repeat while the bound falls."""
         run, idle = self.run, 0
         while self._wanted() and idle < _IDLE_ROUNDS and not run.switched:
-            before, integral = (
-                run.bound,
-                dived(self.generation, run.settings.heuristics, run.deadline.share(_ROUNDING_SHARE)),
-            )
+            before = run.bound
+            integral = dived(self.generation, run.settings.heuristics, run.deadline.share(_ROUNDING_SHARE))
             self._cut_network(Candidate(integral.must, integral.outputs()).solution(run.case, run.plan.solution))
             self._price_devices([])
             idle = idle + 1 if before - run.bound < _WORTHWHILE * abs(run.bound) else 0

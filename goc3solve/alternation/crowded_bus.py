@@ -27,10 +27,8 @@ def statuses_by_prices(context: Context, target: Copies, withdrawals: Floats, rh
     add_energy_limits(builder)
     rows = builder.rows(Family.BALANCE, t, np.array([[0], [1]]), withdrawals[..., 0], price, -price)
     builder.add(rows[..., None], builder.injections, case.devices.sign)
-    generation, coupling = (
-        ColumnGeneration(case, Alone(replace(context, case=case)), DecompositionSettings()),
-        builder.coupling(),
-    )
+    generation = ColumnGeneration(case, Alone(replace(context, case=case)), DecompositionSettings())
+    coupling = builder.coupling()
     budget = context.deadline.share(_SHARE, _MOST_SECONDS)
     generation.open(coupling, generation.typical_price * case.hours[coupling.period] * (coupling.series == 0))
     return (

@@ -1,4 +1,4 @@
-"""The network cuts found so far, and the markets that they make."""
+"""The network cuts found so far, and the coupling rows that they make."""
 
 import numpy as np
 

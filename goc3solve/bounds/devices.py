@@ -1,4 +1,4 @@
-"""Upper bounds that keep the devices exact, in a market whose rows hold for every solution."""
+"""Upper bounds that keep the devices exact, under coupling rows that hold for every solution."""
 
 from dataclasses import dataclass, replace
 
@@ -36,11 +36,9 @@ class SystemBound:
 
 def cut_coupling(case: Case, cuts: list[NetworkCut]) -> Coupling:
     """The zones, the energy limits, and each period's two kinds of penalty as extras that lie above its cuts."""
-    builder, devices, period = (
-        CouplingBuilder.without_network(case),
-        case.devices,
-        np.array([cut.period for cut in cuts], int),
-    )
+    builder = CouplingBuilder.without_network(case)
+    devices = case.devices
+    period = np.array([cut.period for cut in cuts], int)
     slopes, level = _slopes(case, cuts), np.array([cut.level for cut in cuts])
     steepest = _steepest(slopes)
     sizes = np.maximum(np.abs([devices.p_lb, devices.q_lb]), np.abs([devices.p_ub, devices.q_ub]))[:, period]
@@ -58,7 +56,7 @@ def cut_coupling(case: Case, cuts: list[NetworkCut]) -> Coupling:
 
 
 def prices_of(case: Case, coupling: Coupling, cuts: list[NetworkCut], chosen: dict[int, Duals]) -> Floats:
-    """The market's prices that match a solve of each period: by the number of its cut, its zones' duals."""
+    """The coupling rows' prices that match a solve of each period: by the number of its cut, its zones' duals."""
     solved, prices = Prices.of(case, list(chosen.values())), np.zeros(len(coupling.need))
     for family, values in (
         (Family.ACTIVE_ZONE, solved.active),

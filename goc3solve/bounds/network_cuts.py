@@ -88,9 +88,7 @@ def _period_cuts(case: Case, t: int, duals: Duals, tightening: Tightening) -> Pe
     order = largest(real.weight, len(real.weight))
     leading = order[rank_within(real.branch[order]) == 0][:_LONE_BRANCHES]
     sums = [real, *(real.select(real.branch == branch) for branch in real.branch[leading])]
-    return PeriodCuts(
-        whole, [intact, *(_outage_cut(case, t, each) for each in sums if len(each.real))], kept
-    )
+    return PeriodCuts(whole, [intact, *(_outage_cut(case, t, each) for each in sums if len(each.real))], kept)
 
 
 def _intact_cut(

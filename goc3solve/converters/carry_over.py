@@ -23,10 +23,8 @@ _SETTINGS: dict[str, dict[str, str | None]] = {
 def carry_over(document: Item, earlier: Case, solution: Solution, notes: Notes) -> None:
     if broken := broken_constraints(earlier, solution, allow_switching=True):
         raise InputError(f"the earlier solution is infeasible: '{broken[0].uid}' breaks {broken[0].key}")
-    states, network = (
-        _device_states(earlier, solution, document["network"]["general"]["base_norm_mva"], notes),
-        document["network"],
-    )
+    states = _device_states(earlier, solution, document["network"]["general"]["base_norm_mva"], notes)
+    network = document["network"]
     if not any(device["uid"] in states for device in network[DEVICES]):
         raise InputError("the earlier case has none of this case's devices")
     for device, series in zip(network[DEVICES], document["time_series_input"][DEVICES]):

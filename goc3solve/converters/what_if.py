@@ -56,10 +56,8 @@ class Edit:
         units = [self._find(name, "device", (DEVICES,)) for name in names] + (self._burning(fuel) if fuel else [])
         if not units:
             raise InputError("name at least one unit, or a fuel")
-        factor, flat = (
-            _number("factor", factor, least=0.0),
-            None if price is None else _number("price", price) * self.base,
-        )
+        factor = _number("factor", factor, least=0.0)
+        flat = None if price is None else _number("price", price) * self.base
         for unit in {unit["uid"]: unit for unit in units}.values():
             series = self._series[unit["uid"]]
             series["cost"] = [

@@ -90,10 +90,8 @@ def add_cuts(
     dollars = builder.extras(1.0, 0.0, most, where=most > 0)
     for trial, change in zip(trials, changes):
         here, there = (np.array([p.evaluation.power, p.solution.q]) for p in (plan, trial))
-        steepest, kink = (
-            np.zeros((case.periods, count)),
-            there + _depth(case, plan, trial, settings.least_depth)[:, None] * (here - there),
-        )
+        steepest = np.zeros((case.periods, count))
+        kink = there + _depth(case, plan, trial, settings.least_depth)[:, None] * (here - there)
         np.maximum.at(steepest, (t, region), abs(change * (ranges > 0)).max(axis=0))
         slope = (
             sign

@@ -76,10 +76,8 @@ class ColumnGeneration:
 
     def least_costs(self, must: Bools, may: Bools, budget: Deadline) -> Floats | None:
         """By device, its least cost less earnings at the present prices, within those statuses."""
-        earnings, probe = (
-            self.coupling.earnings(self.master.subproblem_prices())[: self.coupling.outputs],
-            copy.copy(self),
-        )
+        earnings = self.coupling.earnings(self.master.subproblem_prices())[: self.coupling.outputs]
+        probe = copy.copy(self)
         probe.must, probe.may, count = must, may, len(self.case.devices)
         return probe._price(earnings.reshape(count, -1, OUTPUTS), np.full(count, np.inf), True, budget)
 
@@ -139,10 +137,8 @@ class ColumnGeneration:
         for part, (part_values, _) in zip(parts, found):
             values[part] = part_values
         news = values < known - self.settings.least_improvement * self.turnover / len(known)
-        self.columns, self._last_column = (
-            columns.normalised(len(known)),
-            np.where(news, self._rounds, self._last_column),
-        )
+        self.columns = columns.normalised(len(known))
+        self._last_column = np.where(news, self._rounds, self._last_column)
         return values
 
 

@@ -79,10 +79,8 @@ def unschedulable(case: Case, subproblem: Subproblem, solved: Schedules) -> Bool
 def solve_by_milp(context: Context, subproblem: Subproblem, k: int, solved: Schedules) -> None:
     """Replace the `k`th schedule. Its value becomes the MILP's proven bound."""
     case, earns = context.case.with_devices(subproblem.devices[k : k + 1]), by_period(subproblem.earnings[k : k + 1])
-    model, offered = (
-        Builder(case, case.horizon),
-        earns.reserves > case.hours[:, None, None] * case.devices.reserve_price,
-    )
+    model = Builder(case, case.horizon)
+    offered = earns.reserves > case.hours[:, None, None] * case.devices.reserve_price
     status, output = add_scheduled_devices(
         model, subproblem.must[:, k, None], subproblem.may[:, k, None], offered=offered
     )

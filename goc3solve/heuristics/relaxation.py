@@ -98,10 +98,8 @@ class Relaxation:
             for tolerance in (settings.flow_error, error):  # rough prices show most of the limits
                 if (found := self._reached(generation, tolerance, budget)) is None or not budget.left:
                     return found or last
-                last, least = (
-                    found,
-                    self.network.settings.network_error if self.network.solved else settings.unseen_at_first,
-                )
+                last = found
+                least = self.network.settings.network_error if self.network.solved else settings.unseen_at_first
                 if least * generation.turnover < last.unseen < unseen[-2] / 2:
                     break
                 if last.unseen > settings.false_share * generation.turnover:  # finer prices would be no truer

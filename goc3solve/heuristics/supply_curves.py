@@ -41,10 +41,8 @@ class SupplyCurves:
     def of(cls, case: Case, coupling: Coupling, prices: Floats, power: Floats, scale: Floats) -> Self:
         """`power` is by (more or less, swing, device, period), and `scale` by (device, period)."""
         device, period = np.nonzero(np.ptp(power[:, -1], axis=0) > _LEAST)
-        sign, columns = (
-            case.devices.sign[device],
-            coupling.matrix[:, (device * case.periods + period) * OUTPUTS + POWER],
-        )
+        sign = case.devices.sign[device]
+        columns = coupling.matrix[:, (device * case.periods + period) * OUTPUTS + POWER]
         knots = sign * power[..., device, period]
         return cls(device, period, sign, knots, scale[device, period], prices @ columns, columns)
 

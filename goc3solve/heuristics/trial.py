@@ -34,10 +34,8 @@ def try_candidate(
     """One that was given up holds only its sample, and is there for its prices."""
     changes, scheduler = int((candidate.on != plan.solution.on).sum()), dispatcher.scheduler
     with scheduler.stage("commitment trial", changes=changes, predicted=candidate.gain, rivals=0) as entry:
-        (base, windows), effort = (
-            _changed_windows(dispatcher, plan, candidate),
-            _effort(plan, candidate, settings.accuracy),
-        )
+        (base, windows) = _changed_windows(dispatcher, plan, candidate)
+        effort = _effort(plan, candidate, settings.accuracy)
         sample = (
             windows[settings.sample // 2 :: settings.sample] if len(windows) >= _LEAST_ROUNDS * scheduler.size else []
         )

@@ -32,8 +32,8 @@ import variants
 Table = Callable[[Namespace], list[runs.Row]]
 TABLES: tuple[Table, ...] = (
     congested.congested, congested.long_runs, congested.restarts,
-    scores.scores, scores.proofs, gap_parts.gap_parts, scores.switching, scores.paper, commitment.fleets,
-    commitment.stitched, commitment.grid, commitment.answers, commitment.pipeline, variants.shaken, variants.spoilt,
+    scores.scores, scores.proofs, gap_parts.hard_proofs, gap_parts.gap_parts, scores.switching, scores.paper, commitment.fleets,
+    commitment.stitched, commitment.answers, commitment.pipeline, variants.shaken, variants.spoilt,
     sooner.sooner, sooner.cores, scale.scale, scale.publishing, periods.cold, periods.warm, peer.peer_race,
     race.ac_race, race.cone_race, pglib.pglib, pglib.pglib_gaps, prices.prices, prices.conversions, prices.matpower,
     cluster.dask, soak.soak,

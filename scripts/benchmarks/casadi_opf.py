@@ -26,10 +26,8 @@ def _summed(index: Any, values: Any, size: int) -> Any:
 def _flows(grid: dict[str, Any], vm: Any, va: Any) -> list[Any]:
     """Real and reactive, at the near end and then the far one."""
     near, far = vm[grid["fr"].tolist()] / grid["tap"], vm[grid["to"].tolist()]
-    angle, admittance = (
-        va[grid["fr"].tolist()] - va[grid["to"].tolist()] - grid["shift"],
-        1 / (grid["r"] + 1j * grid["x"]),
-    )
+    angle = va[grid["fr"].tolist()] - va[grid["to"].tolist()] - grid["shift"]
+    admittance = 1 / (grid["r"] + 1j * grid["x"])
     g, b, cos, sin = admittance.real, admittance.imag, near * far * casadi.cos(angle), near * far * casadi.sin(angle)
     charged = b + grid["b"] / 2
     return [

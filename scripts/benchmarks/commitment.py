@@ -1,4 +1,4 @@
-"""Commitment on real fleets, on stitched cases and on a large grid, judged by spend."""
+"""Commitment on real fleets and on stitched cases, judged by spend."""
 
 import csv
 import json
@@ -14,7 +14,6 @@ import numpy as np
 import runs
 from case_parts import save
 from fleet_case import fleet_market
-from pglib import network_file
 from runs import Row, percent, seconds_until, z_by
 from stitch_case import stitch
 
@@ -24,7 +23,7 @@ from goc3solve.decomposition.subproblems import Subproblem, solve_subproblem
 from goc3solve.decomposition.unit.layout import OUTPUTS, POWER
 from goc3solve.formulation.timing import status_bounds
 
-_LARGE_FLEET, _GRID = "ferc/2015-07-01_hw", "4020_goc"
+_LARGE_FLEET = "ferc/2015-07-01_hw"
 _STITCHED = [f"C3E4N00073D1_scenario_{number}" for number in (303, 315, 345)]
 _PAPER_STAGES = ("cone", "commitment", "ramp intervals", "final AC solves")
 _WHOLE_RUNS = ("C3E4N00617D1_scenario_015", "C3E4N02000D1_scenario_003")
@@ -111,13 +110,6 @@ def _numbers(names: Sequence[str], between: str) -> str:
     return between.join(name.rpartition("_")[2] for name in names)
 
 
-def grid(settings: Namespace) -> list[Row]:
-    case = fleet_case(settings, _LARGE_FLEET, network_file(_GRID))
-    row, proof = solved(settings, case, 300), bounded(settings, case, 300, "--solution", solution_file(settings, case))
-    seconds = {"solve, s": f"{row['seconds']:.0f}", "bound, s": f"{proof['seconds']:.0f}"}
-    return [{"case": f"{_LARGE_FLEET} on {_GRID}", "cost_gap": f"{proof['cost_gap']:.3%}", **seconds}]
-
-
 def answers(settings: Namespace) -> list[Row]:
     """One round on one core, for devices drawn at random from a fleet."""
     case, rng, seconds = goc3solve.read_case(fleet_case(settings, _LARGE_FLEET)), np.random.default_rng(0), {}
@@ -125,10 +117,8 @@ def answers(settings: Namespace) -> list[Row]:
     for count in (1, 1000, 10_000):  # the first only loads the compiled code
         devices, earnings = rng.integers(len(case.devices), size=count), np.ones((count, case.periods, OUTPUTS))
         earnings[..., POWER] = price
-        subproblem, began = (
-            Subproblem(devices, earnings, *(b[:, devices] for b in status_bounds(case))),
-            time.monotonic(),
-        )
+        subproblem = Subproblem(devices, earnings, *(b[:, devices] for b in status_bounds(case)))
+        began = time.monotonic()
         solve_subproblem(case, subproblem)
         seconds[count] = time.monotonic() - began
     times = {f"{count:,} devices, s": f"{seconds[count]:.2f}" for count in (1000, 10_000)}

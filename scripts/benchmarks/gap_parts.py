@@ -1,20 +1,22 @@
-"""What a proven gap is made of, as shares of z."""
+"""Proofs on congested and large grids, and what their gaps are made of, as shares of the spend."""
 
 from argparse import Namespace
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import commitment
+import congested
 import numpy as np
 import runs
-from goc3solve.bounds.loops import loops_round
+import scale
+import scores
+from pglib import network_file
 from runs import Row
-from scores import entries
 
 import goc3solve
-from goc3solve.bounds.network_cuts import relax_window, shadow_prices
-from goc3solve.data.case import Case
-from goc3solve.data.outage_pairs import OutagePairs
+from goc3solve.bounds.cone_window import relax_window
 from goc3solve.dispatch.ac_window import Effort, solve_window
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.timing import Commitment
@@ -23,48 +25,75 @@ from goc3solve.scoring.plan import Plan
 from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends
 
-_CASES = "73D1_scenario_345", "73D2_scenario_911", "617D1_scenario_921"
+_REFERENCES = "73D1_scenario_345", "73D2_scenario_911", "617D1_scenario_921"
+_FLEET, _FLEETS_GRID, _TWIN = "ferc/2015-07-01_hw", "4020_goc", "ACTIVSg10k"
 
 
-def _held_penalty(case: Case, pairs: OutagePairs) -> float:
-    """What the contingencies would cost if they had these pairs alone."""
-    excess = np.zeros((case.periods, len(case.contingencies)))
-    np.add.at(excess, (pairs.period, pairs.contingency), np.maximum(pairs.excess, 0))
-    return float(case.overload_price * case.hours @ (excess.max(axis=1) + excess.mean(axis=1)))
+@dataclass(frozen=True)
+class Proof:
+    name: str
+    case: Path
+    stem: Path
+    seconds: float
+
+    @property
+    def solution(self) -> Path:
+        return self.stem.with_suffix(".json")
+
+    def result(self) -> Row:
+        runs.remembered(self.stem.with_suffix(".result"), partial(runs.solve, self.case, self.solution, self.seconds))
+        bound = partial(runs.bound, self.case, "coupled", self.seconds, "--solution", self.solution)
+        return runs.remembered(self.stem.with_suffix(".bound"), bound)
 
 
-def _measured(path: Path, solution_file: Path) -> Row:
-    """Optima of the whole horizon under the solution's statuses, in ever looser models."""
+def _rts_proofs(settings: Namespace) -> Iterator[Proof]:
+    return (Proof(e.name, e.case, e.stem(), e.seconds) for e in congested.entries(settings) if e.name.startswith("rts"))
+
+
+def _large_proofs(settings: Namespace) -> Iterator[Proof]:
+    folder = settings.results / "proofs"
+    if runs.chosen(_FLEETS_GRID, settings.only):
+        case = commitment.fleet_case(settings, _FLEET, network_file(_FLEETS_GRID))
+        yield Proof(f"{_FLEET} on {_FLEETS_GRID}", case, folder / _FLEETS_GRID, 300)
+    if runs.chosen(_TWIN, settings.only):
+        yield Proof(_TWIN, scale.case_file(settings, _TWIN), folder / _TWIN, 300)
+
+
+def hard_proofs(settings: Namespace) -> list[Row]:
+    lines = []
+    for proof in (*_rts_proofs(settings), *_large_proofs(settings)):
+        found = proof.result()
+        limit = {"Case": f"`{proof.name}`", "Limit of each, s": f"{proof.seconds:g}"}
+        lines.append(limit | {"Spend": f"{found['spend']:,.0f}", "`cost_gap`": f"{found['cost_gap']:.2%}"})
+    return lines
+
+
+def _relaxed_z(path: Path, solution_file: Path) -> Row:
+    """The optimum of the tightened cone relaxation over the whole horizon, under the solution's statuses."""
     case = goc3solve.read_case(path)
     solution, context = goc3solve.read_solution(case, solution_file), Context(case, Backends(), np.inf)
     evaluation = goc3solve.evaluate(case, solution)
-    plan, score = Plan(solution, evaluation, ({},) * case.periods), evaluation.summary
+    plan = Plan(solution, evaluation, ({},) * case.periods)
     (window,) = make_windows(case, solution, Commitment.of(case, solution.on), [case.horizon], plan)
     solved = solve_window(context, window, Effort(hold_steps=True))
     assert solved is not None
     limits = LimitPool(case)
     limits.learn_prices(case.horizon, solved.duals)
-    window = replace(window, limits=limits.during(case.horizon))
-    cones = relax_window(context, replace(window, duals=solved.duals), True)
-    assert cones is not None
-    loops = loops_round(case, np.max([shadow_prices(case, duals) for duals in cones.answer.duals], axis=0))
-    tight = relax_window(context, replace(window, duals=cones.answer.duals), True, loops) or cones
-    transitions = sum(score[f"sum_sd_t_z_{event}"] for event in ("su", "sd", "sus"))
-    left_out = -score["z_k_worst_case"] - score["z_k_average_case"] - _held_penalty(case, tight.limited.pairs)
-    return {"cones": cones.surplus - transitions, "loops": tight.surplus - transitions, "pairs": left_out}
+    relaxed = relax_window(context, replace(window, limits=limits.during(case.horizon), duals=solved.duals))
+    assert relaxed is not None
+    return {"z": relaxed.surplus - sum(evaluation.summary[f"sum_sd_t_z_{event}"] for event in ("su", "sd", "sus"))}
+
+
+def _parts(name: str, case: Path, stem: Path, found: Row) -> Row:
+    relaxed = runs.remembered(stem.with_suffix(".parts"), partial(_relaxed_z, case, stem.with_suffix(".json")))["z"]
+    parts = {"The network's relaxation": relaxed - found["z"], "The statuses": found["bound"] - relaxed}
+    return {"Case": f"`{name}`"} | {part: f"{value / found['spend']:z.2%}" for part, value in parts.items()}
 
 
 def gap_parts(settings: Namespace) -> list[Row]:
-    lines = []
-    for entry in (entry for entry in entries(settings) if entry.name.endswith(_CASES)):
-        z, solution = entry.solved("anytime")["z"], entry.stem("anytime").with_suffix(".json")
-        bound = entry.bounded("coupled", "--solution", solution)["bound"]
-        row = runs.remembered(entry.stem("parts"), partial(_measured, entry.case, solution))
-        parts = {
-            "Outage pairs left out": row["pairs"],
-            "The relaxation": row["loops"] - row["pairs"] - z,
-            "Statuses, and our solution": bound - row["loops"],
-            "What the loops remove": row["cones"] - row["loops"],
-        }
-        lines.append({"Case": entry.name} | {name: f"{value / z:z.4%}" for name, value in parts.items()})
+    lines = [_parts(proof.name, proof.case, proof.stem, proof.result()) for proof in _rts_proofs(settings)]
+    for entry in (entry for entry in scores.entries(settings) if entry.name.endswith(_REFERENCES)):
+        entry.solved("anytime")
+        found = entry.bounded("coupled", "--solution", entry.stem("anytime").with_suffix(".json"))
+        lines.append(_parts(entry.name, entry.case, entry.stem("anytime"), found))
     return lines

@@ -111,9 +111,7 @@ def _branch(row: Record, buses: set[str]) -> Item:
 
 def _dc_line(row: Record, buses: set[str], notes: Notes) -> Item:
     notes.approximated("a DC line carries up to its 'MW Load' either way, with no losses", row.label("UID"))
-    ends, most = (
-        {"from": bus_of(row, "From Bus", buses), "to": bus_of(row, "To Bus", buses)},
-        abs(row.number("MW Load")),
-    )
+    ends = {"from": bus_of(row, "From Bus", buses), "to": bus_of(row, "To Bus", buses)}
+    most = abs(row.number("MW Load"))
     none = dict.fromkeys(("pf", "loss0", "loss1", "cost", "qminf", "qmaxf", "qmint", "qmaxt"), 0.0)
     return {"uid": row.label("UID"), "pmin": -most, "pmax": most, "in_service": True} | ends | none
