@@ -8,6 +8,8 @@ from goc3solve.heuristics.settings import HeuristicSettings
 
 @dataclass(frozen=True)
 class Policy:
+    seed: int = 0  # of the neighbourhoods that are drawn
+
     # The opening
     first_commitment: float = 0.3  # a share that only the largest grids need
     first_dispatch: float = 0.8  # the rest assembles and scores what was solved

@@ -39,10 +39,9 @@ def run_bound(
     start = given if given and score and score.feasible and not given.switched(case) else None
     if options.proving and given is None:
         raise InputError("cost_gap: needs a solution to measure against")
-    with Run(
-        case, replace(options, allow_switching=False, cost_gap=start and options.cost_gap), began, observer
-    ) as run:
-        run.judged = start and score
+    options = replace(options, allow_switching=False, cost_gap=options.cost_gap if start else None)
+    with Run(case, options, began, observer) as run:
+        run.judged = score if start else None
         reason = run.attempt(lambda: _prove(run, method, start))
     if not np.isfinite(run.bound):
         raise Stopped(reason)

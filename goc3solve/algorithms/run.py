@@ -54,7 +54,7 @@ class Run:
         self.scheduler = Scheduler(self.pool, self.log, self._final, partial(execute, case, options.backends))
         self.merging = Lock(self.scheduler)  # held from reading the best plan to replacing it
         self.limits = LimitPool(case)
-        self.rng = np.random.default_rng(0)
+        self.rng = np.random.default_rng(self.policy.seed)
         self.bound, self.switching_gain = np.inf, 0.0
         self.judged: Evaluation | None = None  # the score whose gap counts, if not the best plan's
         self.has_start = False  # whether the user gave the first solution

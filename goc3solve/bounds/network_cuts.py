@@ -78,7 +78,7 @@ def cuts_from_duals(context: Context, t: int, duals: Duals, metered: Bools) -> P
 
 def _period_cuts(case: Case, t: int, duals: Duals, tightening: Tightening) -> PeriodCuts:
     pairs = PricedPairs.of(case, t, duals)
-    kept = {name: duals[name] for name in duals if name in _ZONES}
+    kept: Duals = {name: duals[name] for name in duals if name in _ZONES}
     intact = _intact_cut(case, t, duals, tightening)
     if not pairs.weight.any():
         return PeriodCuts(intact, [], kept)

@@ -107,10 +107,12 @@ def _spread_intact(case: Case, t: int, duals: Duals, keys: Ints) -> tuple[Ints, 
     if not intact.any():
         return own, keys, np.ones(len(keys))
     worst = np.maximum(keyed_dual(duals, Rows.WORST_CASE, every), 0)
-    others = ~np.isin(every, duals[Rows.WORST_CASE].keys)
+    others = ~np.isin(every, np.asarray(duals[Rows.WORST_CASE].keys))
     worst += others * max(duals[Rows.WORST_OF_OTHERS].values.sum(), 0) / max(others.sum(), 1)
     spread = pair_key(pair_branch(keys[intact])[:, None], every)
-    share = (case.hours[t] * case.overload_price / count + worst) * ~np.isin(spread, duals[Rows.PAIR_FLOW].keys)
+    share = (case.hours[t] * case.overload_price / count + worst) * ~np.isin(
+        spread, np.asarray(duals[Rows.PAIR_FLOW].keys)
+    )
     share /= np.maximum(share.sum(axis=1, keepdims=True), 1e-300)
     origin = np.append(own, np.repeat(np.flatnonzero(intact), count))
     return origin, np.append(keys[own], spread), np.append(np.ones(len(own)), share)

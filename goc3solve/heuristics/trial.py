@@ -34,20 +34,16 @@ def try_candidate(
     """One that was given up holds only its sample, and is there for its prices."""
     changes, scheduler = int((candidate.on != plan.solution.on).sum()), dispatcher.scheduler
     with scheduler.stage("commitment trial", changes=changes, predicted=candidate.gain, rivals=0) as entry:
-        (base, windows) = _changed_windows(dispatcher, plan, candidate)
-        effort = _effort(plan, candidate, settings.accuracy)
-        sample = (
-            windows[settings.sample // 2 :: settings.sample] if len(windows) >= _LEAST_ROUNDS * scheduler.size else []
-        )
+        base, windows = _changed_windows(dispatcher, plan, candidate)
+        effort, many = _effort(plan, candidate, settings.accuracy), len(windows) >= _LEAST_ROUNDS * scheduler.size
+        sample = windows[settings.sample // 2 :: settings.sample] if many else []
         parts = dispatcher.solve(sample, effort, budget)
         if parts and (loser := _hopeless(dispatcher, coupling, plan, candidate, base, parts, settings)):
             entry |= {"gain": None, "given up": True}
             return loser
         parts += dispatcher.solve([w for w in windows if w.periods not in [p for p, _ in parts]], effort, budget)
         trial = dispatcher.assemble(base, plan, parts)
-        if (
-            trial and settings.second_pass and -candidate.gain < trial.z - plan.z <= 0
-        ):  # close enough to deserve a second pass
+        if trial and settings.second_pass and -candidate.gain < trial.z - plan.z <= 0:
             windows = _differing(dispatcher.windows(trial.solution, trial), trial.solution, plan.solution)
             trial = dispatcher.sweep(trial, windows, _SECOND_PASS, budget)
         entry["gain"] = trial and trial.z - plan.z

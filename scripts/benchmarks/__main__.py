@@ -13,6 +13,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # some tables time this process
 sys.path.append(str(Path(__file__).resolve().parents[1] / "cases"))
 
+import ablation
 import cluster
 import commitment
 import congested
@@ -31,12 +32,11 @@ import variants
 
 Table = Callable[[Namespace], list[runs.Row]]
 TABLES: tuple[Table, ...] = (
-    congested.congested, congested.long_runs, congested.restarts,
-    scores.scores, scores.proofs, gap_parts.hard_proofs, gap_parts.gap_parts, scores.switching, scores.paper, commitment.fleets,
-    commitment.stitched, commitment.answers, commitment.pipeline, variants.shaken, variants.spoilt,
-    sooner.sooner, sooner.cores, scale.scale, scale.publishing, periods.cold, periods.warm, peer.peer_race,
-    race.ac_race, race.cone_race, pglib.pglib, pglib.pglib_gaps, prices.prices, prices.conversions, prices.matpower,
-    cluster.dask, soak.soak,
+    congested.congested, congested.long_runs, congested.restarts, scores.scores, scores.proofs, gap_parts.hard_proofs,
+    gap_parts.gap_parts, scores.switching, scores.paper, commitment.fleets, commitment.stitched, commitment.answers,
+    commitment.pipeline, variants.shaken, variants.spoilt, sooner.sooner, sooner.cores, ablation.ablation, scale.scale,
+    scale.publishing, periods.cold, periods.warm, peer.peer_race, race.ac_race, race.cone_race, pglib.pglib,
+    pglib.pglib_gaps, prices.prices, prices.conversions, prices.matpower, cluster.dask, soak.soak,
 )  # fmt: skip
 QUICK = ("scores", "fleets", "answers", "pipeline", "dask")
 

@@ -47,7 +47,7 @@ class Proof:
 
 
 def _rts_proofs(settings: Namespace) -> Iterator[Proof]:
-    return (Proof(e.name, e.case, e.stem(), e.seconds) for e in congested.entries(settings) if e.name.startswith("rts"))
+    return (Proof(e.name, e.case, e.stem("proofs"), 120) for e in congested.entries(settings) if e.name[:3] == "rts")
 
 
 def _large_proofs(settings: Namespace) -> Iterator[Proof]:
