@@ -47,7 +47,7 @@ def _add_overloads(model: Builder, network: ConeNetwork) -> Ints:
     unmetered = np.tile(branches.initially_closed, (model.count, 1))
     unmetered[keys.period, keys.key] = False
     place, reach = model.place(Tier.LIMIT, len(keys.key) + np.arange(len(branches))), flow_reach(model.case) + rating
-    overloaded = model.variables(rating, np.inf, place, where=unmetered, cost=price, start=rating, reach=reach)
+    overloaded = model.variables(rating, np.inf, place, where=unmetered, cost=price, start=rating, reach=reach).copy()
     model.constant -= float((price * rating)[unmetered].sum())
     overloaded[keys.period, keys.key] = network.apparent
     return overloaded

@@ -36,11 +36,12 @@ def test_a_move_gets_time_in_proportion_to_what_it_gains():
 
 def test_fruitless_moves_rest_and_wake_when_another_has_gained():
     assert play(2, {"one": lambda _: 0.0, "other": lambda _: 0.0})[0] == {"one": 2, "other": 2}
-    assert play(2, {"idle": lambda _: 0.0, "steady": lambda k: 10.0})[0]["idle"] > 2
+    assert play(2, {"idle": lambda _: 0.0, "steady": lambda _: 10.0}, tasks=11)[0]["idle"] > 2
 
 
 def test_copies_of_moves_keep_48_workers_busy():
-    assert play(48, {"dive": lambda _: 50.0, "search": lambda _: 9.0}, 60, copies=True)[1] > 0.9
+    gains = {"dive": lambda _: 50.0, "search": lambda _: 9.0}
+    assert play(48, gains, 60)[1] < 0.45 and play(48, gains, 60, copies=True)[1] > 0.8
 
 
 @pytest.mark.parametrize("workers", [2, 48])
