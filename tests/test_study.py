@@ -82,7 +82,10 @@ def test_compare_counts_the_new_unit_and_its_energy(study):
     found = goc3solve.compare(
         *(study / f"{name}.json" for name in ("monday", "monday-plan", "tidal-plan")), other_case=study / "tidal.json"
     )
-    assert found["energy_mwh"]["Tide"][0] == 0 and 900 < found["energy_mwh"]["Tide"][1] <= 960.01
+    buses = goc3solve.export(study / "tidal.json", study / "tidal-plan.json")["buses"]
+    price = buses["lmp"][buses["name"] == "Harbour"]
+    before, after = found["energy_mwh"]["Tide"]
+    assert before == 0 and 0 < 40 * (price > 5.1).sum() - 1 <= after <= 40 * (price > 4.9).sum() + 1
     assert found["units"][0]["uid"] == "Harbour_tidal" and found["status_changes"] >= 24
     assert found["spend"][1] < found["spend"][0] and found["within_proven_gap"] is False
 

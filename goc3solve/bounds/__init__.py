@@ -1,1 +1,3 @@
 """Upper bounds on z."""
+
+__all__ = ["cut_store", "devices", "periods"]

@@ -1,1 +1,3 @@
 """Options in, text out."""
+
+__all__ = ["main"]

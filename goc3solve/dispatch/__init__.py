@@ -1,1 +1,6 @@
 """AC solves under a given commitment, and their prices."""
+
+__all__ = [
+    "ac_window", "free_reserves", "lazy_constraints", "point", "price_parts", "prices", "repair", "reserves",
+    "sample", "settled", "shunts", "sweep", "windows",
+]  # fmt: skip

@@ -1,1 +1,3 @@
 """Opening and closing branches."""
+
+__all__ = ["switcher"]

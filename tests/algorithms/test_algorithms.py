@@ -63,7 +63,7 @@ def test_official_cases_reach_their_references(name, tmp_path):
         reference = next(row for row in csv.DictReader(file) if row["case"] == name)
     case = goc3solve.read_case(shared(f"cases/{name}.json.gz"))
     best, seconds = float(reference["best_z"]), float(reference["seconds"])
-    assert goc3solve.solve(case, timeout=seconds).z >= best * (1 - 1e-5)
+    assert goc3solve.solve(case, timeout=seconds, gap=1e-5, workers=1).z >= best * (1 - 1e-5)
     assert goc3solve.bound(case, method="periods").bound == pytest.approx(float(reference["periods_bound"]), rel=1e-6)
 
 
@@ -113,7 +113,7 @@ def test_odd_one_bus_cases_reach_their_known_optimum(change, z, algorithm, tmp_p
     result, _ = solve_logged(
         built(builder), tmp_path, algorithm=algorithm, gap=1e-6 if algorithm == "anytime" else None
     )
-    assert result.z == pytest.approx(z, abs=0.1 if algorithm == "anytime" else 5000)
+    assert result.z == pytest.approx(z, abs=0.1 if algorithm == "anytime" else 1)
     assert result.bound is None or result.bound == pytest.approx(z, abs=1)
 
 

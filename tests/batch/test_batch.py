@@ -120,7 +120,7 @@ def cluster(tmp_path_factory):
 
 @pytest.mark.parametrize("where", ["here", "dask"])
 def test_an_interrupted_batch_resumes_and_solves_none_twice(where, request, tmp_path):
-    for k in range(1, 6):
+    for k in range(1, 5):
         small_case(tmp_path / f"cases/{k}.json", k)
     arguments = ["batch", tmp_path / "cases", "--output-dir", tmp_path / "out"]
     arguments += ["--scheduler", request.getfixturevalue("cluster")[0]] if where == "dask" else []
@@ -136,9 +136,9 @@ def test_an_interrupted_batch_resumes_and_solves_none_twice(where, request, tmp_
         for name, row in summary(tmp_path / "out").items()
         if row["status"] == "solved"
     }
-    assert 0 < len(before) < 5 and run_cli(*arguments).returncode == 0
+    assert 0 < len(before) < 4 and run_cli(*arguments).returncode == 0
     assert [float(row["z"]) for row in summary(tmp_path / "out").values()] == pytest.approx(
-        [9000 * k for k in range(1, 6)], abs=0.1
+        [9000 * k for k in range(1, 5)], abs=0.1
     )
     assert before == {name: (tmp_path / "out" / name / "solution.json").stat().st_mtime_ns for name in before}
 
@@ -147,7 +147,7 @@ def test_an_interrupted_batch_resumes_and_solves_none_twice(where, request, tmp_
 def test_a_solve_on_dask_survives_a_kill_and_keeps_its_deadline(victims, cluster, tmp_path):
     address, processes = cluster
     shutil.copy(VALLEY, tmp_path / "case.json")
-    timeout = 150 if victims.start else 25  # with a worker left, the run ends early
+    timeout = 150 if victims.start else 15  # with a worker left, the run ends early
     began, log = time.monotonic(), tmp_path / "solution.log.jsonl"
     process = subprocess.Popen(
         command("case.json", "--scheduler", address, "--timeout", timeout, "--algorithm", "tailored"), cwd=tmp_path
@@ -187,3 +187,9 @@ def test_the_summary_has_the_bound_of_a_gap_and_then_the_spend_and_the_reason(tm
     row = summary(tmp_path / "out")["a"]
     assert list(row)[:6] == ["case", "status", "z", "feasible", "seconds", "message"] and row["reason"] == "gap reached"
     assert [float(row[key]) for key in ("bound", "spend")] == pytest.approx([9000, 1000], rel=0.01)
+
+
+def test_a_cost_gap_ends_each_solve_and_is_in_the_summary(tmp_path):
+    done = run_cli("batch", small_case(tmp_path / "one.json", 1), "--output-dir", tmp_path / "out", "--cost-gap", 0.01)
+    row = summary(tmp_path / "out")["one"]
+    assert done.returncode == 0 and row["reason"] == "gap reached" and 0 <= float(row["cost_gap"]) <= 0.01

@@ -1,5 +1,6 @@
 import itertools
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from goc3solve.dispatch.repair import repair, schedulable
 from goc3solve.dispatch.windows import make_windows, share_ramps
 from goc3solve.formulation.dispatch import injections
 from goc3solve.formulation.timing import Commitment
+from goc3solve.heuristics.diving import dived
 from goc3solve.heuristics.first_solution import blank_solution
 from goc3solve.scoring.evaluate import evaluate
 from goc3solve.security.pool import LimitPool
@@ -176,3 +178,12 @@ def test_the_last_seconds_solve_no_milp_twice(solved, tmp_path, monkeypatch):
     _, log = solve_logged(THREE_BUSES, tmp_path, start=solved, gap=1e-12)
     cuts = [entry["cuts"] for entry in stages(log, "system bound")]
     assert len(set(cuts)) == len(cuts) > 0
+
+
+def test_a_case_too_large_for_one_milp_is_bounded_by_prices_and_dives(solved, monkeypatch):
+    monkeypatch.setattr("goc3solve.algorithms.tighten._SYSTEM_CELLS", 0)
+    monkeypatch.setattr("goc3solve.algorithms.tighten.bound_system", None)
+    dives = Mock(wraps=dived)
+    monkeypatch.setattr("goc3solve.algorithms.tighten.dived", dives)
+    found, periods = (goc3solve.bound(THREE_BUSES, method=method, solution=solved) for method in ("coupled", "periods"))
+    assert dives.called and 0 <= found.cost_gap < periods.cost_gap / 2

@@ -51,13 +51,18 @@ def test_evaluate_exits_by_its_verdict(solved, tmp_path):
     assert [run_cli("evaluate", THREE_BUSES, file).returncode for file in (solved, THREE_BUSES)] == [0, 2]
 
 
-def test_bound_gives_the_gap_of_a_solution(solved):
-    facts = json.loads(run_cli("bound", THREE_BUSES, "--solution", solved, "--json", "--timeout", 15).stdout)
-    assert (
-        facts["method"] == "coupled"
-        and facts["gap"] == pytest.approx(1 - facts["z"] / facts["bound"])
-        and 0 <= facts["gap"] < 1e-3
-    )
+def test_bound_gives_the_gap_of_a_solution_and_stops_at_the_one_wanted(solved):
+    def gaps(*options):
+        return json.loads(run_cli("bound", THREE_BUSES, "--solution", solved, "--json", *options).stdout)
+
+    loose, tight = gaps("--cost-gap", 10), gaps("--cost-gap", 0.01)
+    assert tight["method"] == "coupled" and tight["gap"] == pytest.approx(1 - tight["z"] / tight["bound"])
+    assert 0 <= tight["cost_gap"] <= 0.01 < loose["cost_gap"] <= 10
+
+
+def test_a_cost_gap_needs_a_solution_to_bound_against():
+    done = run_cli("bound", THREE_BUSES, "--cost-gap", 0.01)
+    assert done.returncode == 2 and "needs a solution" in done.stderr
 
 
 @pytest.mark.parametrize(

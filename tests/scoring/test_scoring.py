@@ -1,9 +1,10 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SHARED, built, market, shared
+from helpers import SHARED, VALLEY, built, market, shared
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_case import random_case
@@ -27,6 +28,14 @@ def test_matches_the_official_evaluator(name):
     assert {key: summary[key] for key in official["expected"]} == pytest.approx(
         official["expected"], rel=1e-9, abs=1e-4
     )
+
+
+def test_a_solution_of_our_own_scores_as_in_the_official_evaluator():
+    """The figures are from `check_data.py` of GOCompetition/C3DataUtilities."""
+    folder, case = Path(__file__).with_name("official"), read_case(VALLEY)
+    official = json.loads((folder / "valley_figures.json").read_text())
+    summary = evaluate(case, read_solution(case, folder / "valley_solution.json.gz")).summary
+    assert {key: summary[key] for key in official} == pytest.approx(official, rel=1e-9, abs=1e-5)
 
 
 def fresh_outage_excess(case, solution, operation):

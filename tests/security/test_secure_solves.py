@@ -66,6 +66,8 @@ def count_solves(monkeypatch):
 def test_a_model_that_carries_every_pair_finds_nothing_better(price, seed):
     case = tightened(parse_case(random_case(seed, buses=7, devices=12)), 0.3, price)
     window = window_of(case, slice(0, 2))
+    # An energy floor can pay for burning power, and that has several local optima.
+    window = replace(window, energy=window.energy.select(slice(0)))
     lazy = solve_window(context(case), window, Effort())
     with patch.object(ac_window, "secured", every_pair):
         full = solve_window(context(case), replace(window, start=lazy.solution, duals=lazy.duals), Effort())

@@ -227,7 +227,6 @@ def read_back(task, mosek):
         np.array(task.getafegslice(0, rows)),
         *sizes[:2],
         len(sizes) - 2,
-        [],
         None,
     )
 
