@@ -10,7 +10,7 @@ from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.alternation.cone_periods import Relaxed
 from goc3solve.bounds.cut_store import CutStore
-from goc3solve.bounds.devices import bound_by_prices, bound_system, prices_of
+from goc3solve.bounds.devices import SystemBound, bound_by_prices, bound_system, prices_of
 from goc3solve.bounds.periods import solve_periods, summed_bound
 from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
@@ -25,9 +25,9 @@ _WORTHWHILE = 1e-6  # of the bound
 _SETTLED, _ROUNDS = 1e-5, 120  # the error at which prices are left as they are, and the most rounds that may take
 _IDLE_ROUNDS = 2  # of new cuts that gain nothing, before the bound is taken to be final
 _ROUNDING_SHARE, _TRIAL_SHARE = 0.1, 0.2  # of the time left: these only say where to cut next
-_SYSTEM_SHARE, _SYSTEM_GROWTH = 0.3, 3.0  # of the time left, and its growth after a MILP that did not finish
-_ROOM = 1.5  # new cuts leave so many times the last MILP's seconds to the next, or they would prove nothing
-_LAST_SECONDS = 10.0  # too few to share out
+_LP_SHARE, _LP_GAIN = 0.4, 0.05  # rounds on the LP end after this share of the time left, or one that closes less
+_MILP_GAP = 0.1  # of the proven gap: new cuts will move the MILP's optimum by more
+_MILP_GROWTH = 4.0  # a MILP gets so many times the proof's time so far, so that on a long run cuts keep coming
 
 
 def prove_by_periods(run: Run, budget: Deadline, as_published: bool = False) -> list[Relaxed | None]:
@@ -54,7 +54,8 @@ class CoupledBound:
         if not self._price_devices(self.store.solves):
             return
         if run.case.devices.p_ub.size <= _SYSTEM_CELLS:
-            self._solve_system()
+            self._cut_system_lp()
+            self._branch()
         else:
             self._follow_dives()
 
@@ -104,28 +105,38 @@ class CoupledBound:
             self._price_devices([])
             idle = idle + 1 if before - run.bound < _WORTHWHILE * abs(run.bound) else 0
 
-    def _solve_system(self) -> None:
-        """Solve the system against the cuts, cut off its solution, and repeat while the bound falls."""
-        run, idle, share = self.run, 0, _SYSTEM_SHARE
-        while self._wanted() and idle < _IDLE_ROUNDS:
-            before, budget = run.bound, run.deadline.share(share if run.deadline.left > _LAST_SECONDS else 1.0)
-            cuts = len(self.store.cuts)
-            with run.scheduler.stage("system bound", cuts=len(self.store.cuts)) as entry:
-                coupling = self.store.scarce_coupling(self.generation)
-                task = coupling, run.plan.solution.on, 10 * _WORTHWHILE * abs(run.bound)
-                results = [r for r in run.scheduler.map(bound_system, [(*task, False), (*task, True)], budget) if r]
-                entry["values"] = [result.bound for result in results]
-            run.prove(min((result.bound for result in results), default=np.inf), "system")
-            complete = any(result.complete for result in results)
-            idle = idle + 1 if complete and before - run.bound < _WORTHWHILE * abs(run.bound) else 0
-            share = share if complete else min(share * _SYSTEM_GROWTH, 1.0)
-            found = {result.found.on.tobytes(): result.found for result in results if result.found is not None}
-            with run.within(run.deadline.share(1.0, max(run.deadline.left - _ROOM * budget.elapsed, 0))):
-                for candidate in found.values():
-                    if self._wanted() and not run.switched:
-                        self._cut_off(candidate)
-            if complete and len(self.store.cuts) == cuts:  # the same MILP would prove the same
+    def _cut_system_lp(self) -> None:
+        """Cut the network where the system's LP puts it, while that pays. Its rounds are far cheaper than a MILP's."""
+        run, budget, before = self.run, self.run.deadline.share(_LP_SHARE), np.inf
+        while self._wanted() and budget.left and not run.switched:
+            result = self._solve_system(None, run.deadline)
+            if result.found is None or before - result.bound <= _LP_GAIN * (result.bound - run.plan.z):
                 return
+            before = result.bound
+            self._cut_network(result.found.solution(run.case, run.plan.solution))
+
+    def _branch(self) -> None:
+        """Solve the system's MILP, cut off its solution, and repeat while the bound falls."""
+        run, idle = self.run, 0
+        while self._wanted() and idle < _IDLE_ROUNDS:
+            before, cuts, seconds = run.bound, len(self.store.cuts), _MILP_GROWTH * run.deadline.elapsed
+            budget = run.deadline.share(1.0, seconds if 2 * seconds < run.deadline.left else np.inf)
+            tolerance = max(_MILP_GAP * (run.bound - run.plan.z) * (not idle), 10 * _WORTHWHILE * abs(run.bound))
+            milp = self._solve_system(tolerance, budget)
+            idle = idle + 1 if milp.complete and before - run.bound < _WORTHWHILE * abs(run.bound) else 0
+            if milp.found and self._wanted() and not run.switched:
+                self._cut_off(milp.found)
+            if len(self.store.cuts) == cuts and (milp.complete or budget.elapsed < seconds / 2):  # nothing new to try
+                return
+
+    def _solve_system(self, tolerance: float | None, budget: Deadline) -> SystemBound:
+        run = self.run
+        with run.scheduler.stage("system bound", cuts=len(self.store.cuts)) as entry:
+            task = self.store.scarce_coupling(self.generation), run.plan.solution.on, tolerance
+            result = run.scheduler.map(bound_system, [task], budget)[0] or SystemBound(np.inf, False)
+            entry["values"] = [result.bound]
+        run.prove(result.bound, "system")
+        return result
 
     def _cut_off(self, found: Candidate) -> None:
         """New cuts at the MILP's solution, which may also be a better answer than ours."""

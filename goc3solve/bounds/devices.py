@@ -13,11 +13,11 @@ from goc3solve.decomposition.coupling_builder import CouplingBuilder
 from goc3solve.decomposition.subproblems import Subproblem, batches, by_device, solve_exactly
 from goc3solve.decomposition.unit.layout import OUTPUTS
 from goc3solve.dispatch.prices import Prices
+from goc3solve.dispatch.repair import schedulable
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.heuristics.candidate import Candidate
-from goc3solve.heuristics.lp_rounding import round_statuses
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.task import Context
 from goc3solve.runtime.workers import Workers
@@ -80,26 +80,22 @@ def bound_by_prices(case: Case, workers: Workers, coupling: Coupling, prices: Fl
     return -coupling.dual_value(prices, earnings, np.array(values))
 
 
-def bound_system(context: Context, coupling: Coupling, on: Bools, tolerance: float, relaxed: bool) -> SystemBound:
-    """One MILP, or its LP, over all devices. `on` is a known commitment."""
+def bound_system(context: Context, coupling: Coupling, on: Bools, tolerance: float | None) -> SystemBound:
+    """One MILP over all devices, to a `tolerance` in dollars, or with none its LP. `on` is a known commitment."""
     model = Builder(context.case, context.case.horizon)
     status, output = add_scheduled_devices(model, *status_bounds(context.case), energy_limits=False)
     add_coupling(model, coupling, by_device(output))
-    problem, limits = model.problem(), Limits(context.until, 0.0, tolerance)
-    present = solve_linear(problem.narrowed(status.on, on, on), limits, context.backends)
-    if present.x is None:
-        return SystemBound(np.inf, False)
-    if relaxed:
-        best = first = solve_linear(problem.relaxed(), limits, context.backends)
-        if first.status is not Status.OPTIMAL:
-            return SystemBound(-first.bound, False)
-        best = round_statuses(context, problem, status.on, first, present, tolerance)
-    else:
-        best = first = solve_linear(
-            replace(problem, start=present.x), replace(limits, use_start=True), context.backends
-        )
-    found = None if best.x is None else Candidate(best.x[status.on] > 0.5, by_device(output.values(best.x)))
-    return SystemBound(-first.bound, first.status is Status.OPTIMAL, found)
+    problem, limits = model.problem(), Limits(context.until)
+    if tolerance is None:
+        problem = problem.relaxed()
+    elif (present := solve_linear(problem.narrowed(status.on, on, on), limits, context.backends).x) is not None:
+        problem = replace(problem, start=present)
+        limits = Limits(context.until, 0.0, tolerance, use_start=True, for_bound=True)
+    result, found = solve_linear(problem, limits, context.backends), None
+    if result.x is not None:
+        nearest = result.x[status.on] > 0.5
+        found = Candidate(np.where(schedulable(context.case, nearest), nearest, on), by_device(output.values(result.x)))
+    return SystemBound(-result.bound, result.status is Status.OPTIMAL, found)
 
 
 def _slopes(case: Case, cuts: list[NetworkCut]) -> Floats:

@@ -19,7 +19,7 @@ _LEVELS = (0.5, 0.1)  # above which a status is rounded up
 _ROUGH_GAP, _FINE_GAP = 0.1, 0.02  # of what is at stake: the first MILP finds most of the gain, and the second the rest
 
 
-def round_statuses(
+def _round_statuses(
     context: Context, problem: Problem, on: Ints, relaxed: SolverResult, present: SolverResult, tolerance: float
 ) -> SolverResult:
     """The best of rounding the LP, and of a MILP over the statuses that rounding changed.
@@ -45,7 +45,7 @@ def search_statuses(
     context: Context, problem: Problem, on: Ints, relaxed: SolverResult, present: SolverResult, tolerance: float
 ) -> tuple[SolverResult, bool]:
     """Round, and then solve the whole MILP while time lasts. Also says whether nothing better is left."""
-    best = round_statuses(context, problem, on, relaxed, present, tolerance)
+    best = _round_statuses(context, problem, on, relaxed, present, tolerance)
     at_stake = best.objective - relaxed.objective
     if at_stake <= tolerance or best.x is None or context.left <= 0:
         return best, at_stake <= tolerance

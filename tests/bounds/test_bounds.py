@@ -4,7 +4,7 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from helpers import SEEDS, THREE_BUSES, built, context, market, solve_logged, stages
+from helpers import SEEDS, THREE_BUSES, built, context, market
 from hypothesis import given, settings
 from random_case import random_case
 
@@ -173,11 +173,12 @@ def test_every_kind_of_cut_holds_where_overloads_are_cheap_and_dear():
     assert all(check_cuts(seed) == kinds for seed in (0, 1, 2))
 
 
-def test_the_last_seconds_solve_no_milp_twice(solved, tmp_path, monkeypatch):
-    monkeypatch.setattr("goc3solve.algorithms.tighten._LAST_SECONDS", np.inf)
-    _, log = solve_logged(THREE_BUSES, tmp_path, start=solved, gap=1e-12)
-    cuts = [entry["cuts"] for entry in stages(log, "system bound")]
-    assert len(set(cuts)) == len(cuts) > 0
+def test_branching_proves_what_the_systems_lp_cannot():
+    """Only a unit whose minimum is far above the load can serve it, and a tenth of that unit would do."""
+    case = CaseBuilder([1.0])
+    case.device("large", case.bus("a"), "producer", [[1000.0, 10.0]], on=False, p_lb=5.0, p_ub=10.0)
+    case.device("load", "a", "consumer", [[10000.0, 1.0]], p_ub=1.0)
+    assert goc3solve.bound(built(case)).bound == pytest.approx(0, abs=1)
 
 
 def test_a_case_too_large_for_one_milp_is_bounded_by_prices_and_dives(solved, monkeypatch):

@@ -34,6 +34,8 @@ def _environment() -> gurobipy.Env:
 def _solve(model: gurobipy.Model, problem: Problem, limits: Limits) -> SolverResult:
     model.Params.TimeLimit, model.Params.MIPGap = limits.seconds, limits.relative_gap
     model.Params.MIPGapAbs = limits.absolute_gap
+    if limits.for_bound:
+        model.Params.Heuristics = 0
     is_milp, kinds = bool(problem.integer.any()), np.where(problem.integer, GRB.INTEGER, GRB.CONTINUOUS)
     x = model.addMVar(len(problem.cost), lb=problem.lower, ub=problem.upper, obj=problem.cost, vtype=kinds)
     model.ObjCon = problem.constant

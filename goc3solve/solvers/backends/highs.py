@@ -14,6 +14,10 @@ _STATUSES = {
     _MODEL.kOptimal: Status.OPTIMAL, _MODEL.kTimeLimit: Status.TIME_LIMIT, _MODEL.kInfeasible: Status.INFEASIBLE,
     _MODEL.kUnboundedOrInfeasible: Status.INFEASIBLE,
 }  # fmt: skip
+_FOR_BOUND = {
+    "mip_heuristic_effort": 0.0, "mip_allow_restart": False, "mip_pscost_minreliable": 0,
+    **{f"mip_heuristic_run_{name}": False for name in ("rens", "rins", "root_reduced_cost", "feasibility_jump")},
+}  # fmt: skip
 _GRACE = 1.0  # seconds past its limit; the pool waits a little longer for a task
 
 
@@ -28,7 +32,7 @@ def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> SolverRes
     highs, is_milp = highspy.Highs(), bool(problem.integer.any())  # a used object counts its earlier time
     chosen = {"output_flag": False, "threads": 1, "time_limit": limits.seconds}
     chosen |= {"mip_rel_gap": limits.relative_gap, "mip_abs_gap": max(limits.absolute_gap, 1e-6)}
-    for name, value in (chosen | options).items():
+    for name, value in (chosen | (_FOR_BOUND if limits.for_bound else {}) | options).items():
         highs.setOptionValue(name, value)
     matrix = problem.matrix.tocsc()
     loaded = highs.passModel(
