@@ -87,7 +87,7 @@ def test_compare_counts_the_new_unit_and_its_energy(study):
     before, after = found["energy_mwh"]["Tide"]
     assert before == 0 and 0 < 40 * (price > 5.1).sum() - 1 <= after <= 40 * (price > 4.9).sum() + 1
     assert found["units"][0]["uid"] == "Harbour_tidal" and found["status_changes"] >= 24
-    assert found["spend"][1] < found["spend"][0] and found["within_proven_gap"] is False
+    assert found["z"][1] == pytest.approx(goc3solve.evaluate(study / "tidal.json", study / "tidal-plan.json").z)
 
 
 def test_a_solution_is_within_any_gap_of_itself(study):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from goc3solve.arrays import Bools, Floats
-from goc3solve.bounds.network_cuts import NetworkCut, Penalties
+from goc3solve.bounds.network_cuts import NetworkCut, PenaltyKind
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.decomposition.coupling import Coupling, Family, add_coupling
@@ -47,7 +47,7 @@ def cut_coupling(case: Case, cuts: list[NetworkCut]) -> Coupling:
     steepness = np.array([cut.steepness for cut in cuts])
     need = (level - (swings * slight).sum(axis=(0, 2))) / steepest
     rows = builder.rows(Family.CUT, period, np.arange(len(cuts)), need, steepness * steepest)
-    for kind in Penalties:
+    for kind in PenaltyKind:
         covered, most = np.array([kind in cut.penalties for cut in cuts], bool), np.zeros(case.periods)
         np.maximum.at(most, period, covered * steepness * (level + swings.sum(axis=(0, 2))))
         builder.add(rows, builder.extras(1.0, 0.0, most, where=most > 0)[period], covered / (steepness * steepest))

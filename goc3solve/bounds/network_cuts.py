@@ -24,7 +24,7 @@ _STEEPEST_OUTAGES = 1e3
 _ZONES = Rows.ACTIVE_ZONES, Rows.REACTIVE_ZONES, Rows.PEAK
 
 
-class Penalties(Flag):
+class PenaltyKind(Flag):
     INTACT = auto()  # imbalance and overloads before any outage
     OUTAGES = auto()
 
@@ -34,7 +34,7 @@ class NetworkCut:
     """For all injections, these penalties of a period are at least `steepness` * (level - prices.injections)."""
 
     period: int
-    penalties: Penalties
+    penalties: PenaltyKind
     level: float
     prices: Floats  # by (p or q, bus)
     steepness: float
@@ -50,7 +50,7 @@ class PeriodCuts:
     def prices_balance(self) -> bool:
         """A binding limit caps a cut's steepness, and with it the price that the master can put on power."""
         cuts = self.whole, *self.parts
-        return any(Penalties.INTACT in cut.penalties and cut.steepness >= _STEEP for cut in cuts)
+        return any(PenaltyKind.INTACT in cut.penalties and cut.steepness >= _STEEP for cut in cuts)
 
 
 def cuts_at(context: Context, window: Window, with_balance: bool) -> list[PeriodCuts]:
@@ -116,7 +116,7 @@ def _intact_cut(
         assert presolved is not None and presolved.problem.start_duals is not None
         return lagrangian_bound(presolved.problem, steepness * presolved.problem.start_duals) / steepness
 
-    plain, penalties = level(1.0), Penalties.INTACT | Penalties.OUTAGES if outages else Penalties.INTACT
+    plain, penalties = level(1.0), PenaltyKind.INTACT | PenaltyKind.OUTAGES if outages else PenaltyKind.INTACT
     for steepness in (steepness for steepness in _STEEPNESSES if steepness <= most):
         if (steep := level(steepness)) >= plain - _PROPORTIONAL * abs(plain):
             return NetworkCut(t, penalties, steep, prices, steepness)
@@ -131,4 +131,4 @@ def _outage_cut(case: Case, t: int, pairs: PricedPairs) -> NetworkCut:
     )
     drawn = (cut.by_bus[shunts.bus] * shunts.gs * steps).max(axis=(0, 1)).sum()
     level, prices = cut.level - drawn - abs(cut.by_dc) @ case.dc_lines.p_ub, np.array([-cut.by_bus, 0 * cut.by_bus])
-    return NetworkCut(t, Penalties.OUTAGES, float(level), prices, min(pairs.headroom(case, t), _STEEPEST_OUTAGES))
+    return NetworkCut(t, PenaltyKind.OUTAGES, float(level), prices, min(pairs.headroom(case, t), _STEEPEST_OUTAGES))

@@ -44,10 +44,10 @@ def _add_overloads(model: Builder, network: ConeNetwork) -> Ints:
     """By (period, branch), the apparent flow or the rating, whichever is more. One with no meter is only paid for."""
     branches, keys = model.case.branches, network.meters.keys
     rating, price = np.maximum(branches.rating, 1e-6), model.hours * model.case.overload_price
-    unmetered = np.tile(branches.initially_closed, (model.count, 1))
+    unmetered = np.ones((model.count, 1), bool) & branches.initially_closed
     unmetered[keys.period, keys.key] = False
     place, reach = model.place(Tier.LIMIT, len(keys.key) + np.arange(len(branches))), flow_reach(model.case) + rating
-    overloaded = model.variables(rating, np.inf, place, where=unmetered, cost=price, start=rating, reach=reach).copy()
+    overloaded = model.variables(rating, np.inf, place, where=unmetered, cost=price, start=rating, reach=reach)
     model.constant -= float((price * rating)[unmetered].sum())
     overloaded[keys.period, keys.key] = network.apparent
     return overloaded

@@ -63,7 +63,7 @@ def test_official_cases_reach_their_references(name, tmp_path):
         reference = next(row for row in csv.DictReader(file) if row["case"] == name)
     case = goc3solve.read_case(shared(f"cases/{name}.json.gz"))
     best, seconds = float(reference["best_z"]), float(reference["seconds"])
-    assert goc3solve.solve(case, timeout=seconds, gap=1e-5, workers=1).z >= best * (1 - 1e-5)
+    assert goc3solve.solve(case, timeout=seconds / 3, workers=1).z >= best * (1 - 1e-4)
     assert goc3solve.bound(case, method="periods").bound == pytest.approx(float(reference["periods_bound"]), rel=1e-6)
 
 

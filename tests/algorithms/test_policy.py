@@ -36,7 +36,7 @@ def test_a_move_gets_time_in_proportion_to_what_it_gains():
 
 def test_fruitless_moves_rest_and_wake_when_another_has_gained():
     assert play(2, {"one": lambda _: 0.0, "other": lambda _: 0.0})[0] == {"one": 2, "other": 2}
-    assert play(2, {"idle": lambda _: 0.0, "steady": lambda _: 10.0}, tasks=11)[0]["idle"] > 2
+    assert play(2, {"idle": lambda _: 0.0, "late": lambda k: 500.0 * (k == 2)})[0]["idle"] > 2
 
 
 def test_copies_of_moves_keep_48_workers_busy():
