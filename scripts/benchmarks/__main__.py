@@ -23,6 +23,7 @@ import periods
 import pglib
 import prices
 import race
+import remedies
 import runs
 import scale
 import scores
@@ -35,8 +36,8 @@ TABLES: tuple[Table, ...] = (
     congested.congested, congested.long_runs, congested.restarts, scores.scores, scores.proofs, gap_parts.hard_proofs,
     gap_parts.gap_parts, scores.switching, scores.paper, commitment.fleets, commitment.stitched, commitment.answers,
     commitment.pipeline, variants.shaken, variants.spoilt, sooner.sooner, sooner.cores, ablation.ablation, scale.scale,
-    scale.publishing, periods.cold, periods.warm, peer.peer_race, race.ac_race, race.cone_race, pglib.pglib,
-    pglib.pglib_gaps, prices.prices, prices.conversions, prices.matpower, cluster.dask, soak.soak,
+    scale.publishing, periods.cold, periods.warm, remedies.remedies, peer.peer_race, race.ac_race, race.cone_race,
+    pglib.pglib, pglib.pglib_gaps, prices.prices, prices.conversions, prices.matpower, cluster.dask, soak.soak,
 )  # fmt: skip
 QUICK = ("scores", "fleets", "answers", "pipeline", "dask")
 

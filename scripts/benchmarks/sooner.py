@@ -20,13 +20,13 @@ _CLOSE = 5e-3  # of the spend
 _WARM_UP = Path(__file__).resolve().parents[2] / "cases/congested_valley.json"
 
 
-def _solved(settings: Namespace, case: Path, checkout: Path | None = None) -> Row:
+def _solved(settings: Namespace, case: Path, checkout: Path | None = None, goal: float = math.inf) -> Row:
     stem = settings.results / "sooner" / f"{case.name.partition('.json')[0]}-{'release' if checkout else 'now'}"
 
     def run() -> Row:
         output = stem.with_suffix(".json")
         runs.solve(_WARM_UP, output, 100, "--gap", 0.1, checkout=checkout)  # fills the cache of compiled code
-        return runs.solve(case, output, _LIMIT, checkout=checkout)
+        return runs.solve(case, output, _LIMIT, checkout=checkout, enough=lambda log: runs.z_by(log) >= goal)
 
     return runs.remembered(stem.with_suffix(".result"), run)
 
@@ -50,7 +50,8 @@ def sooner(settings: Namespace) -> list[Row]:
     lines = []
     for name in (name for name in _LARGE if runs.chosen(name, settings.only)):
         case = case_file(settings, name)
-        rows = [_solved(settings, case), *([_solved(settings, case, settings.release)] if settings.release else [])]
+        rows = [_solved(settings, case)]
+        rows += [_solved(settings, case, settings.release, _goal(*rows))] if settings.release else []
         now, *then = (runs.seconds_until(row["log"], _goal(*rows)) for row in rows)
         lines.append({"Case": f"`{name}`", "Seconds": _seconds(now)})
         for seconds in then:
