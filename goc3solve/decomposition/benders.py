@@ -1,7 +1,6 @@
 """What the coupling constraints leave unexplained of the AC prices: a cost at the plan, and a cut at each trial."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -17,17 +16,6 @@ from goc3solve.scoring.plan import Plan
 from goc3solve.security.flow_limits import FlowLimits
 from goc3solve.security.linearise import Linearisation
 from goc3solve.security.regions import regions
-
-
-def reweighted(
-    case: Case, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits, ptdfs: sparse.csr_array,
-    settings: DecompositionSettings,
-) -> Linearisation:  # fmt: skip
-    """The DC network only estimates marginal losses. Left unexplained, its error would not fall with the price."""
-    explained = state.weights * _delivered_prices(case, state, duals, limits, ptdfs)
-    priced = abs(explained) > settings.flat_cut * case.hours[:, None]
-    ratio = np.where(priced, Prices.of(case, duals).p / np.where(priced, explained, 1.0), 1.0)
-    return replace(state, weights=state.weights * np.clip(ratio, 1 - settings.reweighting, 1 + settings.reweighting))
 
 
 def add_ac_prices(

@@ -11,7 +11,7 @@ from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
-from goc3solve.decomposition.benders import add_ac_prices, add_cuts, reweighted, unexplained
+from goc3solve.decomposition.benders import add_ac_prices, add_cuts, unexplained
 from goc3solve.decomposition.coupling import Coupling
 from goc3solve.decomposition.coupling_builder import CouplingBuilder
 from goc3solve.decomposition.network_rows import add_flow_rows, add_loss_growth
@@ -82,7 +82,6 @@ class NetworkModel:
         """Also how the trials' unexplained prices differ."""
         case = self.case
         limits, ptdfs, outages = self._limits(state, [duals], trials)
-        state = reweighted(case, state, duals, limits, ptdfs, self.settings)
         builder = self._builder(state, limits, ptdfs, outages)
         add_loss_growth(builder, power, np.median(Prices.of(case, duals).p, axis=1) * self.settings.loss_growth)
         here = add_ac_prices(builder, state, duals, limits, ptdfs)

@@ -23,7 +23,6 @@ class DecompositionSettings:
     network_error: float = 1e-3  # overloads that cost less are below the linear network's own error
     dispatches: int = 3  # of the master's own, whose flows choose the limits
     loss_growth: bool = True  # whether losses grow as production moves
-    reweighting: float = 0.05  # how far AC prices may correct the loss weights; more than that is not from losses
     slight_slope: float = 1e-3  # of a Benders cut's steepest: gentler ones are left out
     flat_cut: float = 1.0  # $/pu/h: a cut that is nowhere steeper says nothing
     least_depth: float = 0.02  # of the way back from a trial: its cut must not leave the same step open

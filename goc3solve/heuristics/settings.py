@@ -36,5 +36,4 @@ class HeuristicSettings:
     accuracy: float = 0.01  # of the predicted gain: later re-solves make up for the rest
     sample: int = 3  # one window in so many goes first
     hopeless: float = 2.0  # predicted gains: a sample that falls short by more will not be made up for
-    second_pass: bool = True  # for a near loser, which may lack only a few shunt steps
     salvage: bool = True

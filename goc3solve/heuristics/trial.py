@@ -22,7 +22,6 @@ from goc3solve.scoring.operation import device_costs
 from goc3solve.scoring.plan import Plan
 
 _MOVED = 1e-6  # pu
-_SECOND_PASS = replace(USUAL, step_worth=USUAL.step_worth / 300)
 _LEAST_ROUNDS = 4  # a sample goes first if the workers need so many rounds for all windows
 _WORTH_SALVAGING = 0.5  # of the predicted gain, in the regions that gain
 
@@ -43,9 +42,6 @@ def try_candidate(
             return loser
         parts += dispatcher.solve([w for w in windows if w.periods not in [p for p, _ in parts]], effort, budget)
         trial = dispatcher.assemble(base, plan, parts)
-        if trial and settings.second_pass and -candidate.gain < trial.z - plan.z <= 0:
-            windows = _differing(dispatcher.windows(trial.solution, trial), trial.solution, plan.solution)
-            trial = dispatcher.sweep(trial, windows, _SECOND_PASS, budget)
         entry["gain"] = trial and trial.z - plan.z
     return trial
 
@@ -68,7 +64,7 @@ def _changed_windows(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -
     return base, _differing(dispatcher.windows(base, plan), base, known, changed)
 
 
-def _differing(windows: list[Window], one: Solution, other: Solution, changed: Bools | bool = False) -> list[Window]:
+def _differing(windows: list[Window], one: Solution, other: Solution, changed: Bools) -> list[Window]:
     moved = changed | ((one.on != other.on) | (abs(one.p_on - other.p_on) > _MOVED)).any(axis=1)
     return [window for window in windows if moved[window.periods].any()]
 

@@ -27,11 +27,9 @@ _WITHOUT: dict[str, tuple[str, dict[str, Any]]] = {
     "narrowing": ("heuristics", {"narrowings": 0}),
     "crossover": ("heuristics", {"crossover": False}),
     "a trial's sample": ("heuristics", {"sample": 10_000}),
-    "a trial's second pass": ("heuristics", {"second_pass": False}),
     "salvage": ("heuristics", {"salvage": False}),
     "partial pricing": ("decomposition", {"turns": 1}),
     "loss growth": ("decomposition", {"loss_growth": False}),
-    "reweighting": ("decomposition", {"reweighting": 0.0}),
 }
 
 
