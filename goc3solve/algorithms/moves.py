@@ -10,11 +10,9 @@ from goc3solve.algorithms.pricing import Pricing
 from goc3solve.algorithms.recommit import Recommitter
 from goc3solve.algorithms.run import Run
 from goc3solve.algorithms.steps import dispatcher
-from goc3solve.arrays import Floats
 from goc3solve.dispatch.ac_window import USUAL, Effort, least_gain
 from goc3solve.dispatch.reserves import allocate_reserves
 from goc3solve.dispatch.settled import Settled
-from goc3solve.dispatch.shunts import step_gains
 from goc3solve.dispatch.sweep import worst_first
 from goc3solve.dispatch.windows import Window, longest_window
 from goc3solve.runtime.deadline import Deadline
@@ -22,7 +20,6 @@ from goc3solve.runtime.scheduler import core_seconds
 from goc3solve.scoring.evaluate import spend
 from goc3solve.switching.switcher import Switcher
 
-_STEPPING = Effort(rounding=3)
 _NETWORK_TERMS = (
     "sum_bus_t_z_p", "sum_bus_t_z_q", "sum_acl_t_z_s", "sum_xfr_t_z_s", "z_k_worst_case", "z_k_average_case",
 )  # fmt: skip
@@ -40,13 +37,11 @@ class Moves:
             self.policy.dispatch_gain * per_second
             + self.policy.mended_penalties * self._network_penalties() / self.pass_work
         )
-        stepping = self._promised_by_shunts().sum() / (_STEPPING.rounding * self.pass_work)
         self.dispatch = Move(self._redispatch, mending, 2, self._sweep_fits)
         self.search = Move(self._search, self.policy.search_gain * per_second, patience, self._trial_fits, copies=True)
         self.switching = Move(self._switch, per_second, 2, self._sweep_fits)
         diving = Move(self._dive, self.policy.diving_gain * per_second, 3, self._trial_fits, copies=True)
-        shunts = Move(self._step_shunts, stepping, 1, self._sweep_fits)
-        for move in (self.dispatch, shunts, *(() if pricing.decided else (diving, self.search))):
+        for move in (self.dispatch, *(() if pricing.decided else (diving, self.search))):
             self.portfolio.add(move)
 
     @property
@@ -108,19 +103,6 @@ class Moves:
         if not recommitted(run.case, before, run.plan).any():
             self.settled.note(before, run.plan, windows, least_gain(self.run.plan.z))
         return outcome
-
-    def _step_shunts(self) -> Outcome | None:
-        """Only in the windows whose prices promise a gain."""
-        plan = self.run.plan
-        promised = self._promised_by_shunts()
-        least = least_gain(self.run.plan.z) / self.run.case.periods
-        windows = [w for w in dispatcher(self.run).windows(plan.solution, plan) if promised[w.periods].mean() > least]
-        return self._sweep("shunt rounding", windows, _STEPPING) if windows else Outcome()
-
-    def _promised_by_shunts(self) -> Floats:
-        """By period."""
-        plan = self.run.plan
-        return self.policy.shunt_gain * step_gains(self.run.case, plan.solution, plan.duals).sum(axis=1)
 
     def _dive(self) -> Outcome | None:
         seconds = self._commitment_seconds()

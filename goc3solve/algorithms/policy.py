@@ -20,7 +20,6 @@ class Policy:
     search_gain: float = 2e-4
     dispatch_gain: float = 3e-4
     mended_penalties: float = 0.03  # of the network's penalties, which a re-solve gains too
-    shunt_gain: float = 0.1  # of what the shunts' prices promise, since prices give way to a step; 0 for no such move
     # Sharing the workers
     disappointment: float = 10.0  # a fruitless try divides a move's expected rate by this
     least_weight: float = 0.05  # of the best move's, so that what has begun ends before it is out of date

@@ -22,7 +22,7 @@ from goc3solve.dispatch.point import (
     tolerances,
 )
 from goc3solve.dispatch.repair import output_of, with_output, within_network_limits
-from goc3solve.dispatch.shunts import step_gains, undecided
+from goc3solve.dispatch.shunts import step_gains
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.ac_network import Controls
 from goc3solve.formulation.builder import Builder
@@ -43,9 +43,7 @@ _OWN_ERROR = 2e-7  # of z
 
 @dataclass(frozen=True)
 class Effort:
-    """`rounding` is the number of solves in which shunts may be fractional: each fixes some more of them."""
-
-    rounding: int = 0
+    rounding: bool = False  # whether one solve may have fractional shunts, which the next holds at whole steps
     step_worth: float = 0.0  # with duals, they are freed only once their prices promise this share of the surplus
     gap: float = 1e-8  # relative, of the interior-point method
     accuracy: float = 0.0  # the same as a share of the spend, if that is more
@@ -56,7 +54,7 @@ class Effort:
 
 
 # Steps must promise this share of the surplus. A tenth of that comes true, and repays two more solves.
-USUAL = Effort(rounding=1, step_worth=2e-4)
+USUAL = Effort(rounding=True, step_worth=2e-4)
 PASSING = replace(USUAL, accuracy=3e-4, tolerance=3e-3)  # for a solution that re-solves will follow
 ROUGH = replace(USUAL, accuracy=2e-3, tolerance=3e-2)  # for one that only lends its prices
 PUBLISHED = Effort(secure=False)  # as in the paper, which treats contingencies apart
@@ -80,7 +78,7 @@ class _Attempt:
     point: Point  # where the next one starts
     outages: OutageModel  # what the next one carries
     free: Bools  # the shunts that it may move
-    roundings: int  # solves so far with free shunts
+    rounded: bool  # whether this solve or an earlier one had free shunts
 
 
 def least_gain(z: float) -> float:
@@ -95,9 +93,7 @@ def solve_window(
     case, first = context.case, measure(context.case, window, window.start)
     if cold := not (all(window.duals) or effort.hold_steps):
         first = _with_dc_angles(case, window, first)
-    movable = np.broadcast_to(
-        (case.shunts.step_lb < case.shunts.step_ub) & (effort.rounding > 0), window.start.step.shape
-    )
+    movable = np.broadcast_to((case.shunts.step_lb < case.shunts.step_ub) & effort.rounding, window.start.step.shape)
     at_once = not (effort.step_worth and all(window.duals))
     if not effort.secure:
         window = replace(window, limits=replace(window.limits, outages=np.zeros(0, int)))
@@ -120,16 +116,14 @@ def solve_window(
             return None
         whole = measure(case, window, within_network_limits(case, solved.solution))
         point = measure(case, window, solved.solution) if free.any() else whole
-        roundings, surplus = (last.roundings if last else 0) + int(free.any()), whole.operation.surplus.sum()
-        freed = undecided(point.solution.step, free & (roundings < effort.rounding))
-        if not roundings and step_gains(case, whole.solution, solved.duals).sum() > effort.step_worth * abs(surplus):
-            freed = movable
-        steps = np.where(freed, point.solution.step, whole.solution.step)
+        rounded, surplus = bool(free.any() or (last and last.rounded)), whole.operation.surplus.sum()
+        promising = step_gains(case, whole.solution, solved.duals).sum() > effort.step_worth * abs(surplus)
+        freed = movable & (promising and not rounded)
         refined = secured(case, window, point, carried, effort.tolerance) if effort.secure else Refined(carried, 0, 0)
         found = _Attempt(
             replace(solved, solution=whole.solution), surplus - refined.penalty, not free.any(),
             not lazy.with_links(window, whole.readings.power)[1],
-            replace(point, solution=replace(point.solution, step=steps)), refined.model, freed, roundings,
+            replace(point, solution=replace(point.solution, step=whole.solution.step)), refined.model, freed, rounded,
         )  # fmt: skip
         dollars = tolerances(point, effort.tolerance).sum()
         overload = effort.secure * dollars / max(case.overload_price * case.hours[window.periods].max(), 1e-300)
@@ -157,7 +151,7 @@ def _best(attempts: list[_Attempt], effort: Effort) -> Solved | None:
         return None
     best = max(sound, key=lambda attempt: attempt.worth)
     least = best.worth - tolerances(best.point, effort.tolerance).sum()
-    return [each for each in sound if each.roundings == best.roundings and not each.worth < least][-1].solved
+    return [each for each in sound if each.rounded == best.rounded and not each.worth < least][-1].solved
 
 
 def _solve_once(

@@ -21,7 +21,6 @@ _SECONDS = {"73D1_scenario_345": 8, "73D2_scenario_911": 12, "rts-01-27": 15, "s
 _SEEDS = 3
 _WITHOUT: dict[str, tuple[str, dict[str, Any]]] = {
     "sampled periods": ("policy", {"sampled_periods": 0}),
-    "the shunt move": ("policy", {"shunt_gain": 0.0}),
     "Benders cuts": ("policy", {"trials_kept": (0, 0)}),
     "backtracking": ("heuristics", {"backtracks": 0}),
     "narrowing": ("heuristics", {"narrowings": 0}),

@@ -123,7 +123,7 @@ def local_optima(case, rng):
             (window,) = make_windows(case, base, narrowed, [case.horizon], None)
             yield (
                 window,
-                repair(case, solve_window(context(case), window, Effort(rounding=1, hold_steps=True)).solution),
+                repair(case, solve_window(context(case), window, Effort(rounding=True, hold_steps=True)).solution),
             )
 
 

@@ -115,7 +115,7 @@ def test_the_pool_lends_a_solve_the_limits_that_an_earlier_one_revealed(insecure
     assert again.value == pytest.approx(first.value, rel=1e-4)
 
 
-@pytest.mark.parametrize("rounding", [0, 1])
+@pytest.mark.parametrize("rounding", [False, True])
 def test_a_cold_solve_has_no_pairs_only_if_another_follows(insecure, rounding, monkeypatch):
     case, window = insecure
     models, add = [], ac_window.add_limited_network
