@@ -25,7 +25,7 @@ _WORTHWHILE = 1e-6  # of the bound
 _SETTLED, _ROUNDS = 1e-5, 120  # the error at which prices are left as they are, and the most rounds that may take
 _IDLE_ROUNDS = 2  # of new cuts that gain nothing, before the bound is taken to be final
 _ROUNDING_SHARE, _TRIAL_SHARE = 0.1, 0.2  # of the time left: these only say where to cut next
-_LP_SHARE, _LP_GAIN = 0.4, 0.05  # rounds on the LP end after this share of the time left, or one that closes less
+_BEFORE_BRANCHING, _FAST_GAIN = 0.4, 0.05  # of the time left, and of the gap: what dives may take and must close
 _MILP_GAP = 0.1  # of the proven gap: new cuts will move the MILP's optimum by more
 _MILP_GROWTH = 4.0  # a MILP gets so many times the proof's time so far, so that on a long run cuts keep coming
 
@@ -54,10 +54,10 @@ class CoupledBound:
         if not self._price_devices(self.store.solves):
             return
         if run.case.devices.p_ub.size <= _SYSTEM_CELLS:
-            self._cut_system_lp()
+            self._follow_dives(run.deadline.share(_BEFORE_BRANCHING), _FAST_GAIN)
             self._branch()
         else:
-            self._follow_dives()
+            self._follow_dives(run.deadline, 0.0)
 
     def _wanted(self) -> bool:
         run = self.run
@@ -95,25 +95,19 @@ class CoupledBound:
             entry["value"] = bound
         return generation.has_columns
 
-    def _follow_dives(self) -> None:
-        """Cut the network at the commitment that the prices dive to, price again, and repeat while the bound falls."""
+    def _follow_dives(self, budget: Deadline, least: float) -> None:
+        """Cut the network at the commitment that the prices dive to, and price again.
+
+        That is repeated while it closes the `least` share of the gap.
+        """
         run, idle = self.run, 0
-        while self._wanted() and idle < _IDLE_ROUNDS and not run.switched:
+        while self._wanted() and budget.left and idle < _IDLE_ROUNDS and not run.switched:
             before = run.bound
             integral = dived(self.generation, run.settings.heuristics, run.deadline.share(_ROUNDING_SHARE))
             self._cut_network(Candidate(integral.must, integral.outputs()).solution(run.case, run.plan.solution))
             self._price_devices([])
-            idle = idle + 1 if before - run.bound < _WORTHWHILE * abs(run.bound) else 0
-
-    def _cut_system_lp(self) -> None:
-        """Cut the network where the system's LP puts it, while that pays. Its rounds are far cheaper than a MILP's."""
-        run, budget, before = self.run, self.run.deadline.share(_LP_SHARE), np.inf
-        while self._wanted() and budget.left and not run.switched:
-            result = self._solve_system(None, run.deadline)
-            if result.found is None or before - result.bound <= _LP_GAIN * (result.bound - run.plan.z):
-                return
-            before = result.bound
-            self._cut_network(result.found.solution(run.case, run.plan.solution))
+            worthwhile = max(_WORTHWHILE * abs(run.bound), least * (before - run.plan.z))
+            idle = idle + 1 if before - run.bound < worthwhile else 0
 
     def _branch(self) -> None:
         """Solve the system's MILP, cut off its solution, and repeat while the bound falls."""
@@ -129,7 +123,7 @@ class CoupledBound:
             if len(self.store.cuts) == cuts and (milp.complete or budget.elapsed < seconds / 2):  # nothing new to try
                 return
 
-    def _solve_system(self, tolerance: float | None, budget: Deadline) -> SystemBound:
+    def _solve_system(self, tolerance: float, budget: Deadline) -> SystemBound:
         run = self.run
         with run.scheduler.stage("system bound", cuts=len(self.store.cuts)) as entry:
             task = self.store.scarce_coupling(self.generation), run.plan.solution.on, tolerance

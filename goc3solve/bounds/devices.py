@@ -13,7 +13,6 @@ from goc3solve.decomposition.coupling_builder import CouplingBuilder
 from goc3solve.decomposition.subproblems import Subproblem, batches, by_device, solve_exactly
 from goc3solve.decomposition.unit.layout import OUTPUTS
 from goc3solve.dispatch.prices import Prices
-from goc3solve.dispatch.repair import schedulable
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import status_bounds
@@ -80,22 +79,19 @@ def bound_by_prices(case: Case, workers: Workers, coupling: Coupling, prices: Fl
     return -coupling.dual_value(prices, earnings, np.array(values))
 
 
-def bound_system(context: Context, coupling: Coupling, on: Bools, tolerance: float | None) -> SystemBound:
-    """One MILP over all devices, to a `tolerance` in dollars, or with none its LP. `on` is a known commitment."""
+def bound_system(context: Context, coupling: Coupling, on: Bools, tolerance: float) -> SystemBound:
+    """One MILP over all devices, to a `tolerance` in dollars. `on` is a known commitment."""
     model = Builder(context.case, context.case.horizon)
     status, output = add_scheduled_devices(model, *status_bounds(context.case), energy_limits=False)
     add_coupling(model, coupling, by_device(output))
-    problem, limits = model.problem(), Limits(context.until)
-    if tolerance is None:
-        problem = problem.relaxed()
-    elif (present := solve_linear(problem.narrowed(status.on, on, on), limits, context.backends).x) is not None:
-        problem = replace(problem, start=present)
-        limits = Limits(context.until, 0.0, tolerance, use_start=True, for_bound=True)
-    result, found = solve_linear(problem, limits, context.backends), None
-    if result.x is not None:
-        nearest = result.x[status.on] > 0.5
-        found = Candidate(np.where(schedulable(context.case, nearest), nearest, on), by_device(output.values(result.x)))
-    return SystemBound(-result.bound, result.status is Status.OPTIMAL, found)
+    problem = model.problem()
+    present = solve_linear(problem.narrowed(status.on, on, on), Limits(context.until), context.backends)
+    if present.x is None:
+        return SystemBound(np.inf, False)
+    limits = Limits(context.until, 0.0, tolerance, use_start=True, for_bound=True)
+    best = solve_linear(replace(problem, start=present.x), limits, context.backends)
+    found = None if best.x is None else Candidate(best.x[status.on] > 0.5, by_device(output.values(best.x)))
+    return SystemBound(-best.bound, best.status is Status.OPTIMAL, found)
 
 
 def _slopes(case: Case, cuts: list[NetworkCut]) -> Floats:

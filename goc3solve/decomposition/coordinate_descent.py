@@ -13,7 +13,7 @@ from goc3solve.arrays import Floats, Ints
 from goc3solve.compiled import inner, jit
 
 _FULL_PASS = 16  # an owner with nothing to gain is looked at once in so many passes
-_SECANT_STEPS = 6
+_SECANT_STEPS, _PLAIN_SECANTS = 14, 2
 
 
 class Owners(NamedTuple):
@@ -207,8 +207,22 @@ def _line_search(rows: Multipliers, work: _Work, count: int, gain: float, longes
             low, at_low, at_high = shifted, left, at_high / 2
         else:
             high, at_high = shifted, left
-        shifted = low + (high - low) * at_low / (at_low - at_high)
+        if attempt >= _PLAIN_SECANTS and low == 0:  # prices at their limits flatten the gain, which misleads a secant
+            shifted = min(gain / _most_curvature(rows, work, count), high / 2)
+        elif attempt >= _PLAIN_SECANTS and high > 4 * low:
+            shifted = np.sqrt(low * high)
+        else:
+            shifted = low + (high - low) * at_low / (at_low - at_high)
     return low
+
+
+@inner
+def _most_curvature(rows: Multipliers, work: _Work, count: int) -> float:
+    """How fast the gain falls if no price is at a limit."""
+    total = 1e-300
+    for k in range(count):
+        total += rows.step[work.moved[k]] * work.change[work.moved[k]] ** 2
+    return total
 
 
 @inner

@@ -133,3 +133,16 @@ def test_pricing_is_compiled_for_the_types_that_it_meets():
         pricing.settle(0.0, budget, 2)
         and len(coordinate_descent._descend.signatures) == len(paths._solve_each.signatures) == 1
     )
+
+
+def test_the_master_takes_a_tiny_step_between_prices_that_are_at_their_limits():
+    """An extra of up to 1e6, at a cost of 1, must meet a row that is short by 1,000 and pays 7 for each."""
+    one, index = np.ones(1), np.arange(2)
+    rows = coordinate_descent.Multipliers(1000 * one, one, 0 * one, 7 * one)
+    choices = coordinate_descent.Choices(
+        order=index, pointer=np.arange(3), column=np.zeros(2, np.uint32), value=1e6 * index, cost=1e6 * index,
+        weight=1.0 - index,
+    )  # fmt: skip
+    entries = coordinate_descent.Entries(index.astype(np.uint32), np.zeros(1, np.uint32), one)
+    coordinate_descent.descend(coordinate_descent.Owners(index, 2 * index), entries, choices, rows, 1e-9, 1e5)
+    assert rows.pull == pytest.approx(1, abs=0.01) and 1e6 * choices.weight[1] == pytest.approx(999, abs=0.01)
