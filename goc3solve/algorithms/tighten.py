@@ -40,7 +40,7 @@ def prove_by_periods(run: Run, budget: Deadline, as_published: bool = False) -> 
 class CoupledBound:
     def __init__(self, run: Run, periods: list[Relaxed | None]) -> None:
         self.run, self.periods = run, periods
-        self.generation = ColumnGeneration(run.case, run.scheduler, run.settings.decomposition)
+        self.generation = ColumnGeneration(run.case, run.scheduler, run.settings.proof)
         self.store = CutStore(run.case, run.scheduler)
 
     def tighten(self) -> None:
@@ -93,6 +93,7 @@ class CoupledBound:
                 if progress.error < _SETTLED:
                     break
             entry["value"] = bound
+        self.store.drop_unpriced(generation)
         return generation.has_columns
 
     def _follow_dives(self, budget: Deadline, least: float) -> None:

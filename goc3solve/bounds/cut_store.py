@@ -22,6 +22,7 @@ class CutStore:
         self.case, self.workers = case, workers
         self.cuts: list[NetworkCut] = []
         self.solves: list[dict[int, Duals]] = []  # cuts that together price every period, with their zones' duals
+        self._dropped, self._lasting = np.zeros(0, int), 0
 
     def cut_windows(self, windows: list[Window], deadline: Deadline) -> None:
         """Cuts at the cone optimum for a commitment."""
@@ -33,9 +34,17 @@ class CutStore:
         """At the periods' own prices, exact devices can only improve on the paper's bound."""
         tasks = [(t, p.answer.duals[0], p.metered) for t, p in enumerate(periods) if p is not None]
         self._keep([cuts for cuts in self.workers.map(cuts_from_duals, tasks, deadline.share(_FROM_DUALS)) if cuts])
+        self._lasting = len(self.cuts)
 
     def coupling(self) -> Coupling:
-        return cut_coupling(self.case, self.cuts)
+        coupling = cut_coupling(self.case, self.cuts)
+        return coupling.with_rows(~np.isin(coupling.key, self._dropped))
+
+    def drop_unpriced(self, generation: ColumnGeneration) -> None:
+        """Dense rows slow the master and the MILP. Those of the first solves stay, so that every period has a balance."""
+        coupling = generation.coupling
+        unpriced = (coupling.family == Family.CUT) & (generation.master.prices <= 0) & (coupling.name >= self._lasting)
+        self._dropped = np.append(self._dropped, coupling.key[unpriced])
 
     def scarce_coupling(self, generation: ColumnGeneration) -> Coupling:
         """Without the requirements that have had no price, a MILP is only relaxed, and loses most of its reserves."""
