@@ -65,4 +65,6 @@ class Settings:
     heuristics: HeuristicSettings = field(default_factory=HeuristicSettings)
     decomposition: DecompositionSettings = field(default_factory=DecompositionSettings)
     # Network cuts are nearly parallel, so that bolder steps make their prices swing.
-    proof: DecompositionSettings = DecompositionSettings(faster=1.3, slower=0.4, step_range=(0.03, 100.0))
+    proof: DecompositionSettings = field(
+        default_factory=lambda: DecompositionSettings(faster=1.3, slower=0.4, step_range=(0.03, 100.0))
+    )

@@ -41,7 +41,7 @@ class CutStore:
         return coupling.with_rows(~np.isin(coupling.key, self._dropped))
 
     def drop_unpriced(self, generation: ColumnGeneration) -> None:
-        """Dense rows slow the master and the MILP. Those of the first solves stay, so that every period has a balance."""
+        """Dense rows slow the master and the MILP. The first solves' stay, so that every period has a balance."""
         coupling = generation.coupling
         unpriced = (coupling.family == Family.CUT) & (generation.master.prices <= 0) & (coupling.name >= self._lasting)
         self._dropped = np.append(self._dropped, coupling.key[unpriced])
