@@ -61,6 +61,7 @@ def test_a_pointer_finds_its_file_in_any_letter_case(folder):
             "line 4: there is no file",
         ),
         ("series.csv", "2030,3,4,2,", "2030,3,4,1,", "series.csv: line 3: .* twice"),
+        ("series.csv", "2030,3,4,1,", ",-,-,-,-,-,-\n2030,3,4,1,", "series.csv: line 2: has no 'Period'"),
     ],
 )
 def test_a_fault_is_named_by_its_file_and_line(folder, name, old, new, message):
@@ -108,3 +109,9 @@ def test_a_network_takes_columns_by_bus_and_generator_with_outages_for_any_horiz
     profile.write_text("hour,bus 4,bus 44\n1,100,1\n")
     with pytest.raises(goc3solve.InputError, match="'bus 44' names no bus"):
         goc3solve.convert(ROOT / "cases/five_buses.m", profile=profile)
+
+
+def test_an_area_is_the_same_in_any_letter_case(folder):
+    rewrite(folder / "bus.csv", "12,North", "12,NORTH")
+    rewrite(folder / "reserves.csv", "North", "north")
+    assert goc3solve.convert(folder, start=DAY).case.source == goc3solve.convert(STUDY, start=DAY).case.source

@@ -25,10 +25,11 @@ class Product:
 
 
 def read_products(folder: Path, series: DayAheadSeries, areas: set[str], periods: int, notes: Notes) -> list[Product]:
+    spelt = {plain(area): area for area in areas}
     products = []
     for row in table(folder, "reserves.csv", "Reserve Product"):
         name, direction = row.text("Reserve Product"), row.text("Direction").lower()
-        within = frozenset(_listed(row, "Eligible Regions") or areas)
+        within = frozenset([spelt.get(plain(area), area) for area in _listed(row, "Eligible Regions")] or areas)
         if direction not in _FIELDS:
             raise row.error(f"'Direction' is {row.text('Direction')!r}, not Up or Down")
         if not within <= areas:

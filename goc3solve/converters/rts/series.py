@@ -28,7 +28,8 @@ class SeriesFile:
         for moment, record, column in self._moments(records):
             if self._cells.setdefault(moment, (record, column))[0] is not record:
                 raise record.error(f"{moment:%Y-%m-%d %H:%M} is there twice")
-        moments = sorted(self._cells)
+        if not (moments := sorted(self._cells)):
+            raise records[0].error("has no 'Period', and no column is named by a period's number")
         self.first, self.step = moments[0], min((b - a for a, b in pairwise(moments)), default=_HOUR)
         self.end = moments[-1] + self.step
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from goc3solve.converters.grid import NO_END_SHUNTS, Grid, bus_uid
 from goc3solve.converters.notes import Notes
-from goc3solve.converters.records import Record, locate, read_records
+from goc3solve.converters.records import Record, locate, plain, read_records
 from goc3solve.converters.rts.series import DayAheadSeries
 from goc3solve.data.document import CaseBuilder, Item
 from goc3solve.data.errors import InputError
@@ -46,6 +46,9 @@ def folder_grid(folder: Path, notes: Notes) -> Grid:
     """With no generators."""
     rows = table(folder, "bus.csv", "Bus ID", required=True)
     buses, known = list(map(_bus, rows)), {row.label("Bus ID") for row in rows}
+    spellings: dict[str, str] = {}
+    for bus in buses:
+        bus["area"] = spellings.setdefault(plain(bus["area"]), bus["area"])
     notes.assumed(f"voltages stay within {_VOLTAGES[0]} and {_VOLTAGES[1]} pu")
     at = [{"bus": row.label("Bus ID"), "in_service": True} for row in rows]
     loads = [
