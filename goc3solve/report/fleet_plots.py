@@ -49,8 +49,8 @@ def dispatch(case: Case, evaluation: Evaluation) -> Figure:
 def starts_and_stops(case: Case, solution: Solution) -> Figure | None:
     """The largest devices whose status changes, by fuel and by their hours on."""
     devices, on = case.devices, solution.on
-    changing = np.flatnonzero((on != previous(case, on)).any(axis=0))
-    if not len(changing):
+    changes, runs = (on != previous(case, on)).any(axis=0), on.any(axis=0)
+    if not len(changing := np.flatnonzero(changes & runs)):
         return None
     # Those that only leave their initial status say least, so they come last.
     size, varies = case.base_mva * devices.p_ub.max(axis=0), (on != on[0]).any(axis=0)
@@ -65,7 +65,9 @@ def starts_and_stops(case: Case, solution: Solution) -> Figure | None:
     details = [", ".join(filter(None, (name, devices.fuel[j], f"{size[j]:,.0f} MW"))) for name, j in zip(names, chosen)]
     axes.set_yticks(range(len(chosen)), map(label, details), fontsize=8)
     axes.set(xlabel="hour", xlim=(0, case.ends[-1]), ylim=(len(chosen) - 0.4, -0.6))
-    axes.set_title(f"Bars are hours on. {len(chosen)} of the {len(changing)} devices that start or stop", fontsize=10)
+    title = f"Bars are hours on. {len(chosen)} of the {len(changing)} devices that start or stop"
+    idle = (changes & ~runs).sum()
+    axes.set_title(f"{title}; {idle} more stop at once and stay off" if idle else title, fontsize=10)
     return figure
 
 
