@@ -2,5 +2,5 @@
 
 __all__ = [
     "ac_window", "free_reserves", "lazy_constraints", "point", "price_parts", "prices", "repair", "reserves",
-    "sample", "settled", "shunts", "sweep", "windows",
+    "sample", "settled", "sweep", "windows",
 ]  # fmt: skip

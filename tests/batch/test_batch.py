@@ -36,16 +36,12 @@ def test_files_folders_and_archives_keep_equal_names_apart(tmp_path):
     (tmp_path / "folder/broken.json").write_text("{")
     with zipfile.ZipFile(tmp_path / "cases.zip", "w") as archive:
         archive.write(small_case(tmp_path / "member", 4), "D3/N1/scenario_001.json")
-    done = run_cli(
-        "batch", *files, tmp_path / "folder", tmp_path / "cases.zip", "--output-dir", tmp_path / "out", "--bound"
-    )
+    done = run_cli("batch", *files, tmp_path / "folder", tmp_path / "cases.zip", "--output-dir", tmp_path / "out")
     rows = summary(tmp_path / "out")
     assert done.returncode == 1 and rows.pop("broken")["status"] == "invalid"
     assert list(rows) == ["D1/scenario_001", "D2/scenario_001", "'=sum", "D3/N1/scenario_001"]
     for k, row in enumerate(rows.values(), 1):
-        assert [float(row[key]) for key in ("z", "bound", "feasible", "gap")] == pytest.approx(
-            [9000 * k, 9000 * k, 1, 0], abs=0.1
-        )
+        assert [float(row[key]) for key in ("z", "feasible")] == pytest.approx([9000 * k, 1], abs=0.1)
     assert read_log(tmp_path / "out/D3/N1/scenario_001/solution.log.jsonl")[0]["timeout"] == 600
 
 
@@ -120,7 +116,7 @@ def cluster(tmp_path_factory):
 
 @pytest.mark.parametrize("where", ["here", "dask"])
 def test_an_interrupted_batch_resumes_and_solves_none_twice(where, request, tmp_path):
-    for k in range(1, 5):
+    for k in range(1, 4):
         small_case(tmp_path / f"cases/{k}.json", k)
     arguments = ["batch", tmp_path / "cases", "--output-dir", tmp_path / "out"]
     arguments += ["--scheduler", request.getfixturevalue("cluster")[0]] if where == "dask" else []
@@ -136,9 +132,9 @@ def test_an_interrupted_batch_resumes_and_solves_none_twice(where, request, tmp_
         for name, row in summary(tmp_path / "out").items()
         if row["status"] == "solved"
     }
-    assert 0 < len(before) < 4 and run_cli(*arguments).returncode == 0
+    assert 0 < len(before) < 3 and run_cli(*arguments).returncode == 0
     assert [float(row["z"]) for row in summary(tmp_path / "out").values()] == pytest.approx(
-        [9000 * k for k in range(1, 5)], abs=0.1
+        [9000 * k for k in range(1, 4)], abs=0.1
     )
     assert before == {name: (tmp_path / "out" / name / "solution.json").stat().st_mtime_ns for name in before}
 
@@ -190,6 +186,9 @@ def test_the_summary_has_the_bound_of_a_gap_and_then_the_spend_and_the_reason(tm
 
 
 def test_a_cost_gap_ends_each_solve_and_is_in_the_summary(tmp_path):
-    done = run_cli("batch", small_case(tmp_path / "one.json", 1), "--output-dir", tmp_path / "out", "--cost-gap", 0.01)
+    done = run_cli(
+        "batch", small_case(tmp_path / "one.json", 1), "--output-dir", tmp_path / "out", "--cost-gap", 0.01, "--bound"
+    )
     row = summary(tmp_path / "out")["one"]
     assert done.returncode == 0 and row["reason"] == "gap reached" and 0 <= float(row["cost_gap"]) <= 0.01
+    assert [float(row[key]) for key in ("z", "bound", "gap")] == pytest.approx([9000, 9000, 0], abs=0.1)

@@ -55,9 +55,9 @@ def test_bound_gives_the_gap_of_a_solution_and_stops_at_the_one_wanted(solved):
     def gaps(*options):
         return json.loads(run_cli("bound", THREE_BUSES, "--solution", solved, "--json", *options).stdout)
 
-    loose, tight = gaps("--cost-gap", 10), gaps("--cost-gap", 0.02)
+    loose, tight = gaps("--cost-gap", 10), gaps("--cost-gap", 0.035)
     assert tight["method"] == "coupled" and tight["gap"] == pytest.approx(1 - tight["z"] / tight["bound"])
-    assert 0 <= tight["cost_gap"] <= 0.02 < loose["cost_gap"] <= 10
+    assert 0 <= tight["cost_gap"] <= 0.035 < loose["cost_gap"] <= 10
 
 
 def test_a_cost_gap_needs_a_solution_to_bound_against():

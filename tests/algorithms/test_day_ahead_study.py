@@ -30,7 +30,10 @@ def study(tmp_path_factory):
                 continue
             for _, *words in map(shlex.split, text.splitlines()):
                 assert (
-                    commands.main(words if words[0] in commands.commands else ["solve", *words], standalone_mode=False)
+                    commands.main(
+                        words if words[0] in commands.commands else ["solve", *words, "--workers", "1"],
+                        standalone_mode=False,
+                    )
                     == 0
                 )
     return folder
