@@ -4,7 +4,6 @@ import multiprocessing
 from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -63,9 +62,10 @@ def ablation(settings: Namespace) -> list[Row]:
     seeds = {f"nothing, seed {seed}": _changed("policy", {"seed": seed}) for seed in range(_SEEDS)}
     variants, cases = seeds | {name: _changed(*change) for name, change in _WITHOUT.items()}, _cases(settings)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        start = partial(pool.submit, _run)
         rows = {
-            (variant, name): start(case, _SECONDS[name], tuning, settings.results / "ablation" / variant / name)
+            (variant, name): pool.submit(
+                _run, case, _SECONDS[name], tuning, settings.results / "ablation" / variant / name
+            )
             for variant, tuning in variants.items()
             for name, case in cases.items()
         }
