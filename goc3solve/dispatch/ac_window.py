@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from goc3solve.arrays import Bools
+from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
@@ -14,6 +14,7 @@ from goc3solve.dispatch.point import (
     LOADED,
     Point,
     add_limited_network,
+    balancing_angles,
     dc_angles,
     known_outages,
     measure,
@@ -92,7 +93,9 @@ def solve_window(
     """Solve, add the limits that turn out to matter, round shunts, and solve again from where that left off."""
     case, first = context.case, measure(context.case, window, window.start)
     if cold := not (all(window.duals) or effort.hold_steps):
-        first = _with_dc_angles(case, window, first)
+        first = _turned(case, window, first, dc_angles(case, first))
+    elif not effort.hold_steps and first.operation.imbalance.sum() > tolerances(first, effort.tolerance).sum():
+        first = _turned(case, window, first, balancing_angles(case, first))
     movable = np.broadcast_to((case.shunts.step_lb < case.shunts.step_ub) & effort.rounding, window.start.step.shape)
     at_once = not (effort.step_worth and all(window.duals))
     if not effort.secure:
@@ -135,9 +138,9 @@ def solve_window(
     return _best(solve_lazily(context, lazy, window, attempt, spare, ample), effort)
 
 
-def _with_dc_angles(case: Case, window: Window, start: Point) -> Point:
-    """These show which limits a first solve needs. A limit that joins later costs nearly a whole solve more."""
-    solution, va = start.solution, dc_angles(case, start)
+def _turned(case: Case, window: Window, start: Point, va: Floats) -> Point:
+    """Angles that suit the dispatch show which limits a solve needs. One that joins later costs nearly a solve more."""
+    solution = start.solution
     across = va[:, case.branches.fr] - va[:, case.branches.to] - solution.ta
     turned = measure(case, window, replace(solution, va=va))
     sound = turned.operation.imbalance.sum() <= _MOST_IMBALANCE * start.operation.imbalance.sum()
@@ -164,7 +167,7 @@ def _solve_once(
     output = add_committed_devices(model, commitment, start, lazy.ramps, window.energy.select(lazy.energy), lazy.zones)
     if screened is not None:
         lazy = replace(lazy, branches=lazy.branches | np.isin(np.arange(len(case.branches)), screened.pairs.branch))
-    network = add_limited_network(model, output, point, lazy.branches, outages, controls)
+    network = add_limited_network(model, output, point, lazy.branches, outages, controls, effort.tolerance)
     if screened is not None:
         injection = injections(case, point.readings.power, point.solution.q)[0, 0]
         add_outages_by_injections(model, network, output, screened, point.solution, injection)

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from goc3solve.arrays import Bools, Floats
+from goc3solve.arrays import Bools, Floats, pack, unpack
 from goc3solve.data.case import Case
+from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.lazy_constraints import Readings
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.ac_network import AcNetwork, Controls, add_ac_network, add_shunt_draws
 from goc3solve.formulation.balance import add_balance, add_branch_limits
 from goc3solve.formulation.builder import Builder
-from goc3solve.formulation.dc_flows import DcStart, add_dc_flows
+from goc3solve.formulation.dc_flows import DcStart, add_dc_flows, dc_flows_by_meters
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.outage_penalties import OutageModel
 from goc3solve.formulation.outages import add_outages_by_lodfs
@@ -23,6 +24,7 @@ from goc3solve.security.lodf import with_lodfs
 from goc3solve.security.refinement import Refined, refine
 
 LOADED = 0.6  # of a rating: a limit of the pool's that has more room joins only when a solve breaks it
+_DRIFT = 0.03  # of a rating: how far the change in a DC flow may differ from that in the AC flow, over one solve
 _LEAST_SPEND = 1e-3  # of the consumers' value, and dollars: where next to nothing is spent
 
 
@@ -66,19 +68,39 @@ def secured(case: Case, window: Window, point: Point, carried: OutageModel, tole
 
 
 def add_limited_network(
-    model: Builder, output: Output, point: Point, branches: Bools, outages: OutageModel, controls: Controls
-) -> AcNetwork:
-    """With the limits of `branches`, and of those that are in a pair."""
-    metered, balance = branches.copy(), add_balance(model, output, point.solution)
-    metered[outages.pairs.period, outages.pairs.branch] = True
+    model: Builder, output: Output, point: Point, branches: Bools, outages: OutageModel, controls: Controls,
+    tolerance: float = 0.0,
+) -> AcNetwork:  # fmt: skip
+    """With the limits of `branches`, and of those that are in a pair.
+
+    The DC network nearly doubles a solve's time. AC flows stand in for it if their error is within `tolerance`, a share
+    of the producers' costs. The spend would not do, since a start's overloads can dwarf the solution's.
+    """
+    pairs, metered, balance = outages.pairs, branches.copy(), add_balance(model, output, point.solution)
+    estimated = _drift_cost(model, pairs) < tolerance * point.operation.terms["sum_pr_t_z_p"].sum()
+    metered[pairs.period, pairs.branch] = True
+    if estimated:
+        lost = np.append(model.case.contingencies.branch, -1)[pairs.contingency]
+        metered[pairs.period[lost >= 0], lost[lost >= 0]] = True
     network = add_ac_network(model, balance, point.solution, controls, metered, point.readings.flows)
     add_branch_limits(model, network.meters)
-    if len(outages.pairs):
+    if not len(pairs):
+        return network
+    if estimated:
+        flows = dc_flows_by_meters(model, balance, network.meters, point.loading.flow)
+    else:
         at, draw = point.solution, -model.case.shunts.gs
         flows = add_dc_flows(model, network.ta, balance, output, at.closed, dc_start(model.case, point))
         add_shunt_draws(model, flows.balances, draw, network.vm, network.stepped, at.step)
-        add_outages_by_lodfs(model, network.meters, flows, outages)
+    add_outages_by_lodfs(model, network.meters, flows, outages)
     return network
+
+
+def _drift_cost(model: Builder, pairs: OutagePairs) -> float:
+    """The penalty if every branch in a pair were overloaded by its drift."""
+    period, branch = unpack(np.unique(pack(pairs.period, pairs.branch)))
+    overloads = _DRIFT * model.case.branches.emergency_rating[branch]
+    return float(model.case.overload_price * model.hours[period, 0] @ overloads)
 
 
 def dc_angles(case: Case, point: Point) -> Floats:
@@ -86,6 +108,15 @@ def dc_angles(case: Case, point: Point) -> Floats:
     for periods in topologies(solution.closed):
         network = dc_network(case, solution.closed[periods[0]])
         angle[periods] = network.base_angles(point.operation.injection[periods], solution.during(periods))
+    return angle
+
+
+def balancing_angles(case: Case, point: Point) -> Floats:
+    """The point's own, turned by the DC flows that would carry off its real imbalance."""
+    solution, gap = point.solution, point.operation.gap_p
+    angle, gap = solution.va.copy(), gap - gap.mean(axis=1, keepdims=True)
+    for periods in topologies(solution.closed):
+        angle[periods] -= dc_network(case, solution.closed[periods[0]]).angles(gap[periods])
     return angle
 
 

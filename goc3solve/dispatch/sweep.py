@@ -100,8 +100,8 @@ class _Solves(Seeded[Solved]):
         window, effort = task
         end, hours = 0 if period >= window.periods.start else len(seed.duals) - 1, self.limits.case.hours
         duals = tuple(scaled(seed.duals[end], length / hours[period + end]) for length in hours[window.periods])
-        nearest = np.full(len(duals), end)
-        start = replace(seed.solution.during(nearest), on=window.start.on, closed=window.start.closed)
+        own = {name: getattr(window.start, name) for name in ("on", "closed", "p_on", "reserves")}
+        start = replace(seed.solution.during(np.full(len(duals), end)), **own)
         self.limits.learn_prices(window.periods, duals)
         limits = self.limits.during(window.periods)
         return replace(window, start=window.start if effort.hold_steps else start, limits=limits, duals=duals), effort

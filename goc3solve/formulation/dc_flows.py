@@ -10,7 +10,7 @@ from goc3solve.arrays import Bools, Floats, Ints, positions
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Rows
 from goc3solve.data.graph import islands
-from goc3solve.formulation.balance import Balance
+from goc3solve.formulation.balance import Balance, Metered
 from goc3solve.formulation.builder import Builder, Tier, Values
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.ordering import order_of
@@ -34,6 +34,7 @@ class DcFlows:
     columns: Ints  # (term, period, component)
     weights: Floats
     start: Floats
+    rank: Ints  # by bus, when the columns of its branches are eliminated
     balances: Ints  # rows by (period, bus), to which the caller adds the shunts
 
     def add_to(self, model: Builder, rows: Ints, period: Ints, component: Ints, factor: Values) -> None:
@@ -63,7 +64,18 @@ def add_dc_flows(
     columns[0, :, count:] = balance.dc[0]
     model.add(rows[:, np.append(branches.fr, case.dc_lines.fr)], columns, -weights)
     model.add(rows[:, np.append(branches.to, case.dc_lines.to)], columns, weights)
-    return DcFlows(columns, weights, start.flow, rows)
+    return DcFlows(columns, weights, start.flow, order.dc, rows)
+
+
+def dc_flows_by_meters(model: Builder, balance: Balance, meters: Metered, start: Floats) -> DcFlows:
+    """An estimate that needs no DC network: each metered branch's DC flow leaves its `start` as its AC flow does."""
+    columns, weights = np.full((3, *start.shape), -1), np.ones((3, *start.shape))
+    at, (p_fr, _, p_to, _) = (meters.keys.period, meters.keys.key), meters.start
+    offset = start[at] - (p_fr - p_to) / 2
+    columns[:, *at] = meters.columns[0], meters.columns[2], model.variables(offset, offset)
+    weights[:, *at] = np.array([[0.5], [-0.5], [1.0]])
+    columns[0, :, len(model.case.branches) :] = balance.dc[0]
+    return DcFlows(columns, weights, start, order_of(model).bus, np.full_like(balance.p, -1))
 
 
 def _parts(case: Case, closed: Bools, admittance: Floats, rank: Ints) -> tuple[Ints, Ints, Ints]:

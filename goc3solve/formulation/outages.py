@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from goc3solve.arrays import Floats, Ints, pack, rank_within, unpack
+from goc3solve.data.case import Case
 from goc3solve.data.duals import Rows
 from goc3solve.data.outage_pairs import INTACT, OutagePairs, lost_components
 from goc3solve.data.solution import Solution
@@ -14,7 +15,6 @@ from goc3solve.formulation.balance import Metered
 from goc3solve.formulation.builder import Builder, Keys, Tier
 from goc3solve.formulation.dc_flows import DcFlows
 from goc3solve.formulation.dispatch import Output
-from goc3solve.formulation.ordering import order_of
 from goc3solve.formulation.outage_penalties import OutageModel, add_outage_penalties
 
 
@@ -25,7 +25,7 @@ def add_outages_by_lodfs(model: Builder, meters: Metered, flows: DcFlows, outage
     cells, cell = np.unique(pack(pairs.period, pairs.contingency)[real], return_inverse=True)
     keys, of_pair = Keys(*unpack(cells)), np.full(len(pairs), -1)
     lost, of_pair[real] = lost_components(case)[keys.key], cell
-    rank = _outage_ranks(model, lost, cell, pairs.branch[real])
+    rank = _outage_ranks(case, flows.rank, lost, cell, pairs.branch[real])
     place = model.place(Tier.BUS, rank + rank_within(pack(keys.period, rank)), keys.period)
     before = flows.start[keys.period, lost]
     lost_flow = model.variables(-np.inf, np.inf, place, start=before)
@@ -38,10 +38,10 @@ def add_outages_by_lodfs(model: Builder, meters: Metered, flows: DcFlows, outage
     model.add(rows[real], lost_flow[cell], -pairs.factor[real])
 
 
-def _outage_ranks(model: Builder, lost: Ints, outage: Ints, branch: Ints) -> Ints:
+def _outage_ranks(case: Case, of_bus: Ints, lost: Ints, outage: Ints, branch: Ints) -> Ints:
     """Just after the last bus of an outage's pairs. Earlier, it would join all those buses to each other."""
-    dc, branches, lines = order_of(model).dc, model.case.branches, model.case.dc_lines
-    last = np.maximum(dc[np.append(branches.fr, lines.fr)], dc[np.append(branches.to, lines.to)])
+    branches, lines = case.branches, case.dc_lines
+    last = np.maximum(of_bus[np.append(branches.fr, lines.fr)], of_bus[np.append(branches.to, lines.to)])
     rank = last[lost]
     np.maximum.at(rank, outage, last[branch])
     return rank + 1
