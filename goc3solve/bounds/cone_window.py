@@ -99,7 +99,7 @@ def add_tightened_network(model: Builder, output: Output | None, tightening: Tig
     network = add_cone_network(model, output, tightening.metered, flows, tightening.around)
     add_parallel_ties(model, network)
     if tightening.around is not None:
-        add_current_limits(model, network)
+        add_current_limits(model, network, tightening.around)
         add_cycle_cuts(model, network, tightening.around)
     return network
 
