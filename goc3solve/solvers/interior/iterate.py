@@ -67,7 +67,7 @@ class Iterate:
         _absorb(form.single_row, form.single_value, lower[core:], upper[core:], form.residual(self.x), self.x[core:])
         self.distance = np.where(self.finite, [self.x - form.lower, form.upper - self.x], 1.0)
         self.z = self.finite * np.clip(pressure, mu / self.distance, _OFF_CENTRE * mu / self.distance)
-        self.y[form.cone_rows] = self.z[1, form.cone_slacks]  # a cone has no curvature until its dual is positive
+        self._price_cones()
         self._inverse, self.diagonal = np.empty_like(self.z), np.empty_like(self.x)
         self._damping, self._blockers = np.zeros_like(self.x), (np.empty(self.z.size, np.int64), np.empty(self.z.size))
 
@@ -133,6 +133,11 @@ class Iterate:
         """`x` is the point moved by that step."""
         self.x, self.y = x, self.y + dual * step.dy
         _advance_bounds(self.finite, self.distance, self.z, step.dx, step.dz, primal, dual)
+        self._price_cones()
+
+    def _price_cones(self) -> None:
+        """A cone has no curvature unless its dual is positive, which damped and lengthened steps do not ensure."""
+        self.y[self.form.cone_rows] = self.z[1, self.form.cone_slacks]
 
 
 def _stop_short(change: Floats, length: float, at: Ints, shares: Floats, spared: int, firm: float) -> float:
