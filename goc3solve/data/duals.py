@@ -44,6 +44,7 @@ class Rows(Enum):
     PARALLEL = auto()
     CYCLE = auto()
     CURRENT = auto()
+    JUNCTION = auto()
     # Metered branches: the flows at their ends, and the limits on those
     P_FROM = auto()
     Q_FROM = auto()

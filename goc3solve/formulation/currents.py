@@ -11,7 +11,7 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, Ints, sum_by
 from goc3solve.data.case import Case
-from goc3solve.data.duals import Name, Rows
+from goc3solve.data.duals import Rows
 from goc3solve.data.graph import incidence
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.balance import equipment_reach, flow_reach
@@ -34,11 +34,10 @@ def add_current_limits(model: Builder, network: ConeNetwork, around: Solution) -
     """They hold for any voltages in `around`, and those by Kirchhoff's law are nearly tight there."""
     branches, overloaded = model.case.branches, _add_overloads(model, network)
     _add_limits(model, network, overloaded, Rows.CURRENT, _caps(model.case).loss, branches.initially_closed)
-    for end in range(2):
-        _add_kirchhoff_limits(model, network, overloaded, end, _currents(model.case, around))
+    _add_kirchhoff_limits(model, network, overloaded, _currents(model.case, around))
 
 
-def _add_limits(model: Builder, network: ConeNetwork, overloaded: Ints, name: Name, loss: Floats, where: Bools) -> Ints:
+def _add_limits(model: Builder, network: ConeNetwork, overloaded: Ints, name: Rows, loss: Floats, where: Bools) -> Ints:
     """Rows by (period, branch): at most that `loss`, and what any excess adds. They count in units of excess."""
     case, caps, balance = model.case, _caps(model.case), network.balance
     branches, rating = case.branches, np.maximum(case.branches.rating, 1e-6)
@@ -51,27 +50,40 @@ def _add_limits(model: Builder, network: ConeNetwork, overloaded: Ints, name: Na
     return rows
 
 
-def _add_kirchhoff_limits(model: Builder, network: ConeNetwork, overloaded: Ints, end: int, currents: Floats) -> None:
-    """A negative impedance makes power by burning it. Its current is at most the sum of the others at its bus.
+def _add_kirchhoff_limits(model: Builder, network: ConeNetwork, overloaded: Ints, currents: Floats) -> None:
+    """A negative impedance makes power by burning it. Its current is at most the sum of the others at one of its buses.
 
     By Cauchy, the square of that sum is at most the sum of each square over its share, for any shares.
     """
     case, caps, balance = model.case, _caps(model.case), network.balance
     branches, impedance = case.branches, np.hypot(case.branches.r, case.branches.x)
-    bus, negative = (branches.fr, branches.to)[end], branches.initially_closed & (np.minimum(branches.r, branches.x) < 0)
-    chosen, ends = np.flatnonzero(negative), incidence(len(case.buses), branches.fr, branches.to) != 0
-    row, other = ends.tocsr()[bus[chosen]].nonzero()
-    own, other = (each[(chosen[row] != other) & branches.initially_closed[other]] for each in (chosen[row], other))
+    negative, bus, own, other = _junctions(case)
     stepped_up = np.where(branches.fr[other] == bus[own], 1 / branches.tm_lb[other], 1.0)
     sizes, rest = stepped_up * currents[:, other] + _SLIGHT_CURRENT, _other_currents(case)[bus]
-    ratio = branches.tm_ub if end == 0 else 1.0  # of its series current to that at its bus
+    ratio = np.where(bus == branches.fr, branches.tm_ub, 1.0)  # of its series current to that at its bus
     per_size = impedance * ratio**2 * (sum_by(own, sizes, len(branches)) + rest)
-    rows = _add_limits(model, network, overloaded, (Rows.CURRENT, end), per_size * rest, negative)
+    rows = _add_limits(model, network, overloaded, Rows.JUNCTION, per_size * rest, negative)
     per_loss = (per_size / caps.slope)[:, own] * stepped_up**2 / (sizes * impedance[other])
     model.add(rows[:, own], network.series.loss[:, other], -per_loss)
     # Imbalance is one more current. Up to the cap, it adds at most twice the cap times itself to the square.
     per_imbalance = 2 * np.sqrt(caps.loss * impedance) * ratio / case.buses.vm_lb[bus]
     model.add(rows, np.concatenate([balance.deficit, balance.surplus])[..., bus], -per_imbalance / caps.slope)
+
+
+@lru_cache(maxsize=1)
+def _junctions(case: Case) -> tuple[Bools, Ints, Ints, Ints]:
+    """By branch, whether it is negative, and its end with less equipment. Then each such, with each neighbour there.
+
+    That end is a three-winding transformer's star point, or lies between a series capacitor and its line.
+    """
+    branches, closed = case.branches, case.branches.initially_closed
+    rest = _other_currents(case)
+    bus = np.where(rest[branches.fr] < rest[branches.to], branches.fr, branches.to)
+    negative = closed & (np.minimum(branches.r, branches.x) < 0)
+    row, other = (incidence(len(case.buses), branches.fr, branches.to) != 0).tocsr()[bus[negative]].nonzero()
+    own = np.flatnonzero(negative)[row]
+    neighbours = (own != other) & closed[other]
+    return negative, bus, own[neighbours], other[neighbours]
 
 
 def _currents(case: Case, at: Solution) -> Floats:

@@ -95,12 +95,24 @@ def test_the_relaxation_burns_no_more_power_than_a_current_can(rating):
     assert proven_gap(case) < 2e-3
 
 
+def test_a_negative_resistance_makes_no_power_that_its_neighbour_does_not_burn():
+    case = two_buses(price=1000.0)
+    case.bus("star")
+    case.line("winding", "a", "star", r=0.004, x=0.06, mva_ub_nom=5.0)
+    case.line("negative winding", "star", "b", r=-0.002, x=-0.005, mva_ub_nom=5.0)
+    assert proven_gap(case) < 1e-4
+
+
 def meshed_case(seed):
-    """With a tap, a shifter, parallel branches, tight ratings, negative bids, and cheap or dear overloads."""
+    """With a tap, a shifter, parallel branches, a series capacitor, tight ratings and negative bids.
+
+    Overloads are cheap or dear.
+    """
     document = random_case(seed, buses=4, devices=2, periods=2)
     lines, shifter = document["network"]["ac_line"], document["network"]["two_winding_transformer"][1]
     lines.append(lines[2] | {"uid": "twin", "fr_bus": lines[2]["to_bus"], "to_bus": lines[2]["fr_bus"], "x": 0.1})
     lines.append(lines[1] | {"uid": "chord", "fr_bus": "bus 0", "mva_ub_nom": 0.05})
+    lines[0]["x"] *= -1 if seed % 5 < 2 else 1
     if seed % 2:
         shifter["ta_lb"] = shifter["ta_ub"] = shifter["initial_status"]["ta"]
     document["network"]["violation_cost"]["s_vio_cost"] = (500.0, 2e4, 1e6)[seed % 3]

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from helpers import (
     SEEDS,
+    VALLEY,
     built,
     context,
     market,
@@ -17,8 +18,8 @@ from random_case import random_case
 import goc3solve
 from goc3solve.data.document import DEVICES
 from goc3solve.data.read_case import parse_case
-from goc3solve.dispatch.ac_window import Effort, _with_dc_angles, solve_window
-from goc3solve.dispatch.point import measure
+from goc3solve.dispatch.ac_window import Effort, _turned, solve_window
+from goc3solve.dispatch.point import balancing_angles, dc_angles, measure
 from goc3solve.dispatch.prices import Prices
 from goc3solve.dispatch.repair import fitted_reserves, repair
 from goc3solve.dispatch.windows import make_windows
@@ -51,7 +52,8 @@ def test_a_cold_start_takes_dc_angles_unless_they_drive_a_huge_flow(tie, turned)
     case = built(builder)
     start = replace(blank_solution(case), on=case.devices.on_ub, p_on=np.ones((1, 2)))
     (window,) = make_windows(case, start, Commitment.of(case, start.on), [case.horizon], None)
-    point = _with_dc_angles(case, window, measure(case, window, start))
+    flat = measure(case, window, start)
+    point = _turned(case, window, flat, dc_angles(case, flat))
     assert point.solution.va.any() == turned and point.operation.flows.apparent.max() < 1.1
 
 
@@ -122,3 +124,15 @@ def test_a_reserve_zone_joins_a_solve_once_it_runs_short(demand, modelled):
     solved = solve_window(context(case), window, Effort())
     assert evaluate(case, repair(case, solved.solution)).z == pytest.approx(9000 * min(demand, 4.5), rel=1e-6)
     assert Prices.of(case, solved.duals).active.any() == modelled
+
+
+def test_turning_the_angles_carries_off_most_of_a_redispatch():
+    case = goc3solve.read_case(VALLEY)
+    start = repair(case, replace(blank_solution(case), on=case.devices.on_ub))
+    (window,) = make_windows(case, start, Commitment.of(case, start.on), [slice(9, 10)], None)
+    solution = solve_window(context(case), window, Effort()).solution
+    p_on = solution.p_on.copy()
+    p_on[0, np.flatnonzero(case.devices.is_producer)[[0, -1]]] += 0.1, -0.1
+    moved = measure(case, window, replace(solution, p_on=p_on))
+    turned = measure(case, window, replace(moved.solution, va=balancing_angles(case, moved)))
+    assert abs(turned.operation.gap_p).sum() < 0.2 * abs(moved.operation.gap_p).sum()

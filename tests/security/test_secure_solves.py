@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from random_case import random_case
 
 import goc3solve
+from goc3solve.data.duals import Rows
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch import ac_window
@@ -134,3 +135,13 @@ def test_remembered_ptdfs_are_the_networks(monkeypatch):
         branches = rng.permutation(len(case.branches))[:count]
         found = ptdf.sparse_ptdfs(network, branches).toarray()
         assert found == pytest.approx(dense[branches], abs=ptdf.SMALL_FACTOR / 2)
+
+
+def test_a_rough_solve_does_without_the_dc_network_only_where_overloads_are_cheap(insecure):
+    case, window = insecure
+    case = replace(case, overload_price=case.overload_price / 5)
+    exact, rough = (solve_window(context(case), window, effort) for effort in (Effort(), ac_window.ROUGH))
+    assert Rows.DC_BALANCE in exact.duals[0] and Rows.PAIR_FLOW in rough.duals[0]
+    assert (Rows.DC_BALANCE in rough.duals[0]) == (case.overload_price > PRICES[0])
+    slack = tolerances(measure(case, window, exact.solution), ac_window.PASSING.tolerance).sum()
+    assert score(case, window, rough.solution) > score(case, window, exact.solution) - slack

@@ -122,3 +122,10 @@ def test_the_cones_of_limits_are_not_held_back_like_voltages(solved):
     form = StandardForm(replace(solved, matrix=matrix, curves=(*curves, cone), **grown))
     assert form.curved.any() and not form.curved[form.original[columns:]].any()
     assert form.unsafe_violation(np.ones(rows + 1)) == rows
+
+
+def test_a_cone_keeps_its_curvature_whatever_a_step_does_to_its_dual():
+    form = StandardForm(period_problem(goc3solve.read_case(VALLEY), 9, cone=True))
+    point = Iterate(form, form.start, 0 * form.target, 1e-3, warm=False)
+    point.advance(point.x, Step(0 * point.x, -10 * abs(point.y), 0 * point.z, 1.0, 1.0), 1.0, 1.0)
+    assert len(form.cone_rows) and (point.y[form.cone_rows] > 0).all()
