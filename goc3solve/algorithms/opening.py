@@ -58,7 +58,8 @@ def _rough_optimum(pricing: Pricing, settings: Solution, budget: Deadline) -> Op
 def _start_sampling(run: Run, base: Solution, seeds: Seeds, budget: Deadline) -> Activity:
     """On a large grid, AC solves of single periods lend their points, prices and limits.
 
-    Pricing waits for the first few, but no longer than it has taken so far: slow ones seldom tell much.
+    Pricing waits for the first few, but no longer than it has taken so far: slow ones seldom tell much. With workers
+    enough to solve every period meanwhile, they are the first AC answer too.
     """
     case, scheduler, least = run.case, run.scheduler, run.policy.sampled_periods
     patience, limit = budget.share(0.3, budget.elapsed), run.deadline.share(0.5, run.policy.sampling * budget.elapsed)
@@ -67,7 +68,10 @@ def _start_sampling(run: Run, base: Solution, seeds: Seeds, budget: Deadline) ->
         if shortest_window(case) == 1 and 0 < 2 * least < case.periods:
             with scheduler.stage("rough dispatch") as entry:
                 solver = dispatcher(run)
-                entry["periods"] = len(solver.solve(solver.windows(base, None, 1), ROUGH, limit, seeds))
+                parts = solver.solve(solver.windows(base, None, 1), ROUGH, limit, seeds)
+                entry["periods"] = len(parts)
+            if len(parts) == case.periods:
+                run.best.keep(solver.assemble(base, None, parts))
 
     sampling, wanted = scheduler.start(sample), max(min(scheduler.size, case.periods) // 2, least)
     scheduler.wait(lambda: len(seeds) >= wanted or sampling.ended or not patience.left)

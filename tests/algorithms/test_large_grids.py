@@ -135,3 +135,11 @@ def test_the_periods_in_which_a_losing_trial_gained_are_kept(running):
     part = salvage(run.case, plan, trial)
     assert trial.z < plan.z < best.z and (part.on == best.solution.on).all()
     assert part.gain == pytest.approx(best.z - plan.z, abs=0.1)
+
+
+def test_with_a_worker_for_each_period_the_rough_solves_are_the_first_ac_answer(tmp_path, monkeypatch):
+    monkeypatch.setattr("goc3solve.dispatch.windows._FEW_BUS_PERIODS", 1)
+    result, log = solve_logged(two_plants(6), tmp_path, workers=12)
+    early = log[: log.index(stages(log, "first dispatch")[0])]
+    first, *_, rough = stages(early, "save")
+    assert first["z"] < rough["z"] - 100 and rough["z"] == pytest.approx(result.z, abs=0.01 * result.spend)
