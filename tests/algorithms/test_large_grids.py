@@ -109,7 +109,7 @@ def test_the_first_prices_are_corrected_by_ac_solves_and_48_workers_end_no_lower
     monkeypatch.setattr("goc3solve.dispatch.windows._FEW_BUS_PERIODS", 1)
     (few, _), (many, log) = (solve_logged(two_plants(6), tmp_path, gap=1e-4, workers=count) for count in (2, 48))
     assert stages(log, "prices")[1]["samples"] >= 3 and stages(log, "period bounds")[0]["solved"] == 6
-    assert many.z >= few.z - 0.1 and many.reason == "gap reached"
+    assert many.z >= few.z - 1e-4 * few.spend and many.reason == "gap reached"
 
 
 @pytest.mark.parametrize(("size", "step"), [(0.5, 1), (1e-6, 0)])
