@@ -33,6 +33,9 @@ class Policy:
     pricing: float = 0.5  # of a dive's time, which can use any amount, and gets the rest
     quick_dive: float = 0.35  # of the longest time that pricing has taken: a grid's error would undo a finer one
     least_dive_seconds: float = 1.6
+    poor_dive: float = 0.02  # of the producers' costs, above the relaxation's: an AC pass would be wasted on it
+    more_care: float = 3.0  # times the seconds, for the next dive
+    most_care: float = 9.0
     drift: float = 1e-3  # of the spend: a plan that has gained no more by its dispatch alone keeps its prices
     milp_seconds: float = 3.0  # many small neighbourhoods gain fastest
     milp_growth: float = 1.6  # after a fruitless search

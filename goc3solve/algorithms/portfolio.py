@@ -49,7 +49,7 @@ class Portfolio:
     @property
     def resting(self) -> bool:
         """Whether no move is running, and none can start."""
-        return all(activity.ended for activity in self._running) and not self._startable()
+        return not (self._under_way() or self._startable())
 
     def awake(self) -> list[Move]:
         least = self.policy.waking * least_gain(self._z())
@@ -71,14 +71,17 @@ class Portfolio:
             self.scheduler.cancel(activity)
         self._running.clear()
 
+    def _under_way(self) -> list[Move]:
+        return [move for activity, move in self._running.items() if not activity.ended]
+
     def _startable(self) -> list[Move]:
-        running, copies = list(self._running.values()), max(self.scheduler.size // self.policy.workers_per_copy, 1)
+        running, copies = self._under_way(), max(self.scheduler.size // self.policy.workers_per_copy, 1)
         free = [move for move in self.awake() if running.count(move) < (copies if move.copies else 1)]
         return [move for move in free if move.possible()]
 
     def _next(self) -> Move | None:
         """The best move, if a worker is idle or it promises more than all that are running."""
-        running = list(self._running.values())
+        running = self._under_way()
         move = max(self._startable(), key=lambda move: (-running.count(move), move.rate), default=None)
         return move if move and (self.scheduler.idle or all(move.rate > other.rate for other in running)) else None
 

@@ -35,6 +35,7 @@ class Pricing:
         )
         self._last: tuple[Optimum, Plan, list[int]] | None = None  # with the plan and the trials behind it
         self._lock, self._longest = Lock(run.scheduler), 0.0
+        self._care = 1.0  # times the quickest dive's seconds
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
@@ -60,20 +61,38 @@ class Pricing:
         return optimum
 
     def dive(self, optimum: Optimum, plan: Plan, error: float, budget: Deadline) -> Candidate:
-        """Half of the time fixes the statuses, and the rest settles their dispatch to that `error`, and backtracks."""
-        root, settings = optimum.generation, self.run.settings.heuristics
-        quick = max(self.policy.quick_dive * self._longest, self.policy.least_dive_seconds)
-        longest = quick if len(self.run.case.branches) else np.inf
-
-        def settle(generation: ColumnGeneration) -> float:
-            progress = generation.settle(error, budget.share(0.5, longest / 2), root.settings.rounds // 2)
-            return np.inf if progress is None else generation.expected_cost()
-
+        """On a grid it is quick. If its haste costs much, it is repeated with more time, which later dives get too."""
+        root, policy = optimum.generation, self.policy
+        quick = max(policy.quick_dive * self._longest, policy.least_dive_seconds)
+        quick = quick if len(self.run.case.branches) else np.inf
         with self.run.scheduler.stage("rounding") as entry:
-            integral = dived(root, settings, budget.share(0.5, longest))
-            integral, cost = backtracked(root, integral, settle, settings, budget.share(1.0, longest))
+            integral, cost, hurried = self._dive_within(root, error, quick * self._care, budget)
+            poor = root.expected_cost() + policy.poor_dive * root.turnover
+            while (
+                hurried and cost > poor and policy.more_care * self._care <= min(policy.most_care, budget.left / quick)
+            ):
+                self._care *= policy.more_care
+                other, lower, hurried = self._dive_within(root, error, quick * self._care, budget)
+                integral, cost = (other, lower) if lower < cost else (integral, cost)
             entry["predicted"] = gain = optimum.cost_of(plan) - cost
         return Candidate(integral.must, integral.outputs(), gain)
+
+    def _dive_within(
+        self, root: ColumnGeneration, error: float, seconds: float, budget: Deadline
+    ) -> tuple[ColumnGeneration, float, bool]:
+        """So many `seconds` fix the statuses, and as many settle their dispatch to that `error`, and backtrack.
+
+        Also returns their cost, and whether the time was short.
+        """
+        settings, fixing = self.run.settings.heuristics, budget.share(0.5, seconds)
+
+        def settle(generation: ColumnGeneration) -> float:
+            progress = generation.settle(error, budget.share(0.5, seconds / 2), root.settings.rounds // 2)
+            return np.inf if progress is None else generation.expected_cost()
+
+        integral = dived(root, settings, fixing)
+        hurried = fixing.left < fixing.elapsed
+        return *backtracked(root, integral, settle, settings, budget.share(1.0, seconds)), hurried
 
     def _much_the_same(self, then: Plan, now: Plan) -> bool:
         same = all((getattr(then.solution, name) == getattr(now.solution, name)).all() for name in ("on", "closed"))
