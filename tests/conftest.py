@@ -8,6 +8,7 @@ from helpers import ROOT, THREE_BUSES, VALLEY, market, run_cli
 from hypothesis import HealthCheck, Phase, settings
 
 import goc3solve
+from goc3solve.algorithms.policy import Policy, Settings
 from goc3solve.data.case import DIVISION_HOURS
 from goc3solve.runtime.task import execute
 from goc3solve.runtime.virtual_pool import VirtualPool
@@ -32,13 +33,17 @@ def pytest_configure(config):
 
 @pytest.fixture(autouse=True, scope="session")
 def in_process():
-    """The API's workers are simulated in this process, which spares each test their start. Commands have real ones."""
+    """The API's workers are simulated in this process, which spares each test their start. Commands have real ones.
+
+    Their search gives up sooner too: on such small cases, later tries only repeat the first.
+    """
 
     def open_pool(case, options, deadline):
         return VirtualPool(options.workers or 2, partial(execute, case, options.backends))
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("goc3solve.algorithms.run.open_pool", open_pool)
+        patch.setattr("goc3solve.algorithms.run.Settings", partial(Settings, Policy(search_patience=2)))
         yield
 
 

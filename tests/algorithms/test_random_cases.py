@@ -17,7 +17,7 @@ def test_every_algorithm_is_feasible_and_below_both_bounds(tmp_path, seed):
     periods, coupled = (goc3solve.bound(case, method=method, timeout=3).bound for method in ("periods", "coupled"))
     assert coupled <= periods + 1e-6 * abs(periods)
     for algorithm in ("anytime", "tailored", "basic"):
-        result = goc3solve.solve(case, timeout=3, algorithm=algorithm, log=tmp_path / "log")
+        result = goc3solve.solve(case, timeout=2, algorithm=algorithm, log=tmp_path / "log")
         scored = evaluate(case, result.solution, allow_switching=False)
         assert scored.feasible and scored.z == pytest.approx(result.z) and scored.z <= coupled
         assert stages(read_log(tmp_path / "log"), "warning") == []
