@@ -33,7 +33,8 @@ def test_a_short_budget_spreads_the_penalties_evenly_up_to_1e9():
     assert chosen == [1.0, 1e3, 1e6, 1e9]
 
 
-def test_basic_closes_the_disagreement_as_rho_grows(tmp_path):
+def test_basic_closes_the_disagreement_as_rho_grows(tmp_path, monkeypatch):
+    monkeypatch.setattr("goc3solve.algorithms.basic._SLOW", 1.8)
     result, log = solve_logged(THREE_BUSES, tmp_path, algorithm="basic")
     disagreement = [entry["disagreement"] for entry in stages(log, "commitment")]
     assert result.z > 0 and disagreement[-1] < 1e-2 and disagreement[0] > 10

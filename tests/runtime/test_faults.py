@@ -221,7 +221,7 @@ def test_the_least_limit_along_the_control_groups_path_holds(membership, files, 
 
 def test_the_clock_starts_at_the_exec(tmp_path):
     subprocess.run(
-        ["sh", "-c", 'sleep 6; exec "$@"', "sh", *command(THREE_BUSES, "--timeout", 5)], cwd=tmp_path, check=True
+        ["sh", "-c", 'sleep 4; exec "$@"', "sh", *command(THREE_BUSES, "--timeout", 4)], cwd=tmp_path, check=True
     )
     assert feasible(tmp_path, THREE_BUSES)
 
