@@ -43,7 +43,9 @@ def in_process():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("goc3solve.algorithms.run.open_pool", open_pool)
-        patch.setattr("goc3solve.algorithms.run.Settings", partial(Settings, Policy(search_patience=2)))
+        patch.setattr(
+            "goc3solve.algorithms.run.Settings", partial(Settings, Policy(search_patience=2, round_seconds=3))
+        )
         yield
 
 
