@@ -7,8 +7,8 @@ import numpy as np
 
 from goc3solve.converters.grid import Grid
 from goc3solve.converters.notes import Notes
-from goc3solve.converters.records import plain
 from goc3solve.converters.sheet import Column
+from goc3solve.converters.table_file import plain
 from goc3solve.data.document import DEVICES, CaseBuilder, Item
 from goc3solve.data.errors import InputError
 

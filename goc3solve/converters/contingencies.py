@@ -1,31 +1,21 @@
 """Which outages a case holds: all, none, or those of a list. One that would split the grid is left out."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from goc3solve.converters.grid import bus_uid
 from goc3solve.converters.notes import Notes
-from goc3solve.converters.records import plain, whole
-from goc3solve.converters.sheet import text_rows
+from goc3solve.converters.table_file import TableFile, plain, whole
 from goc3solve.data.document import CaseBuilder, Item
 from goc3solve.data.errors import InputError
-from goc3solve.data.files import read_text, reading
+from goc3solve.data.files import reading
 from goc3solve.data.graph import bridges
 
 _HEADINGS = {
-    "uid",
-    "branch",
-    "branches",
-    "line",
-    "component",
-    "contingency",
-    "outage",
-    "name",
-    "from",
-    "frombus",
-    "fbus",
-}
+    "uid", "branch", "branches", "line", "component", "contingency", "outage", "name", "from", "frombus", "fbus",
+}  # fmt: skip
 
 
 def radial_branches(network: Item) -> set[str]:
@@ -48,7 +38,7 @@ def add_listed_contingencies(case: CaseBuilder, path: Path) -> None:
     """A row names a branch by its uid, or by the numbers of its two buses."""
     branches = [branch for kind in ("ac_line", "two_winding_transformer", "dc_line") for branch in case.network[kind]]
     with reading(path):
-        rows = text_rows(read_text(path))
+        rows = [(line, names) for line, cells in TableFile.read(path).rows if (names := _names(cells))]
         header = max((k for k, (_, cells) in enumerate(rows) if plain(cells[0]) in _HEADINGS), default=-1)
         if not (listed := [uid for line, cells in rows[header + 1 :] for uid in _named(branches, line, cells)]):
             raise InputError("names no branch; for no contingencies, give 'none'")
@@ -61,6 +51,12 @@ def drop_splitting_contingencies(document: Item, notes: Notes) -> None:
     if splitting := [outage["uid"] for outage in outages if outage["components"][0] in radial]:
         notes.dropped("contingencies that would split the grid", *splitting)
         outages[:] = [outage for outage in outages if outage["uid"] not in splitting]
+
+
+def _names(cells: list[str]) -> list[str]:
+    """A list is often typed, with remarks after # and with spaces between two buses."""
+    parts = re.split(r"\t|(?<=\d) +(?=\d)", "\t".join(cells).partition("#")[0])
+    return [name for part in parts if (name := part.strip(" '"))]
 
 
 def _named(branches: list[Item], line: int, cells: list[str]) -> list[str]:

@@ -1,12 +1,13 @@
 """From a user's files to a case that is known to be readable."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
+import numpy as np
 import orjson
 
-from goc3solve.converters.carry_over import carry_over
+from goc3solve.converters.carry_over import carry_over, forbid_sudden_stops
 from goc3solve.converters.contingencies import add_contingencies, add_listed_contingencies, drop_splitting_contingencies
 from goc3solve.converters.network_case import MOST_PERIODS, network_case
 from goc3solve.converters.notes import Notes
@@ -57,7 +58,8 @@ def convert(request: Request) -> Conversion:
     elif chosen != "none":
         add_listed_contingencies(case, Path(chosen))
     if request.after:
-        carry_over(case.document, *request.after, notes)
+        carry_over(case.document, *request.after, _last_period(request.after[0], case, notes), notes)
+    forbid_sudden_stops(case)
     drop_splitting_contingencies(case.document, notes)
     with reading(source):
         return Conversion(held_case(case.document), notes.lines())
@@ -72,21 +74,35 @@ def _from_folder(request: Request, notes: Notes) -> CaseBuilder:
     hours = DIVISION_HOURS[division] if division else [1.0] * count
     if request.hours not in (None, sum(hours)):
         raise InputError(f"hours: division {division} has {sum(hours):g}, not {count}")
-    start, following = _moment(request.start), _end(request.after[0]) if request.after else None
-    if start and following and start != following:
-        notes.assumed(f"the case follows the earlier one, though that ends at {following:%Y-%m-%d %H:%M}")
-    return folder_case(request.source, start or following, hours, request.penalties, bool(request.after), notes)
+    start = _moment(request.start) or (_stamp(request.after[0], "stop") if request.after else None)
+    return folder_case(request.source, start, hours, request.penalties, bool(request.after), notes)
+
+
+def _last_period(earlier: Case, case: CaseBuilder, notes: Notes) -> int:
+    """The earlier case's period that ends where this one begins. What follows it was only a look ahead."""
+    began, start = _stamp(earlier, "start"), _moment(case.network["general"].get("timestamp_start"))
+    if began is None or start is None:
+        return earlier.periods - 1
+    if began.tzinfo is None or start.tzinfo is None:
+        began, start = began.replace(tzinfo=None), start.replace(tzinfo=None)
+    hours = (start - began) / timedelta(hours=1)
+    if len(ending := np.flatnonzero(np.isclose(earlier.ends, hours))):
+        return int(ending[0])
+    if 0 < hours < earlier.ends[-1]:
+        raise InputError(f"from: {start:%Y-%m-%d %H:%M} lies within a period of the earlier case")
+    ended = began + timedelta(hours=earlier.ends[-1])
+    notes.assumed(f"the case follows the earlier one, though that ends at {ended:%Y-%m-%d %H:%M}")
+    return earlier.periods - 1
 
 
 def _moment(given: str | date | None) -> datetime | None:
     try:
-        return None if given is None else datetime.fromisoformat(str(given).strip()).replace(tzinfo=None)
+        return None if given is None else datetime.fromisoformat(str(given).strip())
     except ValueError:
         raise InputError(
             f"from: {given!r} is not a date such as 2020-07-06, or a time such as 2020-07-06T13:00"
         ) from None
 
 
-def _end(case: Case) -> datetime | None:
-    stop = orjson.loads(case.source)["network"]["general"].get("timestamp_stop") if case.source else None
-    return _moment(stop)
+def _stamp(case: Case, end: str) -> datetime | None:
+    return _moment(orjson.loads(case.source)["network"]["general"].get(f"timestamp_{end}") if case.source else None)

@@ -18,14 +18,22 @@ _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
 }  # fmt: skip
 _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": 1.0, "false": 0.0}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-_BLOCKS = "if", "for", "while", "switch", "try"
-_ENDS = "end", "endif", "endfor", "endwhile", "endswitch", "endfunction"
+_BLOCKS = "if", "for", "while", "switch", "try", "parfor", "spmd", "do", "unwind_protect"
+_ENDS = "end", "endif", "endfor", "endwhile", "endswitch", "endfunction", "end_try_catch", "end_unwind_protect", "until"
+_SIDE_EFFECTS = {"eval", "evalc", "evalin", "assignin", "feval", "run", "source"}
+_FAULTS = ValueError, IndexError, TypeError, RecursionError
 
 
 class Script:
-    """`listers` are functions whose only job is to return named numbers; `definers` set all of those at once."""
+    """`listers` are functions whose only job is to return named numbers; `definers` set all of those at once.
 
-    def __init__(self, text: str, listers: dict[str, dict[str, int]], definers: tuple[str, ...]) -> None:
+    A field that is not among the `needed` ones is None if it cannot be worked out.
+    """
+
+    def __init__(
+        self, text: str, listers: dict[str, dict[str, int]], definers: tuple[str, ...], needed: set[str]
+    ) -> None:
+        self._needed, self._open_ifs = needed, list[int]()  # by their lines
         self.variables: Struct = {}
         self.outputs: list[str] = []
         self._tokens, self._listers, self._definers = Tokens(text), listers, definers
@@ -40,10 +48,12 @@ class Script:
                 return
             try:
                 self._statement()
-            except (ValueError, IndexError, TypeError, RecursionError) as error:
+            except _FAULTS as error:
                 cause = str(error) if isinstance(error, InputError) else "its sizes or types do not fit"
                 line = tokens.line if isinstance(error, InputError) else first.line
                 raise InputError(f"line {line}: cannot be worked out, as {cause}: {tokens.quote(line)}") from None
+        if self._open_ifs and first.kind == "eof":
+            raise InputError(f"line {self._open_ifs[-1]}: this 'if' has no 'end'")
 
     def _statement(self) -> None:
         tokens, first = self._tokens, self._tokens.take()
@@ -51,10 +61,13 @@ class Script:
             names = re.findall(r"\w+|=", " ".join(token.text for token in tokens.rest_of_statement()))
             self.outputs = names[: names.index("=")] if "=" in names else []
         elif first.text == "if":
-            if not np.all(self._numeric(self._expression())):
-                self._skip_branch(("else", "elseif"))
-        elif first.text in ("else", "elseif"):
-            self._skip_branch(())
+            self._open_ifs.append(first.line)
+            self._enter_true_branch()
+            return
+        elif first.text in ("else", "elseif", *_ENDS) and self._open_ifs:
+            if first.text not in _ENDS:
+                self._skip_branch(())
+            self._open_ifs.pop()
         elif first.text in self._definers:
             self.variables |= {name: _matrix(k) for names in self._listers.values() for name, k in names.items()}
         elif first.text == "[":
@@ -66,27 +79,57 @@ class Script:
         if first.text not in END_OF_STATEMENT and tokens.peek().text not in END_OF_STATEMENT:
             raise InputError(f"{tokens.take().text!r} is not understood there")
 
-    def _skip_branch(self, until: tuple[str, ...]) -> None:
-        depth = 0
-        while words := self._tokens.next_statement():
-            if not depth and words[0].text == "elseif" and until:
-                raise InputError("'elseif' needs MATLAB")
-            if not depth and words[0].text in (*_ENDS, *until):
+    def _enter_true_branch(self) -> None:
+        while not self._holds():
+            if (found := self._skip_branch(("else", "elseif"))) in _ENDS:
+                self._open_ifs.pop()
+            if found != "elseif":
                 return
-            depth += (words[0].text in _BLOCKS) - (words[0].text in _ENDS)
+
+    def _holds(self) -> bool:
+        value, following = self._numeric(self._expression()), self._tokens.peek()
+        if following.text not in END_OF_STATEMENT and following.kind != "name":
+            raise InputError(f"{self._tokens.take().text!r} is not understood there")
+        if np.isnan(value).any():
+            raise InputError("NaN is neither true nor false")
+        return bool(value.size and value.all())
+
+    def _skip_branch(self, until: tuple[str, ...]) -> str:
+        """Up to the end of the block or one of those words, which it returns. After a point, a word is a field."""
+        tokens, depth, before = self._tokens, 0, ""
+        while (token := tokens.take()).kind != "eof":
+            if not tokens.depth and before != ".":
+                if not depth and token.text in (*_ENDS, *until):
+                    return token.text
+                depth += (token.text in _BLOCKS) - (token.text in _ENDS)
+            before = token.text
+        raise InputError(f"the 'if' of line {self._open_ifs[-1]} has no 'end'")
 
     def _list_constants(self) -> None:
-        words = [token.text for token in self._tokens.rest_of_statement(1) if token.text not in (",", "(", ")")]
+        words = [token.text for token in self._tokens.rest_of_statement() if token.text not in (",", "(", ")")]
         if words[-3:-1] != ["]", "="] or words[-1] not in self._listers:
             raise InputError("it calls a function; save the case with savecase")
         self.variables |= {name: _matrix(k) for name, k in zip(words[:-3], self._listers[words[-1]].values())}
 
     def _assign(self, name: str) -> None:
-        tokens, holder = self._tokens, self.variables
+        tokens, holder, path = self._tokens, self.variables, [name]
         while tokens.accept("."):
             holder, name = holder.setdefault(name, {}), tokens.take().text
+            path.append(name)
             if not isinstance(holder, dict):
                 raise InputError(f"'{name}' is a field of something that has none")
+        try:
+            self._store(holder, name)
+        except _FAULTS:
+            if len(path) == 1 or self._needed & {*path} or not name.isidentifier():
+                raise
+            tokens.rest_of_statement()
+            if tokens.depth or tokens.names & _SIDE_EFFECTS:
+                raise
+            holder[name], self._lengths = None, []
+
+    def _store(self, holder: Struct, name: str) -> None:
+        tokens = self._tokens
         if tokens.peek().text == "(" and name in holder:
             table = self._numeric(holder[name]).copy()
             index = self._indices(table)
@@ -202,6 +245,8 @@ class Script:
             self._lengths.pop()
             if not ((given >= 1) & (given <= length) & (given == given.round())).all():
                 raise InputError("an index lies outside its table")
+            if len(given) > 1 and (given == 1).all():
+                raise InputError("an index may be a logical mask")
             return given.astype(int) - 1
 
         self._tokens.expect("(")
@@ -236,7 +281,7 @@ class Script:
     @staticmethod
     def _numeric(value: Any) -> Floats:
         if not isinstance(value, np.ndarray):
-            raise InputError("it takes text or a structure for a number")
+            raise InputError("it takes text or a structure for a number, or a field that needs MATLAB")
         return value
 
 

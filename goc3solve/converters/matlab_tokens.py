@@ -29,6 +29,8 @@ class Tokens:
         self._text, self._at, self._lines_passed = _without_block_comments(text), 0, 1
         self._next: Token | None = None
         self._after_value, self.line = False, 1  # that of the last token taken
+        self.depth = 0  # the brackets that are open
+        self.names: set[str] = set()  # all that have been read
 
     def peek(self) -> Token:
         self._next = self._next or self._scan()
@@ -36,7 +38,7 @@ class Tokens:
 
     def take(self) -> Token:
         token, self._next = self.peek(), None
-        self.line = token.line
+        self.line, self.depth = token.line, self.depth + (token.text in _OPENERS) - (token.text in _CLOSERS)
         return token
 
     def accept(self, text: str) -> bool:
@@ -46,19 +48,11 @@ class Tokens:
         if not self.accept(text):
             raise InputError(f"{text!r} is missing")
 
-    def rest_of_statement(self, depth: int = 0) -> list[Token]:
-        """`depth` counts the brackets that are open already."""
+    def rest_of_statement(self) -> list[Token]:
         found = list[Token]()
-        while self.peek().kind != "eof" and (depth > 0 or self.peek().text not in END_OF_STATEMENT):
+        while self.peek().kind != "eof" and (self.depth > 0 or self.peek().text not in END_OF_STATEMENT):
             found.append(self.take())
-            depth += (found[-1].text in _OPENERS) - (found[-1].text in _CLOSERS)
         return found
-
-    def next_statement(self) -> list[Token]:
-        """Empty at the end of the file."""
-        while self.peek().kind != "eof" and self.peek().text in END_OF_STATEMENT:
-            self.take()
-        return self.rest_of_statement()
 
     def plain_row(self) -> list[float] | None:
         """A line of numbers alone, taken at once: large tables would otherwise take minutes."""
@@ -88,6 +82,8 @@ class Tokens:
         text, kind = found[0], "text" if quoted else "transpose" if transposes else str(found.lastgroup)
         self._at, self._lines_passed = found.end(), line + (text == "\n")
         self._after_value = kind != "mark" or text in _CLOSERS
+        if kind == "name":
+            self.names.add(text)
         value = text[1:-1].replace(2 * text[0], text[0]) if quoted else None
         number = float(text.lower().replace("d", "e")) if kind == "number" else value
         return Token(kind, text, line, spaced, spaced and not self._text[self._at : self._at + 1].isspace(), number)

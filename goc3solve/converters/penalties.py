@@ -31,7 +31,8 @@ def set_penalties(case: CaseBuilder, chosen: Penalties, reach: float, notes: Not
     imbalance, overload = (
         hard if price is None else price * case.base for price in (chosen.imbalance, chosen.overload)
     )
-    case.network["violation_cost"] |= {"p_bus_vio_cost": imbalance, "q_bus_vio_cost": imbalance, "s_vio_cost": overload}
+    prices = dict.fromkeys(("p_bus_vio_cost", "q_bus_vio_cost", "e_vio_cost"), imbalance)
+    case.network["violation_cost"] |= prices | {"s_vio_cost": overload}
     notes.assumed(
         f"balances may be broken at {imbalance / case.base:g} $/MWh and limits on flows at {overload / case.base:g}, "
         "as a case has no hard ones"

@@ -10,9 +10,10 @@ import numpy as np
 from goc3solve.converters.component_profiles import Target, Targets
 from goc3solve.converters.notes import Notes
 from goc3solve.converters.sheet import Column, read_columns
+from goc3solve.converters.table_file import TableFile
 from goc3solve.converters.timeline import period_hours, tells_time
 from goc3solve.data.errors import InputError
-from goc3solve.data.files import read_text, reading
+from goc3solve.data.files import reading
 
 _LOAD = {"load", "loads", "demand", "consumption", "last", "verbrauch", "consommation", "demanda"}
 _FACTOR = {"factor", "factors", "multiplier", "scale", "scaling", "share", "pu"}
@@ -60,7 +61,7 @@ def load_factors(readings: list[ProfileColumn], usual: list[float], notes: Notes
 
 def read_profile(path: Path, targets: Targets | None = None) -> Profile:
     with reading(path):
-        columns = read_columns(read_text(path), _HEADING)
+        columns = read_columns(TableFile.read(path), _HEADING)
         named = targets.named([column for column in columns if column.numeric]) if targets else []
         others = [column for column in columns if all(column is not own for own, _ in named)]
         load = _total_beside_parts(others) if named else _load_column(columns)

@@ -12,7 +12,7 @@ from goc3solve.converters.notes import Notes, listed
 from goc3solve.converters.read_matpower import matpower_grid, read_struct
 from goc3solve.converters.read_psse import psse_grid
 from goc3solve.data.errors import InputError
-from goc3solve.data.files import read_text, reading
+from goc3solve.data.files import UNREADABLE, read_text, reading
 from goc3solve.data.graph import islands
 
 _ENDS = "bus", "from_id", "to_id", "from", "to"
@@ -27,6 +27,8 @@ def read_grid(path: Path, notes: Notes) -> Grid:
         if not (grid.buses and 0 < grid.base < math.inf):
             raise InputError("needs at least one bus, and a positive base power")
         _check_buses(grid)
+        if any(UNREADABLE in item.get("name", "") for item in (*grid.buses, *grid.generators)):
+            notes.dropped("letters of names that are not UTF-8; save the file as UTF-8 to keep them")
         _keep_working_part(grid, notes)
         return grid
 

@@ -68,7 +68,7 @@ def read_struct(path: Path) -> Struct:
     if path.suffix.lower() == ".mat":
         variables, outputs = _stored_variables(path), list[str]()
     else:
-        script = Script(read_text(path), _INDICES, ("define_constants",))
+        script = Script(read_text(path), _INDICES, ("define_constants",), _USED)
         variables, outputs = script.variables, script.outputs
     for name in (*outputs, "mpc", *variables):
         if isinstance(variables.get(name), dict) and "bus" in variables[name]:
@@ -105,7 +105,7 @@ def matpower_grid(case: Struct, notes: Notes) -> Grid:
 
 def _report_other_fields(case: Struct, notes: Notes) -> None:
     for name, value in case.items():
-        if name in (*_USED, *_HARMLESS) or not np.size(value):
+        if name in (*_USED, *_HARMLESS) or (isinstance(value, np.ndarray | list) and not len(value)):
             continue
         if name == "storage":
             raise InputError("cannot be represented: the storage in 'mpc.storage'")
@@ -217,6 +217,8 @@ def _stored_variables(path: Path) -> Struct:
 def _plain(value: Any) -> Any:
     if hasattr(value, "toarray"):
         return [value]  # a sparse matrix, which only user constraints and costs are
+    if not isinstance(value, np.ndarray):  # a part of a function handle or of an object
+        return None
     if value.dtype.names and value.size == 1:
         return {name: _plain(value[name].item()) for name in value.dtype.names}
     return np.atleast_2d(value).astype(float) if value.dtype.kind in "biuf" and value.ndim <= 2 else value.tolist()

@@ -1,97 +1,109 @@
-"""A CSV with a header and one record in each row, as published or as a spreadsheet saves it again."""
+"""A table with a header, and one record in each row."""
 
-import csv
-import math
+import difflib
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
+from goc3solve.converters.table_file import Row, TableFile, plain, whole
 from goc3solve.data.errors import InputError
-from goc3solve.data.files import read_text, reading
+from goc3solve.data.files import UNREADABLE, reading
 
 _BLANK = {"", "na", "n/a", "nan", "none", "null", "-"}
+_ALIKE = 0.75  # by difflib's measure
 
 
-def plain(name: str) -> str:
-    """Names match whatever their case, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "", name.lower())
+@cache
+def column_key(name: str) -> str:
+    """RTS-GMLC's files write MBTU where its README writes MMBTU. Both mean a million BTU."""
+    return plain(whole(name)).replace("mmbtu", "mbtu")
 
 
 @dataclass(frozen=True)
 class Record:
     path: Path
-    line: int
-    cells: dict[str, str]  # by the plain name of the column
-    decimal_comma: bool
+    table: TableFile
+    header: Row
+    columns: dict[str, int]  # by their keys
+    row: Row
+
+    @property
+    def line(self) -> int:
+        return self.row.line
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}: line {self.line}: {cause}")
 
     def has(self, column: str) -> bool:
-        return self.cells.get(plain(column), "").lower() not in _BLANK
+        return (at := self.columns.get(column_key(column))) is not None and self.row.at(at).lower() not in _BLANK
 
     def text(self, column: str, default: str | None = None) -> str:
-        if self.has(column):
-            return self.cells[plain(column)]
-        if default is None:
-            raise self.error(f"'{column}' is missing")
-        return default
+        if not self.has(column):
+            if default is None:
+                raise self.error(f"'{column}' is missing")
+            return default
+        if UNREADABLE in (text := self.row.at(self.columns[column_key(column)])):
+            raise self.error(f"'{column}' is not UTF-8 or UTF-16 text; save the file as UTF-8")
+        return text
 
     def label(self, column: str, default: str | None = None) -> str:
-        """Text in which a whole number is the same however it is written."""
         return whole(self.text(column, default))
 
     def number(self, column: str, default: float | None = None) -> float:
         if not self.has(column) and default is not None:
             return default
         text = self.text(column)
-        if self.decimal_comma and "." in text:
-            raise self.error(f"the point in '{column}', {text!r}, may mark decimals or thousands; change the format")
         try:
-            value = float(text.replace(",", ".") if self.decimal_comma else text)
-        except ValueError:
-            value = math.nan
-        if not math.isfinite(value):
+            value = self.table.number(text, self.columns[column_key(column)])
+        except InputError as error:
+            raise self.error(f"in '{column}', {error}") from None
+        if value is None:
             raise self.error(f"'{column}' is {text!r}, not a plain number")
         return value
 
-
-def whole(text: str) -> str:
-    return re.sub(r"^(\d+)[.,]0*$", r"\1", text.strip())
+    def listed(self, column: str) -> list[str]:
+        """Of a cell such as (1,2,3)."""
+        parts = re.split("[,;]", self.text(column, "").strip("()[]"))
+        return [whole(part.strip(" '\"")) for part in parts if part.strip()]
 
 
 def read_records(path: Path, *keys: str) -> list[Record]:
     """The header is the first row that has any of the columns `keys`."""
     with reading(path):
-        lines, wanted = read_text(path).splitlines(), set(map(plain, keys))
-        first = next((k for k, line in enumerate(lines) if wanted & set(map(plain, re.split("[,;\t|]", line)))), None)
+        table, wanted = TableFile.read(path), set(map(column_key, keys))
+        first = next((k for k, row in enumerate(table.rows) if wanted & set(map(column_key, row.cells))), None)
         if first is None:
             raise InputError(f"has no header with the column '{keys[0]}'")
-        separator = max(",;\t|", key=lines[first].count)
-        rows = _rows(lines, first, separator)
-    (_, header), *rows = rows
-    names = [plain(whole(name)) for name in header]
-    if repeated := [name for k, name in enumerate(header) if names[k] and names[k] in names[:k]]:
-        raise InputError(f"{path}: has two columns '{repeated[0]}'")
-    comma = separator != "," and any(re.fullmatch(r"-?\d+,\d+", cell) for _, cells in rows for cell in cells)
-    for line, cells in rows:
-        if any(cells[len(names) :]):
-            raise InputError(f"{path}: line {line}: has {len(cells)} fields, where {len(names)} are expected")
-    return [Record(path, line, dict(zip(names, cells)), comma) for line, cells in rows if cells != header]
+        header, *rows = table.rows[first:]
+        names = list(map(column_key, header.cells))
+        if repeated := [name for k, name in enumerate(header.cells) if names[k] and names[k] in names[:k]]:
+            raise InputError(f"has two columns '{repeated[0]}'")
+        rows = [row for row in rows if row.cells != header.cells and not row.cells[0].startswith("#")]
+        table.require_width(rows, len(names))
+    columns = {name: k for k, name in enumerate(names) if name}
+    return [Record(path, table, header, columns, row) for row in rows]
 
 
-def _rows(lines: list[str], first: int, separator: str) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(lines[first:], delimiter=separator, skipinitialspace=True)
-    try:
-        rows = [(first + reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"line {first + reader.line_num}: {error}") from None
-    return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
+def unread_columns(records: list[Record], read: Collection[str], harmless: str) -> list[str]:
+    """Those that hold anything. One that looks like an absent one is misspelt. `harmless` is a pattern of keys."""
+    if not records:
+        return []
+    first, known = records[0], {column_key(name): name for name in read}
+    absent = [key for key in known if key not in first.columns]
+    unread = [key for key in first.columns if key not in known and not re.fullmatch(harmless, key)]
+    names = {key: first.header.cells[first.columns[key]] for key in unread if any(each.has(key) for each in records)}
+    for key, name in names.items():
+        if like := difflib.get_close_matches(key, absent, n=1, cutoff=_ALIKE):
+            place = f"{first.path}: line {first.header.line}"
+            raise InputError(f"{place}: the column '{name}' is unknown; is it '{known[like[0]]}'?")
+    return list(names.values())
 
 
-def locate(folder: Path, relative: str) -> Path | None:
+def locate(folder: Path, name: str) -> Path | None:
     """A file whose name may differ in its letter case, or be written for Windows."""
-    for part in re.split(r"[\\/]", relative):
+    for part in Path(name.replace("\\", "/")).parts:  # the root of an absolute one replaces the folder
         if not (folder / part).exists() and folder.is_dir():
             part = next((entry.name for entry in sorted(folder.iterdir()) if entry.name.lower() == part.lower()), part)
         folder = folder / part

@@ -4,13 +4,15 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 from dateutil import parser
 
 from goc3solve.arrays import Floats
-from goc3solve.converters.sheet import MOMENT, Column, counts, is_number
+from goc3solve.converters.sheet import MOMENT, Column, counts
+from goc3solve.converters.table_file import is_number
 from goc3solve.data.case import DIVISION_HOURS
 from goc3solve.data.errors import InputError
 
@@ -108,7 +110,7 @@ def _calendar(counted: list[Column]) -> Floats | None:
         return _DAY * _numbers(day)
     years = parts[0].cells if parts[0] else [str(_EPOCH.year)] * len(day.cells)
     cells = ["-".join(date) for date in zip(years, parts[1].cells, day.cells)]
-    return _parsed(Column(day.name, cells, day.lines, day.separator), False)
+    return _parsed(replace(day, cells=cells), False)
 
 
 def _counted(counted: list[Column], days: Floats | None) -> Floats | None:
@@ -143,7 +145,7 @@ def _numbered(numbers: Floats, days: Floats | None, hours: Floats | None) -> Flo
 
 def _numbers(column: Column) -> Floats:
     cells = [found[1] if (found := _LABEL.fullmatch(cell)) else cell for cell in column.cells]
-    return np.array(Column(column.name, cells, column.lines, ",").numbers("period"))
+    return np.array(replace(column, cells=cells).numbers("period"))
 
 
 def _unwrapped(hours: Floats, turn: float) -> Floats:

@@ -1,22 +1,23 @@
 """Edits of a case's document, in MW and dollars. Components go by their uids or their own names."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import Any
 
 import numpy as np
 
 from goc3solve.converters.contingencies import drop_splitting_contingencies
 from goc3solve.converters.grid import bus_uid
-from goc3solve.converters.notes import Notes
+from goc3solve.converters.notes import Notes, listed
+from goc3solve.converters.table_file import normal, plain, whole
 from goc3solve.data.case import REAL_RESERVES, RESERVE_FIELDS
 from goc3solve.data.document import DEVICES, FREE_RAMP, SPARE_WIDTH, CaseBuilder, Item, initial_status
 from goc3solve.data.errors import InputError
+from goc3solve.data.graph import islands
 from goc3solve.data.labels import description, name_and_fuel
 from goc3solve.data.table import as_text
 
 _REMOVABLE = "ac_line", "two_winding_transformer", "dc_line", "shunt", DEVICES
-_COMPANIONS = "_offset", "_fr", "_to"  # fixed loads that a conversion put beside a generator or a DC line
 _RAMPS = "p_ramp_up_ub", "p_ramp_down_ub", "p_startup_ramp_ub", "p_shutdown_ramp_ub"
 _SIZES = *_RAMPS, *(f"{name}_ub" for name in RESERVE_FIELDS[REAL_RESERVES]), "q_0", "q_0_lb", "q_0_ub"
 Profile = float | Sequence[float]
@@ -31,23 +32,25 @@ class Edit:
         self.hours = [float(hours) for hours in self._timed["general"]["interval_duration"]]
         _normalise_uids(document)
         self._series = {series["uid"]: series for series in self._timed[DEVICES]}
+        self._devices, self._shunts = ({item["uid"]: item for item in self.network[key]} for key in (DEVICES, "shunt"))
 
     def scale_load(self, factor: Profile, buses: Sequence[str | int] | None, area: str | int | None) -> None:
         factors, chosen = self._by_period("factor", factor), {bus["uid"] for bus in self._buses(buses, area)}
-        others = {
-            item["uid"] + end for item in (*self.network[DEVICES], *self.network["dc_line"]) for end in _COMPANIONS
-        }
+        others = {uid for item in (*self.network[DEVICES], *self.network["dc_line"]) for uid in self._fixed_loads(item)}
         loads = [each for each in self.network[DEVICES] if each["device_type"] == "consumer" and each["bus"] in chosen]
         if not (loads := [load for load in loads if load["uid"] not in others]):
             raise InputError("there is no load to scale at those buses")
         for load in loads:
+            self._scale_admittance(load, factors)
             _scale(load, self._series[load["uid"]], factors, self.hours)
 
     def take_out(self, names: Sequence[str]) -> None:
-        gone = {self._find(name, "branch, shunt or device", _REMOVABLE)["uid"] for name in names}
-        gone |= {uid + end for uid in gone for end in _COMPANIONS if uid + end in self._series}
+        named = [self._find(name, "branch, shunt or device", _REMOVABLE) for name in names]
+        gone = {uid for item in named for uid in (item["uid"], *self._fixed_loads(item))}
+        gone |= {shunt["uid"] for item in named if (shunt := self._admittance(item))}
         for items in (*(self.network[section] for section in _REMOVABLE), self._timed[DEVICES]):
             items[:] = [item for item in items if item["uid"] not in gone]
+        self._require_connected([item for item in named if "x" in item])
         outages = self.document["reliability"]["contingency"]
         outages[:] = [outage for outage in outages if outage["components"][0] not in gone]
         drop_splitting_contingencies(self.document, self.notes)
@@ -88,26 +91,64 @@ class Edit:
         self.network[DEVICES].append(device)
         self._timed[DEVICES] += builder.timed[DEVICES]
 
+    def _fixed_loads(self, item: Item) -> list[str]:
+        """Those that a conversion put beside a generator or a DC line. A unit may have such a name by chance."""
+        ends = {"_fr": "fr_bus", "_to": "to_bus"} if "pdc_ub" in item else {"_offset": "bus"}
+        beside = {item["uid"] + end: item.get(key) for end, key in ends.items() if item["uid"] + end in self._series}
+        found = [self._series[uid] for uid, bus in beside.items() if self._devices[uid]["bus"] == bus]
+        free = [each for each in found if not any(float(price) for blocks in each["cost"] for price, _ in blocks)]
+        return [each["uid"] for each in free if each["p_lb"] == each["p_ub"]]
+
+    def _admittance(self, load: Item) -> Item | None:
+        """The shunt that a conversion made of the part of a load that depends on its voltage."""
+        shunt = self._shunts.get(f"{load['uid']}_admittance")
+        return shunt if shunt and shunt["bus"] == load.get("bus") and shunt["step_lb"] == shunt["step_ub"] else None
+
+    def _scale_admittance(self, load: Item, factors: np.ndarray) -> None:
+        """A shunt cannot vary by period. Then its draw at the initial voltage joins the load, as under a profile."""
+        if (shunt := self._admittance(load)) is None:
+            return
+        if np.ptp(factors) == 0:
+            shunt |= {key: float(shunt[key]) * float(factors[0]) for key in ("gs", "bs")}
+            return
+        square, series = float(self._bus(load["bus"])["initial_status"].get("vm", 1)) ** 2, self._series[load["uid"]]
+        for part, drawn in (("p", square * float(shunt["gs"])), ("q", -square * float(shunt["bs"]))):
+            series |= {key: [value + drawn for value in series[key]] for key in (f"{part}_lb", f"{part}_ub")}
+            load["initial_status"][part] += drawn
+        series["cost"] = [[[0.0, value + SPARE_WIDTH]] for value in series["p_ub"]]
+        load |= dict.fromkeys(_RAMPS, FREE_RAMP * max(series["p_ub"]) + 1)
+        self.network["shunt"].remove(shunt)
+        self.notes.approximated("a load that depends on its voltage is scaled from what it draws at first", load["uid"])
+
+    def _require_connected(self, removed: list[Item]) -> None:
+        index = {bus["uid"]: k for k, bus in enumerate(self.network["bus"])}
+        left = self.network["ac_line"] + self.network["two_winding_transformer"]
+        closed = [branch for branch in left if branch["initial_status"]["on_status"]]
+        island = islands(len(index), *(np.array([index[b[end]] for b in closed], int) for end in ("fr_bus", "to_bus")))
+        if ties := [b["uid"] for b in removed if island[index[b["fr_bus"]]] != island[index[b["to_bus"]]]]:
+            cut_off = [uid for uid, k in index.items() if island[k] != np.bincount(island).argmax()]
+            raise InputError(f"taking out {listed(ties)} would split the grid: it cuts off {listed(cut_off)}")
+
     def _by_period(self, name: str, values: Profile) -> np.ndarray:
         listed = [values] * len(self.hours) if np.ndim(values) == 0 else list(np.asarray(values, object))
         if len(listed) != len(self.hours):
             raise InputError(f"{name}: has {len(listed)} values, but the case has {len(self.hours)} periods")
         return np.array([_number(name, value, least=0.0) for value in listed])
 
-    def _buses(self, names: Sequence[str | int] | None, area: str | int | None) -> list[Item]:
-        names = [names] if isinstance(names, str | int) else names
+    def _buses(self, names: Any, area: str | int | None) -> list[Item]:
+        names = None if names is None else np.ravel(np.array(list(names) if isinstance(names, Set) else names, object))
         buses = self.network["bus"] if names is None else list(map(self._bus, names))
-        if area is not None and not (buses := [bus for bus in buses if as_text(bus.get("area")) == as_text(area)]):
+        if area is not None and not (buses := [bus for bus in buses if _key(bus.get("area", "")) == _key(area)]):
             raise InputError(f"area: no such bus is in the area {area!r}")
         return list(buses)
 
     def _bus(self, name: str | int) -> Item:
-        numbered = [bus for bus in self.network["bus"] if bus["uid"] == bus_uid(name)]
+        numbered = [bus for bus in self.network["bus"] if bus["uid"] == bus_uid(whole(str(name)))]
         return numbered[0] if numbered else self._find(name, "bus", ("bus",))
 
     def _burning(self, fuel: str) -> list[Item]:
         fuels = [name_and_fuel(str(device.get("description", "")))[1] for device in self.network[DEVICES]]
-        if not (found := [each for each, own in zip(self.network[DEVICES], fuels) if own.lower() == str(fuel).lower()]):
+        if not (found := [each for each, own in zip(self.network[DEVICES], fuels) if _key(own) == _key(fuel)]):
             raise InputError(
                 f"fuel: no unit has {fuel!r}; the case names {', '.join(sorted(set(fuels) - {''})) or 'none'}"
             )
@@ -116,7 +157,7 @@ class Edit:
     def _find(self, name: object, what: str, sections: Sequence[str]) -> Item:
         items, text = [item for section in sections for item in self.network[section]], str(name).strip()
         found = [item for item in items if item["uid"] == text] or [
-            item for item in items if _name(item) == text.lower() != ""
+            item for item in items if _name(item) == normal(text).lower() != ""
         ]
         if len(found) != 1:
             raise InputError(
@@ -125,8 +166,12 @@ class Edit:
         return found[0]
 
 
+def _key(name: object) -> str:
+    return plain(whole(str(name)))
+
+
 def _name(item: Item) -> str:
-    return name_and_fuel(str(item.get("city") or item.get("description") or ""))[0].lower()
+    return normal(name_and_fuel(str(item.get("city") or item.get("description") or ""))[0]).lower()
 
 
 def _number(name: str, value: Any, least: float = -math.inf) -> float:

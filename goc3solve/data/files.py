@@ -9,6 +9,7 @@ import lzma
 import os
 import re
 import secrets
+import shutil
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
@@ -22,8 +23,10 @@ from goc3solve.data.errors import InputError
 
 MAX_BYTES = 1 << 30
 MAX_NESTING = 1024  # orjson's own limit
+UNREADABLE = "\ufffd"
 _CHUNK = 1 << 22
 _LONGEST_WINDOW = 1 << 31  # that of `zstd --long=31`; memory is touched only as far as the output goes
+_EXCERPT = 60  # characters before a fault in the JSON
 _TRUSTED_BYTES = 1 << 26  # a larger payload is measured before it is held in memory
 _MATPOWER = re.compile(rb"function\s+mpc|mpc\.(version|bus|baseMVA)|^MATLAB")
 _READ_ERRORS = (OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError, zipfile.BadZipFile)
@@ -42,13 +45,9 @@ def read_json(path: Path) -> Any:
 
 
 def read_text(path: Path) -> str:
-    """UTF-8 or UTF-16, or else the Windows code page in which spreadsheets and older programs save."""
+    """UTF-8 or UTF-16. Any other letter becomes `UNREADABLE`, which matters only in a name."""
     payload = read_stored(path)
-    try:
-        text = payload.decode(json.detect_encoding(payload[:4]))
-    except UnicodeError:
-        text = payload.decode("cp1252", errors="replace")
-    return re.sub(r"\r\n?", "\n", text)
+    return re.sub(r"\r\n?", "\n", payload.decode(json.detect_encoding(payload), errors="replace"))
 
 
 def write_output(path: Path, payload: bytes) -> None:
@@ -104,7 +103,9 @@ def _replace_together(files: Iterable[tuple[Path, bytes]]) -> None:
         for path, payload in files:
             written.append((path, _temporary_beside(path.resolve())))
             with written[-1][1].open("xb") as file:
-                file.write(gzip.compress(payload, compresslevel=1) if path.resolve().suffix == ".gz" else payload)
+                with contextlib.suppress(FileNotFoundError):  # before anything private is in it
+                    shutil.copymode(path, file.name)
+                file.write(gzip.compress(payload, 1, mtime=0) if path.resolve().suffix == ".gz" else payload)
         for path, temporary in written:
             temporary.replace(path.resolve())
     except OSError as error:
@@ -207,10 +208,6 @@ def _parse(payload: bytes) -> Any:
     try:
         return orjson.loads(payload)
     except orjson.JSONDecodeError as error:
-        if "infinity" in error.msg or re.match(r"-?(NaN|Infinity)|nfinity", error.doc[error.pos : error.pos + 9]):
-            # The standard parser lets these through, so that the field checks can name the uid and the field.
-            with contextlib.suppress(ValueError, RecursionError):
-                return json.loads(payload)
         raise InputError(_explain(payload, error)) from None
 
 
@@ -231,4 +228,5 @@ def _explain(payload: bytes, error: orjson.JSONDecodeError) -> str:
         return f"is not UTF-8 or UTF-16 text (byte {wrong.start}, line {line}); save it as UTF-8"
     if "end of data" in error.msg or error.pos >= len(error.doc.rstrip()) - 1 > 0:
         return f"is cut off: the JSON ends early at {place}"
-    return f"is not valid JSON at {place}: {error.msg}"
+    excerpt = " ".join(error.doc[max(error.pos - _EXCERPT, 0) : error.pos + len("-Infinity")].split())
+    return f"is not valid JSON at {place}: {error.msg}, in {excerpt!r}"

@@ -9,6 +9,12 @@ from goc3solve.arrays import Array
 from goc3solve.data.table import Table, as_text
 
 _DESCRIBED = re.compile(r"(.*?) ?\(fuel: (.*)\)", re.DOTALL)
+_RENEWABLE = re.compile(r"wind|solar|pv|csp|photovolt|hydro(?!gen)|\bror\b|water|tidal|tide|wave", re.IGNORECASE)
+
+
+def is_renewable(kind: str) -> bool:
+    """By the name of a fuel or of a type of unit."""
+    return bool(_RENEWABLE.search(kind))
 
 
 def description(name: str, fuel: str) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 
 from goc3solve.arrays import Floats, sum_by
 from goc3solve.data.case import Case
+from goc3solve.data.labels import is_renewable
 
 UNNAMED = "no fuel given"
 
@@ -17,8 +18,9 @@ def by_fuel(case: Case, power: Floats) -> dict[str, Floats]:
 
 
 def curtailed(case: Case, power: Floats) -> Floats:
-    """By (period, device): the unused power of the producers for which neither it nor being on costs anything."""
+    """By (period, device): the unused power of the producers that are free or renewable, and need no commitment."""
     devices, blocks = case.devices, case.devices.blocks
-    dear = sum_by(blocks.device, 1.0 * (blocks.price > 0), len(devices)) > 0
-    free = devices.is_producer & ~dear & (devices.on_cost <= 0) & (devices.startup_cost <= 0)
-    return np.maximum(devices.p_ub * devices.on_ub - power, 0) * free
+    free = sum_by(blocks.device, 1.0 * (blocks.price > 0), len(devices)) == 0
+    renewable = np.array(list(map(is_renewable, devices.fuel)), bool)
+    counted = devices.is_producer & (free | renewable) & (devices.on_cost <= 0) & (devices.startup_cost <= 0)
+    return np.maximum(devices.p_ub * devices.on_ub - power, 0) * counted

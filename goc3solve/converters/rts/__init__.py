@@ -1,1 +1,1 @@
-"""The folder layout of RTS-GMLC, which Prescient, Egret and Sienna read too."""
+"""The folder layout of RTS-GMLC, which Prescient and Egret read too."""

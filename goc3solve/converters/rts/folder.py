@@ -7,10 +7,12 @@ from pathlib import Path
 from goc3solve.converters.network import add_network
 from goc3solve.converters.notes import Notes
 from goc3solve.converters.penalties import Penalties, set_penalties
-from goc3solve.converters.rts.reserves import add_reserve_zones, read_products
+from goc3solve.converters.rts.reserves import read_products
 from goc3solve.converters.rts.series import DayAheadSeries
+from goc3solve.converters.rts.simulation import DayAhead
 from goc3solve.converters.rts.tables import BASE, add_regional_loads, folder_grid, source_folder
 from goc3solve.converters.rts.units import Units
+from goc3solve.converters.rts.zones import add_reserve_zones
 from goc3solve.data.document import CaseBuilder
 
 
@@ -19,18 +21,20 @@ def folder_case(
 ) -> CaseBuilder:
     """With no contingencies yet."""
     source, case = source_folder(folder), CaseBuilder(hours, BASE)
-    grid, series = folder_grid(source, notes), DayAheadSeries(source, start, hours, notes)
-    products = read_products(source, series, {bus["area"] for bus in grid.buses}, len(hours), notes)
+    day_ahead = DayAhead.of(source)
+    series, grid = DayAheadSeries(source, start, hours, day_ahead.resolution, notes), folder_grid(source, notes)
+    products = read_products(source, series, set(grid.areas.values()), len(hours), day_ahead.products, notes)
     add_network(case, grid, notes)
     add_regional_loads(case, grid, series, notes)
-    Units(case, source, series, products, notes).add({bus["id"] for bus in grid.buses}, carried_over)
+    units = Units(case, source, series, products, notes)
+    units.add(grid.areas, carried_over)
+    series.require_all_used()
     shortfall_price = set_penalties(case, penalties, math.inf, notes)
-    add_reserve_zones(case, products, shortfall_price)
+    add_reserve_zones(case, products, units.held, shortfall_price, notes)
     if products:
         notes.assumed(f"a reserve shortfall costs {shortfall_price / BASE:g} $/MWh")
-    series.note_unused()
     notes.dropped("outage rates, emissions and dynamic data")
-    if start:
-        moments = {"timestamp_start": start, "timestamp_stop": start + timedelta(hours=sum(hours))}
-        case.network["general"] |= {key: f"{moment:%Y-%m-%dT%H:%M:%S}" for key, moment in moments.items()}
+    if series.start:
+        moments = {"timestamp_start": series.start, "timestamp_stop": series.start + timedelta(hours=sum(hours))}
+        case.network["general"] |= {key: moment.isoformat(timespec="seconds") for key, moment in moments.items()}
     return case

@@ -1,67 +1,70 @@
-"""A folder's reserve products as zones. Only ramping reserve can follow a series, so it stands for them all."""
+"""A folder's reserve products. Only ramping reserve can follow a series, so it stands for them all."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from goc3solve.converters.notes import Notes
-from goc3solve.converters.records import Record, plain, whole
+from goc3solve.converters.records import Record
 from goc3solve.converters.rts.series import DayAheadSeries
-from goc3solve.converters.rts.tables import BASE, table
-from goc3solve.data.document import CaseBuilder
+from goc3solve.converters.rts.tables import table
+from goc3solve.converters.table_file import normal, plain
+from goc3solve.data.errors import InputError
 
-_FIELDS = {"up": "RAMPING_RESERVE_UP", "down": "RAMPING_RESERVE_DOWN"}
+# Egret's products, whose names give the direction and the area, with the seconds that RTS-GMLC allows them.
+_NAMED = re.compile(r"((Spin|Reg|Flex)[_ ](Up|Down))(?:[_ ]R(.+))?", re.IGNORECASE)
+_SECONDS = {"spin": 600.0, "reg": 300.0, "flex": 1200.0}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Product:
-    direction: str
+    name: str
+    direction: str  # up or down
     minutes: float
     areas: frozenset[str]
     categories: frozenset[str]  # plain; empty if any unit may hold it
     required: list[float]  # MW
 
+    def admits(self, unit: Record, area: str) -> bool:
+        kinds = {plain(unit.text(column, "")) for column in ("Category", "Unit Type")}
+        return area in self.areas and (not self.categories or bool(self.categories & kinds))
 
-def read_products(folder: Path, series: DayAheadSeries, areas: set[str], periods: int, notes: Notes) -> list[Product]:
-    spelt = {plain(area): area for area in areas}
+
+def read_products(
+    folder: Path, series: DayAheadSeries, areas: set[str], periods: int, scheduled: frozenset[str] | None, notes: Notes
+) -> list[Product]:
+    """As in Egret, a product with one of its names may have a series and no row."""
+    rows: dict[str, Record | None] = {row.text("Reserve Product"): row for row in table(folder, "reserves.csv", notes)}
+    listed = set(map(plain, rows))
+    rows |= {name: None for name in series.objects("Reserve") if plain(name) not in listed and _NAMED.fullmatch(name)}
     products = []
-    for row in table(folder, "reserves.csv", "Reserve Product"):
-        name, direction = row.text("Reserve Product"), row.text("Direction").lower()
-        within = frozenset([spelt.get(plain(area), area) for area in _listed(row, "Eligible Regions")] or areas)
-        if direction not in _FIELDS:
-            raise row.error(f"'Direction' is {row.text('Direction')!r}, not Up or Down")
-        if not within <= areas:
-            raise row.error(f"no bus is in the area {min(within - areas)}")
-        required = series.of("Reserve", name, "Requirement") or [row.number("Requirement (MW)")] * periods
-        categories = frozenset(map(plain, _listed(row, "Eligible Device SubCategories")))
-        products.append(Product(direction, row.number("Timeframe (sec)") / 60, within, categories, required))
-        notes.approximated(
-            "reserves add up to one ramping reserve each way, with the longest of their timeframes", name
-        )
+    for name, row in rows.items():
+        named = _NAMED.fullmatch(normal(name))
+        if scheduled is not None and not scheduled & {plain(name), plain(named[1] if named else name.split("_R")[0])}:
+            series.pass_over("Reserve", name)
+            notes.dropped("reserves that simulation_objects.csv does not schedule a day ahead", name)
+            continue
+        required = series.of("Reserve", name, "Requirement") or [row.number("Requirement (MW)") if row else 0] * periods
+        categories = frozenset(map(plain, row.listed("Eligible Device SubCategories") if row else []))
+        within = _areas(f"{row.path}: line {row.line}" if row else f"{folder}: '{name}'", row, named, areas)
+        products.append(Product(name, *_direction_and_minutes(row, named), within, categories, required))
+        notes.approximated("reserves add up to one ramping reserve each way, with the longest of their timeframes", name)
     return products
 
 
-def minutes_to_deliver(products: list[Product], direction: str, category: str) -> float:
-    """0 for a unit that may hold none."""
-    eligible = (each for each in products if not each.categories or plain(category) in each.categories)
-    return max((each.minutes for each in eligible if each.direction == direction), default=0.0)
+def _direction_and_minutes(row: Record | None, named: re.Match[str] | None) -> tuple[str, float]:
+    direction, seconds = (named[3], _SECONDS[named[2].lower()]) if named else (None, None)
+    if row:
+        direction, seconds = row.text("Direction", direction), row.number("Timeframe (sec)", seconds)
+        if direction.lower() not in ("up", "down"):
+            raise row.error(f"'Direction' is {direction!r}, not Up or Down")
+    assert direction and seconds is not None
+    return direction.lower(), seconds / 60
 
 
-def add_reserve_zones(case: CaseBuilder, products: list[Product], price: float) -> None:
-    """A zone's requirement includes those of the zones within it, so that no MW counts twice."""
-    buses = case.network["bus"]
-    everywhere = frozenset(bus.get("area", "") for bus in buses)
-    for areas in sorted({everywhere, *(product.areas for product in products)}, key=sorted):
-        needs = {field: np.zeros(case.periods) for field in _FIELDS.values()}
-        for product in (product for product in products if product.areas <= areas):
-            needs[_FIELDS[product.direction]] += np.divide(product.required, BASE)
-        uid = "system" if areas == everywhere else "_".join(["area", *sorted(areas)])
-        members = [bus for bus in buses if bus.get("area", "") in areas]
-        case.zone(uid, members, price, False, **{field: need.tolist() for field, need in needs.items()})
-    case.zone("system_reactive", buses, price, reactive=True)
-
-
-def _listed(row: Record, column: str) -> list[str]:
-    return [whole(part) for part in re.split("[,;]", row.text(column, "").strip("()")) if part.strip()]
+def _areas(place: str, row: Record | None, named: re.Match[str] | None, areas: set[str]) -> frozenset[str]:
+    spelt, given = {plain(area): area for area in areas}, row.listed("Eligible Regions") if row else []
+    given = given or ([named[4]] if named and named[4] else [])
+    if unknown := [area for area in given if plain(area) not in spelt]:
+        raise InputError(f"{place}: no bus is in the area {unknown[0]}")
+    return frozenset([spelt[plain(area)] for area in given] or areas)

@@ -1,12 +1,15 @@
 """A folder's buses and branches as a grid, and the loads that its series put there."""
 
+import re
 from collections import defaultdict
+from collections.abc import Collection
 from pathlib import Path
 
 from goc3solve.converters.grid import NO_END_SHUNTS, Grid, bus_uid
 from goc3solve.converters.notes import Notes
-from goc3solve.converters.records import Record, locate, plain, read_records
+from goc3solve.converters.records import Record, column_key, locate, read_records, unread_columns
 from goc3solve.converters.rts.series import DayAheadSeries
+from goc3solve.converters.table_file import plain
 from goc3solve.data.document import CaseBuilder, Item
 from goc3solve.data.errors import InputError
 
@@ -14,6 +17,31 @@ BASE = 100.0  # MVA
 _VOLTAGES = 0.95, 1.05
 _PLACES = "", "SourceData", "RTS_Data/SourceData"
 _REGIONS = "Bus", "Zone", "Area"  # a bus follows the narrowest that has a series
+# By file: the columns that are read, the first of which names a row; and the keys of those that change nothing.
+_COLUMNS = {
+    "bus.csv": (
+        "Bus ID,Bus Name,BaseKV,MW Load,MVAR Load,MW Shunt G,MVAR Shunt B,Area,Zone,lat,lng",
+        "bustype|vmag|vangle|va|subarea",
+    ),
+    "branch.csv": (
+        "UID,From Bus,To Bus,R,X,B,Cont Rating,LTE Rating,STE Rating,Tr Ratio", "(perm|tran)outrate|duration|length",
+    ),
+    "dc_branch.csv": ("UID,From Bus,To Bus,MW Load", ".*"),
+    "storage.csv": ("Storage,GEN UID", ".*"),
+    "reserves.csv": (
+        "Reserve Product,Requirement (MW),Timeframe (sec),Direction,Eligible Regions,Eligible Device SubCategories",
+        "eligibledevicecategories",
+    ),
+    "gen.csv": (
+        "GEN UID,Bus ID,Unit Type,Category,Fuel,PMax MW,PMin MW,QMax MVAR,QMin MVAR,Min Down Time Hr,Min Up Time Hr,"
+        "Ramp Rate MW/Min,Start Time Cold Hr,Start Time Warm Hr,Start Time Hot Hr,Start Heat Cold MBTU,"
+        "Start Heat Warm MBTU,Start Heat Hot MBTU,Non Fuel Start Cost $,Non Fuel Shutdown Cost $,Fuel Price $/MMBTU,"
+        "VOM,HR_avg_0",
+        r"outputpct\d+|hrincr\d+|genid|unitgroup|m(w|var)inj|vsetpointpu|for|mtt[fr]hr|scheduledmaintweeks|"
+        "fuelsulfur.*|emissions.*|dampingratio|inertia.*|basemva|(transformer|unit)xpu|pumploadmw|storage.*",
+    ),
+}  # fmt: skip
+_COSTS = re.compile("cost|price|start(heat|time|up)|heatrate|^hr|vom")
 
 
 def source_folder(folder: Path) -> Path:
@@ -23,8 +51,9 @@ def source_folder(folder: Path) -> Path:
     raise InputError(f"{folder}: is not in the RTS-GMLC layout: neither it nor its SourceData has a bus.csv")
 
 
-def table(folder: Path, name: str, key: str, required: bool = False) -> list[Record]:
-    """No two rows have the same `key`."""
+def table(folder: Path, name: str, notes: Notes, required: bool = False) -> list[Record]:
+    """No two rows have the same name, and no cost goes unread."""
+    key, *others = _COLUMNS[name][0].split(",")
     if (path := locate(folder, name)) is None:
         if required:
             raise InputError(f"{folder}: has no {name}")
@@ -33,10 +62,14 @@ def table(folder: Path, name: str, key: str, required: bool = False) -> list[Rec
     for record in records:
         if seen.setdefault(record.label(key), record.line) != record.line:
             raise record.error(f"'{key}' {record.label(key)} is on line {seen[record.label(key)]} too")
+    for column in unread_columns(records, [key, *others], _COLUMNS[name][1]):
+        if name == "gen.csv" and _COSTS.search(column_key(column)):
+            raise InputError(f"{path}: the column '{column}' is unknown, so its costs would be lost")
+        notes.dropped(f"unknown columns of {name}", column)
     return records
 
 
-def bus_of(record: Record, column: str, buses: set[str]) -> str:
+def bus_of(record: Record, column: str, buses: Collection[object]) -> str:
     if record.label(column) not in buses:
         raise record.error(f"'{column}' is {record.label(column)}, which bus.csv does not list")
     return record.label(column)
@@ -44,11 +77,12 @@ def bus_of(record: Record, column: str, buses: set[str]) -> str:
 
 def folder_grid(folder: Path, notes: Notes) -> Grid:
     """With no generators."""
-    rows = table(folder, "bus.csv", "Bus ID", required=True)
+    rows = table(folder, "bus.csv", notes, required=True)
     buses, known = list(map(_bus, rows)), {row.label("Bus ID") for row in rows}
-    spellings: dict[str, str] = {}
-    for bus in buses:
-        bus["area"] = spellings.setdefault(plain(bus["area"]), bus["area"])
+    for region in ("area", "zone"):
+        spellings: dict[str, str] = {}
+        for bus in buses:
+            bus[region] = spellings.setdefault(plain(bus[region]), bus[region])
     notes.assumed(f"voltages stay within {_VOLTAGES[0]} and {_VOLTAGES[1]} pu")
     at = [{"bus": row.label("Bus ID"), "in_service": True} for row in rows]
     loads = [
@@ -60,8 +94,8 @@ def folder_grid(folder: Path, notes: Notes) -> Grid:
         | {"uid": f"shunt_{place['bus']}", "g": row.number("MW Shunt G", 0.0), "b": row.number("MVAR Shunt B", 0.0)}
         for place, row in zip(at, rows)
     ]
-    branches = [_branch(row, known) for row in table(folder, "branch.csv", "UID", required=len(rows) > 1)]
-    lines = [_dc_line(row, known, notes) for row in table(folder, "dc_branch.csv", "UID")]
+    branches = [_branch(row, known) for row in table(folder, "branch.csv", notes, required=len(rows) > 1)]
+    lines = [_dc_line(row, known, notes) for row in table(folder, "dc_branch.csv", notes)]
     return Grid(BASE, buses, loads, [each for each in shunts if each["g"] or each["b"]], [], branches, lines)
 
 
@@ -86,9 +120,11 @@ def add_regional_loads(case: CaseBuilder, grid: Grid, series: DayAheadSeries, no
             p, q = [mw / share for mw in given[own] or []], [load["q"]] * case.periods
         else:
             p, q = ([load[part]] * case.periods for part in "pq")
+            for region in regions(load):
+                series.require_day_ahead(*region, "MW Load")
         if any(p) or any(q):
             case.fixed_draw(load["uid"], bus_uid(load["bus"]), *([mw / BASE for mw in part] for part in (p, q)))
-            if region is None:
+            if own is None:
                 notes.assumed("a load with no series is the same in every period", load["uid"])
 
 
@@ -101,7 +137,7 @@ def _bus(row: Record) -> Item:
 
 def _branch(row: Record, buses: set[str]) -> Item:
     ends = {"from_id": bus_of(row, "From Bus", buses), "to_id": bus_of(row, "To Bus", buses)}
-    ratings = {"rate_a": row.number("Cont Rating"), "rate_b": row.number("LTE Rating", 0.0)}
+    ratings = {"rate_a": row.number("Cont Rating", 0.0), "rate_b": row.number("LTE Rating", 0.0)}
     ratings["rate_c"] = row.number("STE Rating", 0.0)
     circuit = {
         "r": row.number("R"),

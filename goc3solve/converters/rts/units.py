@@ -1,6 +1,6 @@
 """A folder's generators in a case: thermal units from their heat rates, and the others from their series."""
 
-from itertools import count, takewhile
+import re
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +8,18 @@ import numpy as np
 from goc3solve.converters.costs import corners, cost_at, offer
 from goc3solve.converters.grid import bus_uid
 from goc3solve.converters.notes import Notes
-from goc3solve.converters.records import Record, locate, plain, read_records
-from goc3solve.converters.rts.reserves import Product, minutes_to_deliver
+from goc3solve.converters.records import Record, locate, read_records
+from goc3solve.converters.rts.fuel import INSTANT, PRICE, cost_curve, start_costs
+from goc3solve.converters.rts.reserves import Product
 from goc3solve.converters.rts.series import DayAheadSeries
 from goc3solve.converters.rts.tables import BASE, bus_of, table
+from goc3solve.converters.table_file import plain
 from goc3solve.data.document import SPARE_WIDTH, CaseBuilder, Item, initial_status
-from goc3solve.data.labels import description
+from goc3solve.data.labels import description, is_renewable
 
 _JUST_ENOUGH = 1.0001  # so that rounding cannot stretch a start or a stop into a second period
-_INSTANT = 0.005  # hours: the official checker's unit of time
+_KINDS = "Unit Type", "Category", "Fuel"
+_FOLLOWS_WEATHER = re.compile("wind|solar|pv|csp|photovolt", re.IGNORECASE)
 
 
 class Units:
@@ -24,109 +27,114 @@ class Units:
         self, case: CaseBuilder, folder: Path, series: DayAheadSeries, products: list[Product], notes: Notes
     ) -> None:
         self.case, self.folder, self.series, self.products, self.notes = case, folder, series, products, notes
-        self._stores = table(folder, "storage.csv", "Storage")
+        self._stores = table(folder, "storage.csv", notes)
+        self.held: dict[str, frozenset[Product]] = {}  # by unit, the reserves that it may hold
 
-    def add(self, buses: set[str], carried_over: bool) -> None:
-        """`carried_over` says that the units' initial state will be replaced."""
-        rows = table(self.folder, "gen.csv", "GEN UID", required=True)
-        self._initial = None if carried_over else self._initial_rows(rows)
+    def add(self, areas: dict[object, str], carried_over: bool) -> None:
+        """`areas` is by bus. `carried_over` says that the units' initial state will be replaced."""
+        rows = table(self.folder, "gen.csv", self.notes, required=True)
+        self._initial = self._initial_rows(rows, carried_over)
         for row in rows:
-            uid, bus = row.label("GEN UID"), bus_uid(bus_of(row, "Bus ID", buses))
-            if row.number("PMin MW", 0.0) > row.number("PMax MW") or row.number("PMin MW", 0.0) < 0:
+            uid, bus = row.label("GEN UID"), bus_of(row, "Bus ID", areas)
+            if not 0 <= row.number("PMin MW", 0.0) <= row.number("PMax MW", np.inf):
                 raise row.error("'PMin MW' must lie between 0 and 'PMax MW'")
-            if "storage" in map(plain, (row.text(name, "") for name in ("Unit Type", "Category", "Fuel"))):
+            if "storage" in (plain(row.text(name, "")) for name in _KINDS):
                 self.notes.dropped("storage, which a case cannot hold", uid)
-            elif (available := self._available(row)) or not row.number("PMax MW"):
-                self._add_variable(row, uid, bus, available or [0.0] * self.case.periods)
-            else:
-                self._add_thermal(row, uid, bus)
+                for name in self._names(uid):
+                    self.series.pass_over("Generator", name)
+                continue
+            self.held[uid] = frozenset(product for product in self.products if product.admits(row, areas[bus]))
+            self._add_unit(row, uid, bus_uid(bus))
 
-    def _available(self, row: Record) -> list[float] | None:
-        uid = row.label("GEN UID")
-        if most := self.series.of("Generator", uid, "PMax MW"):
-            return most
-        for name in (uid, *(store.label("Storage") for store in self._stores if store.label("GEN UID") == uid)):
-            if inflow := self.series.of("Generator", name, "Natural_Inflow", uid):
-                self.notes.approximated("a unit with a store uses its inflow at once, or not at all", uid)
-                return np.minimum(inflow, row.number("PMax MW")).tolist()
-        return None
+    def _add_unit(self, row: Record, uid: str, bus: str) -> None:
+        most, least = (self.series.of("Generator", uid, name) for name in ("PMax MW", "PMin MW"))
+        kind, inflow = " ".join(row.text(name, "") for name in _KINDS).strip() or uid, self._inflow(row, uid)
+        burns = bool(row.number(PRICE, 0.0)) or not (is_renewable(kind) or row.has(PRICE) or row.has("VOM"))
+        burns |= not is_renewable(kind) and not row.has(PRICE) and row.has("Output_pct_0")
+        if inflow and not most:
+            self.notes.approximated("a unit with a store uses its inflow at once, or not at all", uid)
+            most, least = inflow, least or [0.0] * len(inflow)
+        if not most and not row.number("PMax MW"):
+            self._add_variable(row, uid, bus, [0.0] * self.case.periods, least)
+        elif most and not burns and (is_renewable(kind) or not self._has_commitment(row)):
+            self._add_variable(row, uid, bus, most, least)
+        else:
+            self._require_cost_and_series(row, uid, kind, burns, bool(most))
+            self._add_thermal(row, uid, bus, most, least)
 
-    def _add_variable(self, row: Record, uid: str, bus: str, available: list[float]) -> None:
-        """It stays connected, and can be curtailed down to its series of minimums."""
-        least = self.series.of("Generator", uid, "PMin MW") or [0.0] * len(available)
-        upper, size = np.divide(available, BASE), max(row.number("PMax MW"), *available) / BASE
-        blocks = [[[BASE * row.number("VOM", 0.0), most + SPARE_WIDTH]] for most in upper.tolist()]
-        lower, ramp = np.minimum(np.divide(least, BASE), upper), (size + 1) / min(self.case.hours)
-        self.case.committed(
-            uid, bus, "producer", blocks, lower.tolist(), upper.tolist(), ramp=ramp, **self._common(row)
-        )
+    def _require_cost_and_series(self, row: Record, uid: str, kind: str, burns: bool, has_series: bool) -> None:
+        if burns and not row.has(PRICE):
+            raise row.error(f"'{uid}' would run for nothing: give its '{PRICE}' and heat rates, or a price of 0")
+        if is_renewable(kind) and not (has_series or burns):
+            self.series.require_day_ahead("Generator", uid, "PMax MW")
+            if _FOLLOWS_WEATHER.search(kind):
+                raise row.error(f"'{uid}' follows the weather, but no pointer gives it a day-ahead series of 'PMax MW'")
+            self.notes.assumed("a hydro unit with no series can give its maximum at all times", uid)
 
-    def _add_thermal(self, row: Record, uid: str, bus: str) -> None:
-        lower, upper = row.number("PMin MW", 0.0), row.number("PMax MW")
-        curve = _cost_curve(row)
-        power = corners(curve, lower, upper)
+    @staticmethod
+    def _has_commitment(row: Record) -> bool:
+        return any(row.number(name, 0.0) for name in ("Non Fuel Start Cost $", "Min Up Time Hr", "Min Down Time Hr"))
+
+    def _names(self, uid: str) -> list[str]:
+        """A pointer may name a unit by its store."""
+        return [uid, *(store.label("Storage") for store in self._stores if store.label("GEN UID") == uid)]
+
+    def _inflow(self, row: Record, uid: str) -> list[float] | None:
+        inflows = [self.series.of("Generator", name, "Natural_Inflow", uid) for name in self._names(uid)]
+        inflow = next(filter(None, inflows), None)
+        return inflow and np.minimum(inflow, row.number("PMax MW", np.inf)).tolist()
+
+    def _add_variable(self, row: Record, uid: str, bus: str, most: list[float], least: list[float] | None) -> None:
+        """It stays connected, and can be curtailed down to its minimum."""
+        upper, size = np.divide(most, BASE), row.number("PMax MW", max(most))
+        lower = np.minimum(np.divide(least or row.number("PMin MW", 0.0), BASE), upper)
+        blocks = [[[BASE * row.number("VOM", 0.0), each + SPARE_WIDTH]] for each in upper.tolist()]
+        ramp = (max(size, *most) / BASE + 1) / min(self.case.hours)
+        fields = self._common(row, size)
+        self.case.committed(uid, bus, "producer", blocks, lower.tolist(), upper.tolist(), ramp=ramp, **fields)
+
+    def _add_thermal(
+        self, row: Record, uid: str, bus: str, most: list[float] | None, least: list[float] | None
+    ) -> None:
+        """Where its series leaves it less than its minimum, it is out."""
+        size, periods = row.number("PMax MW"), self.case.periods
+        upper, lower = np.array(most or [size] * periods), np.array(least or [row.number("PMin MW", 0.0)] * periods)
+        able, curve = (upper >= lower) & (upper > 0), cost_curve(row, size or upper.max())
+        power = corners(curve, lower.min(), max(size, *upper, *lower))
         on_cost, blocks = offer(uid, power / BASE, cost_at(curve, power), self.notes)
-        ramp = 60 * row.number("Ramp Rate MW/Min", upper) / BASE
-        switching = max(ramp, _JUST_ENOUGH * lower / BASE / min(self.case.hours))
-        self.notes.assumed(
-            "a unit reaches its minimum, or as much as its ramp allows, in the period in which it starts"
-        )
+        ramp = 60 * row.number("Ramp Rate MW/Min", power[-1]) / BASE
+        switching = max(ramp, _JUST_ENOUGH * lower.max() / BASE / min(self.case.hours))
+        self.notes.assumed("a unit reaches its minimum, or as much as its ramp allows, in the period in which it starts")
         times = {"in_service_time_lb": "Min Up Time Hr", "down_time_lb": "Min Down Time Hr"}
-        fields: Item = {
-            key: round(round(row.number(name, 0.0) / _INSTANT) * _INSTANT, 3) for key, name in times.items()
-        }
+        fields: Item = {key: round(round(row.number(name, 0.0) / INSTANT) * INSTANT, 3) for key, name in times.items()}
+        fields |= start_costs(row, self.notes) | self._common(row, size)
         self.case.committed(
-            uid, bus, "producer", blocks, lower / BASE, upper / BASE, on_status_lb=0, on_cost=on_cost, ramp=ramp,
-            p_startup_ramp_ub=switching, p_shutdown_ramp_ub=switching, initial_status=self._initial_status(row),
-            shutdown_cost=row.number("Non Fuel Shutdown Cost $", 0.0), **fields | _start_costs(row) | self._common(row),
+            uid, bus, "producer", blocks, (np.minimum(lower, upper) / BASE).tolist(), (upper / BASE).tolist(),
+            on_status_lb=0, on_status_ub=(1 * able).tolist(), on_cost=on_cost, ramp=ramp, p_startup_ramp_ub=switching,
+            p_shutdown_ramp_ub=switching, initial_status=self._initial_status(row, float(lower[0])),
+            shutdown_cost=row.number("Non Fuel Shutdown Cost $", 0.0), **fields,
         )  # fmt: skip
 
-    def _common(self, row: Record) -> Item:
+    def _common(self, row: Record, size: float) -> Item:
         fields: Item = {"q_lb": row.number("QMin MVAR", 0.0) / BASE, "q_ub": row.number("QMax MVAR", 0.0) / BASE}
-        size, category = row.number("PMax MW"), row.text("Category", "")
+        uid, rate = row.label("GEN UID"), row.number("Ramp Rate MW/Min", size)
         for direction in ("up", "down"):
-            minutes = minutes_to_deliver(self.products, direction, category)
-            fields[f"p_ramp_res_{direction}_online_ub"] = (
-                min(minutes * row.number("Ramp Rate MW/Min", size), size) / BASE
-            )
-        label = description(row.label("GEN UID"), row.text("Fuel", category))
+            minutes = max((each.minutes for each in self.held[uid] if each.direction == direction), default=0.0)
+            fields[f"p_ramp_res_{direction}_online_ub"] = min(minutes * rate, size) / BASE
+        label = description(uid, row.text("Fuel", row.text("Category", "")))
         return fields | {"description": label, "nameplate_capacity": size / BASE}
 
-    def _initial_rows(self, units: list[Record]) -> list[Record]:
+    def _initial_rows(self, units: list[Record], carried_over: bool) -> list[Record]:
         """Prescient's file: a column for each unit, with its hours on (or off, if negative) and then its MW."""
         if path := locate(self.folder, "initial_status.csv"):
             return read_records(path, *(unit.label("GEN UID") for unit in units))
-        self.notes.assumed("thermal units begin on at their minimum, free to stop; --after carries a real state over")
+        if not carried_over:
+            self.notes.assumed("thermal units begin on at their minimum, free to stop; --after carries a real state over")
         return []
 
-    def _initial_status(self, row: Record) -> Item:
-        uid, given = row.label("GEN UID"), self._initial or []
-        hours = given[0].number(uid) if given and given[0].has(uid) else max(row.number("Min Up Time Hr", 0.0), 24.0)
-        power = given[1].number(uid) if len(given) > 1 and given[1].has(uid) else row.number("PMin MW", 0.0)
-        return initial_status(hours > 0, (hours > 0) * power / BASE, max(abs(hours), _INSTANT))
-
-
-def _cost_curve(row: Record) -> Item:
-    """As a MATPOWER generator's piecewise one. Heat rates are in BTU/kWh: the first an average, the others marginal."""
-    points = list(takewhile(lambda k: row.has(f"Output_pct_{k}"), count()))
-    power = np.array([row.number(f"Output_pct_{k}") * row.number("PMax MW") for k in points])
-    rates = np.array([row.number(f"HR_incr_{k}" if k else "HR_avg_0") for k in points]) / 1000
-    if (np.diff(power) < 0).any() and power[1:].any():
-        raise row.error("'Output_pct' must rise from one point to the next")
-    if not points and row.number("Fuel Price $/MMBTU", 0.0):
-        raise row.error("has a fuel price, but 'Output_pct_0' is missing")
-    if len(np.unique(power[power > 0])) < 2:  # one average rate
-        power, rates = np.array([0.0, row.number("PMax MW")]), np.full(2, rates[0] if points else 0.0)
-    cost = np.cumsum(rates * np.diff(power, prepend=0)) * row.number("Fuel Price $/MMBTU", 0.0)
-    knots = np.column_stack([power, cost + row.number("VOM", 0.0) * power])
-    return {"uid": row.label("GEN UID"), "cost": {"model": 1, "ncost": len(knots), "coeffs": knots.ravel().tolist()}}
-
-
-def _start_costs(row: Record) -> Item:
-    """A start is warm from the warm time on, and cold from the cold time on."""
-    fuel = row.number("Fuel Price $/MMBTU", 0.0)
-    hot, warm, cold = (fuel * row.number(f"Start Heat {kind} MBTU", 0.0) for kind in ("Hot", "Warm", "Cold"))
-    warm_from, cold_from = (row.number(f"Start Time {kind} Hr", 0.0) for kind in ("Warm", "Cold"))
-    spans = (hot, 0.0, min(warm_from, cold_from)), (warm, warm_from, cold_from)
-    states = [[cost - cold, round(end - _INSTANT, 3)] for cost, begin, end in spans if end > begin and cost < cold]
-    return {"startup_cost": cold + row.number("Non Fuel Start Cost $", 0.0), "startup_states": states}
+    def _initial_status(self, row: Record, least: float) -> Item:
+        uid, given, usual = row.label("GEN UID"), self._initial, max(row.number("Min Up Time Hr", 0.0), 24.0)
+        optional = is_renewable(" ".join(row.text(name, "") for name in _KINDS))  # Egret keeps no state for those
+        hours = given[0].number(uid, usual if optional else None) if given else usual
+        power = given[1].number(uid, least) if len(given) > 1 else least
+        return initial_status(hours > 0, (hours > 0) * power / BASE, max(abs(hours), INSTANT))
