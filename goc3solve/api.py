@@ -1,6 +1,7 @@
 """The public Python API, which the package exports."""
 
 import logging
+import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -8,12 +9,9 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import orjson
 
-from goc3solve.algorithms.preflight import check_options, require_choice, require_schedules, warn_about
-from goc3solve.algorithms.prove import Bound, run_bound
-from goc3solve.algorithms.solve import Result, run_algorithm
-from goc3solve.algorithms.start import fitted_start
 from goc3solve.arrays import Array
 from goc3solve.converters import conversion
 from goc3solve.converters.conversion import Conversion, Request
@@ -26,6 +24,10 @@ from goc3solve.data.errors import InputError as InputError
 from goc3solve.data.files import require_writable, write_output
 from goc3solve.data.read_case import held_case, read_held_case
 from goc3solve.data.solution import Solution
+from goc3solve.driver.preflight import check_options, require_choice, require_schedules, warn_about
+from goc3solve.driver.prove import Bound, run_bound
+from goc3solve.driver.solve import Result, run_algorithm
+from goc3solve.driver.start import fitted_start
 from goc3solve.report.comparison import Side, comparison
 from goc3solve.report.export import prepare_folder, priced_tables, write_tables
 from goc3solve.report.matpower import period_files
@@ -55,6 +57,8 @@ def solve(
     nlp_solver: str = "builtin",
     mip_solver: str = "highs",
     conic_solver: str = "builtin",
+    seed: int = 0,
+    work_limit: float | None = None,
 ) -> Result:
     """Solve a case within `timeout` seconds of this call. Files are written only where `output` or `log` name them."""
     began = time.monotonic()
@@ -62,21 +66,23 @@ def solve(
         require_choice("division", division, (1, 2, 3))
     backends = Backends(nlp_solver, mip_solver, conic_solver)
     options = Options(
-        time_limit(timeout, division),
+        time_limit(_plain(timeout), division),
         algorithm,
-        _path(output),
-        _path(log),
-        workers,
+        _file("output", output),
+        _file("log", log),
+        _plain(workers),
         scheduler,
         allow_switching,
-        gap,
+        _plain(gap),
         backends,
-        cost_gap=cost_gap,
+        cost_gap=_plain(cost_gap),
+        seed=_plain(seed),
+        work_limit=_plain(work_limit),
     )
     check_options(options, _path(case), _path(start))
-    case = _case(case)
+    case, start = _case(case), start if start is None or isinstance(start, Solution) else _file("start", start)
     warn_about(case, division)
-    options = replace(options, timeout=time_limit(timeout, division or case.division))
+    options = replace(options, timeout=time_limit(_plain(timeout), division or case.division))
     return run_algorithm(case, options, None if start is None else fitted_start(case, start), began, Observer())
 
 
@@ -94,10 +100,14 @@ def bound(
     workers: int | None = None,
     solution: Solution | str | Path | None = None,
     cost_gap: float | None = None,
+    seed: int = 0,
+    work_limit: float | None = None,
 ) -> Bound:
     """An upper bound on z for solutions that keep the initial topology. It ends at a `solution`'s `cost_gap`."""
     began, case = time.monotonic(), _case(case)
-    options = Options(time_limit(timeout, case.division), workers=workers, cost_gap=cost_gap)
+    options = Options(
+        time_limit(timeout, case.division), workers=workers, cost_gap=cost_gap, seed=seed, work_limit=work_limit
+    )
     require_choice("method", method, BOUND_METHODS)
     check_options(options, None)
     return run_bound(case, options, method, None if solution is None else _solution(case, solution), began, Observer())
@@ -121,10 +131,10 @@ def export(
     problem = _case(case)
     given = _solution(problem, solution)
     if output_dir is not None:
-        prepare_folder(Path(output_dir), problem.periods * matpower, _path(case), _path(solution))
+        prepare_folder(_file("output_dir", output_dir), problem.periods * matpower, _path(case), _path(solution))
     tables = priced_tables(problem, given, workers, Observer())
     if output_dir is not None:
-        write_tables(tables, Path(output_dir), period_files(problem, given) if matpower else ())
+        write_tables(tables, _file("output_dir", output_dir), period_files(problem, given) if matpower else ())
     return tables
 
 
@@ -152,15 +162,25 @@ def convert(
         raise InputError("after: needs a case and its solution")
     if output is not None:
         listed = None if contingencies in ("all", "none") else contingencies
-        require_writable(Path(output), *map(_path, (source, fleet, profile, listed, *(after or ()))))
+        require_writable(_file("output", output), *map(_path, (source, fleet, profile, listed, *(after or ()))))
     earlier = after and (case := _held(after[0]), _solution(case, after[1]))
-    penalties = Penalties(imbalance_price, overload_price)
+    penalties = Penalties(_plain(imbalance_price), _plain(overload_price))
     converted = conversion.convert(
-        Request(Path(source), _path(fleet), _path(profile), division, penalties, contingencies, start, hours, earlier)
+        Request(
+            _file("source", source),
+            _file("fleet", fleet),
+            _file("profile", profile),
+            division,
+            penalties,
+            contingencies,
+            start,
+            _plain(hours),
+            earlier,
+        )
     )
     require_schedules(converted.case)
     if output is not None:
-        write_output(Path(output), converted.case.source)
+        write_output(_file("output", output), converted.case.source)
     return converted
 
 
@@ -181,12 +201,12 @@ def compare(
 
 def read_case(path: str | Path | dict[str, Any]) -> Case:
     """Read a GOC3 problem file, or its parsed JSON. Raises `InputError` with all of its problems."""
-    return held_case(path) if isinstance(path, dict) else read_held_case(Path(path))
+    return held_case(path) if isinstance(path, dict) else read_held_case(_file("case", path))
 
 
 def write_case(case: Case | str | Path, path: str | Path) -> None:
     """Write a case in the official format, atomically."""
-    write_output(Path(path), _source(_held(case)))
+    write_output(_file("path", path), _source(_held(case)))
 
 
 def scale_load(
@@ -235,13 +255,13 @@ def add_generator(
 def read_solution(case: Case | str | Path, path: str | Path) -> Solution:
     """Read a solution of `case`. Raises `InputError` for a file that the official evaluator would refuse."""
     case = _case(case)
-    return solution_file.labelled(case, solution_file.read_solution(case, path))
+    return solution_file.labelled(case, solution_file.read_solution(case, _file("path", path)))
 
 
 def write_solution(case: Case | str | Path, solution: Solution | str | Path, path: str | Path) -> None:
     """Write the official solution file, atomically."""
     case = _case(case)
-    solution_file.write_solution(case, _solution(case, solution), path)
+    solution_file.write_solution(case, _solution(case, solution), _file("path", path))
 
 
 def arrays_by_uid(case: Case | str | Path, solution: Solution | str | Path) -> dict[str, dict[str, Array]]:
@@ -250,15 +270,29 @@ def arrays_by_uid(case: Case | str | Path, solution: Solution | str | Path) -> d
     return solution_file.arrays_by_uid(case, _solution(case, solution))
 
 
+def _plain(value: Any) -> Any:
+    """A numpy number as Python's own."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
 def _path(value: object) -> Path | None:
-    return Path(value) if isinstance(value, str | Path) else None
+    return Path(value) if isinstance(value, str | os.PathLike) else None
 
 
-def _case(case: Case | str | Path) -> Case:
-    return case if isinstance(case, Case) else case_file.read_case(case)
+def _file(name: str, value: object) -> Any:
+    """A `Path`, or None for an option that is not given."""
+    if _path(value) is None and (value is not None or name in ("case", "solution", "source", "path")):
+        raise InputError(f"{name}: needs the path of a file, not a value of type {type(value).__name__}")
+    return _path(value)
 
 
-def _held(case: Case | str | Path) -> Case:
+def _case(case: Case | str | Path | dict[str, Any]) -> Case:
+    if isinstance(case, Case | dict):
+        return _held(case)
+    return case_file.read_case(_file("case", case))
+
+
+def _held(case: Case | str | Path | dict[str, Any]) -> Case:
     return case if isinstance(case, Case) else read_case(case)
 
 
@@ -280,4 +314,4 @@ def _edited(case: Case | str | Path, change: Callable[[Edit], None]) -> Case:
 def _solution(case: Case, solution: Solution | str | Path) -> Solution:
     if isinstance(solution, Solution):
         return solution_file.matched(case, solution)
-    return solution_file.read_solution(case, solution)
+    return solution_file.read_solution(case, _file("solution", solution))

@@ -6,6 +6,7 @@ import hashlib
 import os
 import pickle
 import re
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -24,41 +25,36 @@ _OWN_IMPORT = re.compile(r"^from (goc3solve[\w.]*) import (\([^)]*|.*)", re.MULT
 
 def jit(function: Function) -> Function:
     """Compile on first use, through the disk cache if there is a place for one."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
-    if _enable_cache(dispatcher):
-        try:
-            _guard_cache(dispatcher, function)
-        except AttributeError:  # numba has changed inside. With its own stamps, the cache could hold stale code
-            dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher, usual = numba.njit(**_OPTIONS)(function), numba.config.CACHE_DIR
+    if dispatcher is not function and (root := _cache_root()):
+        numba.config.CACHE_DIR = str(root / _source_hash(function.__module__))
+        with contextlib.suppress(RuntimeError, OSError):
+            dispatcher.enable_caching()
+            _compile_under_lock(dispatcher, function.__name__)
+        numba.config.CACHE_DIR = usual
     return cast(Function, dispatcher)
 
 
-def _guard_cache(dispatcher: Any, function: Callable[..., Any]) -> None:
-    compile_unlocked, disable, files = dispatcher.compile, dispatcher._cache.disable, dispatcher._cache._cache_file
-    if not hasattr(files, "_source_stamp"):
-        raise AttributeError("_source_stamp")
-    files._source_stamp = _source_stamp(function.__module__)
+def _compile_under_lock(dispatcher: Any, name: str) -> None:
+    """One process compiles a function while the others wait and then load it."""
+    compile_unlocked, folder = dispatcher.compile, Path(dispatcher.stats.cache_path)
 
     def compile_locked(signature: Any) -> Any:
-        with _lock(Path(dispatcher.stats.cache_path) / f"{function.__name__}.lock"):
+        with _lock(folder / f"{name}.lock"):
             try:
-                try:
-                    return compile_unlocked(signature)
-                except (ImportError, AttributeError):  # an earlier release's index names types that have moved
-                    files.flush()
-                    return compile_unlocked(signature)
-            except (OSError, EOFError, pickle.UnpicklingError):  # a full disk or a damaged cache
-                disable()
+                return compile_unlocked(signature)
+            except (OSError, EOFError, pickle.UnpicklingError):  # a full disk, or a damaged file
+                for file in folder.glob(f"*.{name}-*"):
+                    file.unlink()
                 return compile_unlocked(signature)
 
     dispatcher.compile = compile_locked
 
 
-def is_cached(function: Callable[..., Any]) -> bool:
+def is_cached(function: Any) -> bool:
     """Whether a `jit` function's machine code is on disk."""
-    with contextlib.suppress(AttributeError, ImportError, OSError, EOFError, pickle.UnpicklingError):
-        return bool(cast(Any, function)._cache._cache_file._load_index())
-    return False
+    folder = function.stats.cache_path
+    return bool(folder) and any(Path(folder).glob(f"*.{function.__name__}-*.nbc"))
 
 
 def inner(function: Function) -> Function:
@@ -71,36 +67,36 @@ def inner(function: Function) -> Function:
 
 
 @cache
-def _source_stamp(module: str) -> str:
+def _source_hash(module: str) -> str:
     """numba stamps a function by its own file, but its machine code also holds what that file imports."""
     sources, waiting = dict[str, bytes](), [module]
     while waiting:
-        if (name := waiting.pop()) not in sources:
+        if (name := waiting.pop()) not in (*sources, "goc3solve.work"):  # which no compiled code can call
             path = Path(__file__).parent.joinpath(*name.split(".")[1:]).with_suffix(".py")
             sources[name] = path.read_bytes() if path.is_file() else b""
             for parent, names in _OWN_IMPORT.findall(sources[name].decode()):  # a name may be a module too
                 waiting += [parent, *(f"{parent}.{child}" for child in re.findall(r"\b[a-z_]\w*", names))]
-    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()
+    versions = f"{numba.__version__} {sys.version}".encode()
+    return hashlib.sha256(b"".join([versions, *(sources[name] for name in sorted(sources))])).hexdigest()[:16]
 
 
-def _enable_cache(dispatcher: Any) -> bool:
-    """numba tries the package's folder and the user's cache; a private temporary folder is the last resort."""
-    with contextlib.suppress(RuntimeError, OSError):
-        dispatcher.enable_caching()
-        return True
-    with contextlib.suppress(RuntimeError, OSError):
-        folder = Path(tempfile.gettempdir()) / f"goc3solve-cache-{os.getuid()}"
-        folder.mkdir(mode=0o700, exist_ok=True)
-        if folder.lstat().st_uid == os.getuid():
-            numba.config.CACHE_DIR = str(folder)
-            dispatcher.enable_caching()
-            return True
-    return False
+@cache
+def _cache_root() -> Path | None:
+    """The first of these that can be written. In the temporary folder it must be our own."""
+    users = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "goc3solve"
+    private = Path(tempfile.gettempdir()) / f"goc3solve-cache-{os.getuid()}"
+    for folder in map(
+        Path, filter(None, (numba.config.CACHE_DIR, Path(__file__).parent / "__pycache__", users, private))
+    ):
+        with contextlib.suppress(OSError):
+            folder.mkdir(0o700 if folder == private else 0o777, parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK) and (folder != private or folder.lstat().st_uid == os.getuid()):
+                return folder
+    return None
 
 
 @contextlib.contextmanager
 def _lock(path: Path) -> Iterator[None]:
-    """One process compiles a function while the others wait and then load it."""
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
             fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)

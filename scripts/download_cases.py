@@ -1,6 +1,6 @@
 """Downloads the official archives of the competition's fourth event. Run it again to resume.
 
-python scripts/cases/download_cases.py FOLDER [--only 00073 00617]
+python scripts/download_cases.py FOLDER [--only 00073 00617]
 """
 
 import argparse

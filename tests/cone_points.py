@@ -6,7 +6,7 @@ import numpy as np
 from random_case import random_case
 
 from goc3solve.data.read_case import parse_case
-from goc3solve.heuristics.first_solution import blank_solution
+from goc3solve.subsolvers.first_solution import blank_solution
 
 
 def meshed(seed):

@@ -42,9 +42,9 @@ def in_process():
         return VirtualPool(options.workers or 2, partial(execute, case, options.backends))
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("goc3solve.algorithms.run.open_pool", open_pool)
+        patch.setattr("goc3solve.driver.run.open_pool", open_pool)
         patch.setattr(
-            "goc3solve.algorithms.run.Settings", partial(Settings, Policy(search_patience=2, round_seconds=3))
+            "goc3solve.driver.run.Settings", partial(Settings, Policy(search_patience=2, round_seconds=3))
         )
         yield
 

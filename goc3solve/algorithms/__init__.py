@@ -1,3 +1,3 @@
-"""Each algorithm as one page of named stages."""
+"""Each algorithm on one page: an opening, and a list of subsolvers."""
 
-__all__ = ["compiling", "preflight", "price", "prove", "solve", "start"]
+__all__ = []

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from goc3solve.alternation.cone_periods import LOOSE_GAP, Pull, Relaxed, Start
+from goc3solve.dispatch.cone_periods import LOOSE_GAP, Pull, Relaxed, Start
 from goc3solve.dispatch.lazy_constraints import LazyConstraints, Round, solve_lazily
 from goc3solve.dispatch.point import Point, add_limited_network, measure, secured, tolerances
 from goc3solve.dispatch.windows import Window
@@ -11,8 +11,8 @@ from goc3solve.formulation.builder import Answer, Builder
 from goc3solve.formulation.copies import Copies, add_squared_penalty, add_step_penalty
 from goc3solve.formulation.devices import add_relaxed_devices
 from goc3solve.formulation.outage_penalties import OutageModel
-from goc3solve.runtime.task import Context
 from goc3solve.scoring.operation import branch_flows
+from goc3solve.search.workers import Context
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_nonlinear
 

@@ -7,19 +7,19 @@ import numpy as np
 
 from goc3solve.alternation.ac_periods import relax_on_ac
 from goc3solve.alternation.bus_milps import commit_buses
-from goc3solve.alternation.cone_periods import Pull, Relaxed, Start, relax_on_cone, relax_periods
 from goc3solve.arrays import Ints
 from goc3solve.data.case import QRD, QRU, REACTIVE_RESERVES, Case
 from goc3solve.data.solution import Solution
+from goc3solve.dispatch.cone_periods import Pull, Relaxed, Start, relax_on_cone, relax_periods
 from goc3solve.dispatch.lazy_constraints import NEARLY
-from goc3solve.dispatch.repair import repair
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.copies import Copies
 from goc3solve.formulation.dispatch import injections
 from goc3solve.formulation.timing import Commitment, leads, previous, tails
-from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.scheduler import Scheduler
 from goc3solve.scoring.plan import Plan
+from goc3solve.search.repair import repair
+from goc3solve.search.scheduler import Scheduler
+from goc3solve.work import Budget
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class AlternationState:
 
 
 def first_block_on_cone(
-    case: Case, scheduler: Scheduler, plan: Plan, blocks: AlternationState, rho: float, budget: Deadline
+    case: Case, scheduler: Scheduler, plan: Plan, blocks: AlternationState, rho: float, budget: Budget
 ) -> list[Relaxed | None]:
     with scheduler.stage("cone", iteration=blocks.iteration + 1, rho=rho):
         others = [(t, blocks.pull(t, rho), True) for t in range(case.periods)]
@@ -72,7 +72,7 @@ def first_block_on_cone(
 
 
 def first_block_on_ac(
-    case: Case, scheduler: Scheduler, plan: Plan, blocks: AlternationState, rho: float, budget: Deadline
+    case: Case, scheduler: Scheduler, plan: Plan, blocks: AlternationState, rho: float, budget: Budget
 ) -> list[Relaxed | None]:
     with scheduler.stage("ac", iteration=blocks.iteration + 1, rho=rho):
         start, singles = blocks.solution(case, plan.solution), case.single_periods
@@ -96,7 +96,7 @@ def second_block(
     solved: list[Relaxed | None],
     rho: float,
     with_balance: bool,
-    budget: Deadline,
+    budget: Budget,
 ) -> AlternationState:
     """A period that was not solved stands at its last values, or at the second block's."""
     periods = tuple(new or old for new, old in zip(solved, blocks.periods))

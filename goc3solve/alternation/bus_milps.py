@@ -7,18 +7,17 @@ import numpy as np
 from goc3solve.alternation.crowded_bus import statuses_by_prices
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.case import REACTIVE_RESERVES, REAL_RESERVES, Case
-from goc3solve.dispatch.repair import follow_ramps, schedulable
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.copies import Copies, add_absolute_penalty, add_fixed_flow_balance
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.dispatch import injections
 from goc3solve.formulation.links import EnergyLimits
 from goc3solve.formulation.timing import Commitment, leads, status_bounds, tails
-from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.task import Context
-from goc3solve.runtime.workers import Workers
+from goc3solve.search.repair import follow_ramps, schedulable
+from goc3solve.search.workers import Context, Workers
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.separable import solve_separable
+from goc3solve.work import Budget
 
 _SAME = 1e-5
 _CELLS_PER_BATCH = 400  # devices times periods
@@ -40,7 +39,7 @@ def commit_buses(
     rho: float,
     last: Copies,
     settled_before: bool,
-    budget: Deadline,
+    budget: Budget,
 ) -> Committed:
     """With no `withdrawals` there is no balance term and each device stands alone, as in Algorithm 1.
 

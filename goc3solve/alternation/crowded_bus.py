@@ -9,14 +9,12 @@ from goc3solve.data.case import Blocks, Case
 from goc3solve.decomposition.column_generation import ColumnGeneration
 from goc3solve.decomposition.coupling import Family
 from goc3solve.decomposition.coupling_builder import CouplingBuilder, add_energy_limits
+from goc3solve.decomposition.diving import dived
 from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.formulation.copies import Copies
-from goc3solve.heuristics.diving import dived
-from goc3solve.heuristics.settings import HeuristicSettings
-from goc3solve.runtime.task import Context
-from goc3solve.runtime.workers import Alone
+from goc3solve.search.workers import Alone, Context
 
-_SHARE, _MOST_SECONDS = 0.5, 6.0  # the dispatch needs the rest, and more time hardly improves the statuses
+_SHARE, _MOST_WORK = 0.5, 6.0  # the dispatch needs the rest, and more hardly improves the statuses
 _SETTLED = 1e-3
 
 
@@ -29,11 +27,9 @@ def statuses_by_prices(context: Context, target: Copies, withdrawals: Floats, rh
     builder.add(rows[..., None], builder.injections, case.devices.sign)
     generation = ColumnGeneration(case, Alone(replace(context, case=case)), DecompositionSettings())
     coupling = builder.coupling()
-    budget = context.deadline.share(_SHARE, _MOST_SECONDS)
+    budget = context.budget.share(_SHARE, _MOST_WORK)
     generation.open(coupling, generation.typical_price * case.hours[coupling.period] * (coupling.series == 0))
-    return (
-        dived(generation, HeuristicSettings(), budget).must if generation.settle(_SETTLED, budget.share(0.6)) else None
-    )
+    return dived(generation, budget).must if generation.settle(_SETTLED, budget.share(0.6)) else None
 
 
 def _pulled(case: Case, target: Copies, rho: float) -> Case:

@@ -10,11 +10,11 @@ from goc3solve.data.case import Case
 from goc3solve.dispatch.windows import ramp_slack
 from goc3solve.formulation.builder import Builder, Tier
 from goc3solve.formulation.timing import Commitment
-from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.scheduler import Scheduler
-from goc3solve.runtime.task import Context
+from goc3solve.search.scheduler import Scheduler
+from goc3solve.search.workers import Context
 from goc3solve.solvers.problem import Curves, Limits
 from goc3solve.solvers.solve import solve_linear, solve_nonlinear
+from goc3solve.work import Budget
 
 _DEVICES_PER_LP = 500
 
@@ -31,7 +31,7 @@ class _NegatedLogs(Curves):
 
 
 def ramp_intervals(
-    case: Case, scheduler: Scheduler, commitment: Commitment, power: Floats, method: str, budget: Deadline
+    case: Case, scheduler: Scheduler, commitment: Commitment, power: Floats, method: str, budget: Budget
 ) -> Commitment:
     """`commitment` with its power range narrowed to the intervals. A batch whose LP fails keeps the half-slack ones."""
     with scheduler.stage("ramp intervals", method=method) as entry:

@@ -9,10 +9,10 @@ from goc3solve.data.outage_pairs import lost_components
 from goc3solve.dispatch.point import measure
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.outages import ScreenedOutages
-from goc3solve.runtime.task import Context
 from goc3solve.scoring.contingencies import screen
 from goc3solve.scoring.dc_network import dc_network, outage_ptdfs
 from goc3solve.scoring.plan import Plan
+from goc3solve.search.workers import Context
 from goc3solve.security.lodf import pair_flows
 
 CONTINGENCIES, BRANCHES = 30, 20

@@ -4,17 +4,21 @@ import csv
 import fcntl
 import io
 import logging
+import math
 import shutil
 from pathlib import Path
 from typing import Any
 
 import orjson
 
-from goc3solve.batch.job import PROOF
+from goc3solve.batch.job import LOG, PROOF, SOLUTION, score
 from goc3solve.batch.sources import Source
 from goc3solve.data.csv_text import inert
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_json, reading, write_atomically
+from goc3solve.runtime.earlier import EarlierSolutions, Kept
+from goc3solve.runtime.log import read_log
+from goc3solve.runtime.options import default_log
 
 FORMAT_VERSION = 1
 _log = logging.getLogger("goc3solve")
@@ -66,7 +70,7 @@ class BatchFolder:
     def expire(self, row: Row, inputs: Row) -> None:
         """Mark a result as stale unless it came from these `inputs`. Release 1.0 recorded none, and is believed."""
         if row["status"] in ("solved", "stale"):
-            row["status"] = "solved" if row.setdefault("inputs", inputs) == inputs else "stale"
+            row["status"] = "solved" if _chosen(row.setdefault("inputs", inputs)) == _chosen(inputs) else "stale"
 
     def store(self, row: Row, fields: Row, inputs: Row) -> None:
         """Take in a finished job, whose files are in `scratch`. A stale result stays until a new one replaces it."""
@@ -76,12 +80,30 @@ class BatchFolder:
         elif "status" in fields:
             for key in (*PROOF, "proof", "spend", "reason"):
                 row.pop(key, None)
-            for file in self.scratch(row).glob("solution.*"):
-                file.replace(self.folder(row) / file.name)
+            if not failed and (kept := self._take_in(row, fields["z"])):
+                fields["message"] = "; ".join(filter(None, (fields["message"], f"kept: {kept}")))
             row["inputs"] = inputs
         shutil.rmtree(self.scratch(row), ignore_errors=True)
         row |= fields
         self.save()
+
+    def _take_in(self, row: Row, z: float | None) -> Kept | None:
+        """A better solution from before stays beside the new one, also one that an interrupted job left in `scratch`."""
+        folder, scratch = self.folder(row), self.scratch(row)
+        log = next((path for path in (scratch / LOG, folder / LOG) if path.is_file()), None)
+        case = next((entry.get("case", "") for entry in (read_log(log) if log else [])), "")
+        earlier = EarlierSolutions(folder / SOLUTION, None, case)
+        for file in filter(
+            Path.is_file, [*EarlierSolutions(scratch / SOLUTION, None, case).files(), scratch / SOLUTION]
+        ):
+            earlier.set_aside()
+            for source, name in ((default_log(file), LOG), (file, SOLUTION)):
+                if source.is_file():
+                    write_atomically(folder / name, source.read_bytes())
+        earlier.find()
+        earlier.score(lambda path: score(Path(row["source"]), path))
+        earlier.prune(-math.inf if z is None else z)
+        return earlier.best
 
     def scratch(self, row: Row) -> Path:
         return self.folder(row) / ".new"
@@ -107,6 +129,11 @@ class BatchFolder:
             write_atomically(self.path / _SUMMARY, text.getvalue().encode())
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written: {error.strerror}") from None
+
+
+def _chosen(inputs: Row) -> Row:
+    """Without the options that are unset, off or 0 by default, so that a new one leaves stored results finished."""
+    return {name: value for name, value in inputs.items() if value or (value is not None and name.endswith("gap"))}
 
 
 def _with_proof(row: Row) -> Row:

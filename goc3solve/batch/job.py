@@ -10,11 +10,13 @@ from typing import Any
 
 import orjson
 
+from goc3solve.runtime.earlier import logged
 from goc3solve.runtime.local_pool import python_command
 from goc3solve.runtime.log import read_log
 from goc3solve.runtime.worker import PARENT_VARIABLE
 
 SOLUTION, LOG = "solution.json", "solution.log.jsonl"
+_NOTES = "optimised", "target", "not written"
 PROOF = "bound", "gap", "cost_gap"
 
 
@@ -32,12 +34,11 @@ def run_job(case: Path, folder: Path, job: Job) -> dict[str, Any]:
     row: dict[str, Any] = {}
     if job.solve is not None:
         began = time.monotonic()
-        (folder / LOG).unlink(missing_ok=True)
         done = _run("solve", case, "--output", folder / SOLUTION, "--quiet", *job.solve)
-        entries = read_log(folder / LOG) if done.returncode == 0 else []
-        z = next((entry["z"] for entry in reversed(entries) if "z" in entry), None)
-        if z is None and done.returncode == 0:  # the deadline fell between writing the file and scoring it
-            z = orjson.loads(_run("evaluate", case, folder / SOLUTION, "--json").stdout or b"{}").get("z")
+        entries = read_log(folder / LOG) if done.returncode == 0 and (folder / LOG).is_file() else []
+        saved = logged(folder / SOLUTION, folder / LOG)
+        # The deadline may have fallen between writing the file and scoring it.
+        z = (saved.z if saved else score(case, folder / SOLUTION)) if done.returncode == 0 else None
         status = {0: "solved", 2: "invalid"}.get(done.returncode, "failed")
         row = {
             "status": status,
@@ -46,13 +47,20 @@ def run_job(case: Path, folder: Path, job: Job) -> dict[str, Any]:
             "seconds": round(time.monotonic() - began, 2),
         }
         end = next((entry for entry in entries if entry["stage"] == "end"), {})
-        row |= {"message": _message(done), "spend": end.get("spend"), "reason": end.get("reason")}
+        notes = [f"{kind}: {text}" for kind, text in end.get("notes", {}).items() if kind in _NOTES]
+        row |= {"message": _message(done) or "; ".join(notes), "spend": end.get("spend"), "reason": end.get("reason")}
         row["proof"] = {key: end.get(key) for key in PROOF} if end.get("bound") is not None else {}
     if job.bound is not None and row.get("feasible", 1):
         done = _run("bound", case, "--solution", folder / SOLUTION, "--json", "--quiet", *job.bound)
         facts = orjson.loads(done.stdout) if done.returncode == 0 else {}
-        row |= {key: facts.get(key) for key in PROOF} | {"message": _message(done)}
+        row |= {key: facts.get(key) for key in PROOF} | ({"message": _message(done)} if done.returncode else {})
     return row
+
+
+def score(case: Path, solution: Path) -> float | None:
+    """None for a file that is no feasible solution of the case."""
+    done = _run("evaluate", case, solution, "--json")
+    return orjson.loads(done.stdout)["z"] if done.returncode == 0 else None
 
 
 def run_job_remotely(case: bytes, files: dict[str, bytes], job: Job) -> tuple[dict[str, Any], dict[str, bytes]]:
@@ -62,7 +70,7 @@ def run_job_remotely(case: bytes, files: dict[str, bytes], job: Job) -> tuple[di
         for name, payload in (files | {"case": case}).items():
             (folder / name).write_bytes(payload)
         row = run_job(folder / "case", folder, job)
-        row["message"] = row["message"].replace(f"{folder / 'case'}: ", "")
+        row["message"] = row.get("message", "").replace(f"{folder / 'case'}: ", "")
         return row, {name: (folder / name).read_bytes() for name in (SOLUTION, LOG) if (folder / name).exists()}
 
 

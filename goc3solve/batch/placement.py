@@ -20,6 +20,10 @@ def _failure(cause: object) -> Row:
     return {"status": "failed", "feasible": 0, "z": None, "message": str(cause)}
 
 
+def require_scheduler(address: str) -> None:
+    disconnect(connect(address, _CONNECT_SECONDS))
+
+
 def run_here(folder: BatchFolder, jobs: list[tuple[Row, Job]]) -> Iterator[tuple[Row, Row]]:
     for row, job in jobs:
         try:
@@ -48,7 +52,7 @@ def run_on_dask(
                 raise OSError(f"its connection is {client.status}")
             for entry in [entry for entry in running if entry[0].done() or time.monotonic() > entry[2]]:
                 running.remove(entry)
-                yield entry[1], _collect(entry[0], folder.workplace(entry[1]))
+                yield entry[1], _collect(entry[0], folder.scratch(entry[1]))
     except Exception as error:  # Dask reports a closed connection in many ways
         raise Stopped(f"the scheduler at {address} is lost ({error})") from None
     finally:

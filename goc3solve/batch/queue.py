@@ -10,7 +10,7 @@ from goc3solve.batch.placement import run_here, run_on_dask
 from goc3solve.batch.sources import Source, fingerprint
 from goc3solve.runtime.deadline import DIVISION_SECONDS
 
-_BOUND_SETTINGS = ("timeout", "workers", "cost_gap", "nlp_solver", "mip_solver", "conic_solver")
+_BOUND_SETTINGS = ("timeout", "work_limit", "seed", "workers", "cost_gap", "nlp_solver", "mip_solver", "conic_solver")
 
 
 class Queue:
@@ -20,8 +20,6 @@ class Queue:
         self.folder, self.rows = folder, folder.enrol(cases)
         self._longest = settings["timeout"] or max(DIVISION_SECONDS.values())
         options = {name: value for name, value in settings.items() if name != "workers"}
-        if options["cost_gap"] is None:  # folders from before that option must not go stale
-            del options["cost_gap"]
         self._inputs = {row["source"]: {"case": fingerprint(Path(row["source"])), **options} for row in self.rows}
         for row in self.rows:
             folder.expire(row, self._inputs[row["source"]])

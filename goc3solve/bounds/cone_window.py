@@ -12,7 +12,6 @@ from goc3solve.data.solution import Solution
 from goc3solve.dispatch.free_reserves import reserve_cover, with_free_reserves
 from goc3solve.dispatch.lazy_constraints import LazyConstraints, Readings, Round, solve_lazily
 from goc3solve.dispatch.point import Point, dc_start, known_outages, measure, secured, spend_share, tolerances
-from goc3solve.dispatch.repair import output_of
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.builder import Answer, Builder, Tier, read
 from goc3solve.formulation.cone_network import ConeNetwork, add_cone_network
@@ -24,9 +23,10 @@ from goc3solve.formulation.dispatch import Output, injections
 from goc3solve.formulation.outage_penalties import OutageModel
 from goc3solve.formulation.outages import add_outages_by_lodfs
 from goc3solve.formulation.parallel_ties import add_parallel_ties
-from goc3solve.runtime.task import Context
 from goc3solve.scoring.contingencies import Loading
 from goc3solve.scoring.dc_network import dc_network
+from goc3solve.search.repair import output_of
+from goc3solve.search.workers import Context
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_conic
 

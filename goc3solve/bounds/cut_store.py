@@ -2,19 +2,17 @@
 
 import numpy as np
 
-from goc3solve.alternation.cone_periods import Relaxed
 from goc3solve.bounds.devices import cut_coupling, prices_of
 from goc3solve.bounds.network_cuts import NetworkCut, PeriodCuts, cuts_at, cuts_from_duals
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.decomposition.column_generation import ColumnGeneration
 from goc3solve.decomposition.coupling import Coupling, Family
+from goc3solve.dispatch.cone_periods import Relaxed
 from goc3solve.dispatch.windows import Window
-from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.workers import Workers
+from goc3solve.search.workers import Workers
 
 _NEGLIGIBLE_PRICE = 1e-4  # of a typical price
-_FROM_WINDOWS, _FROM_DUALS = 0.7, 0.2  # of the time left, which must also price the cuts
 
 
 class CutStore:
@@ -24,16 +22,16 @@ class CutStore:
         self.solves: list[dict[int, Duals]] = []  # cuts that together price every period, with their zones' duals
         self._dropped, self._lasting = np.zeros(0, int), 0
 
-    def cut_windows(self, windows: list[Window], deadline: Deadline) -> None:
+    def cut_windows(self, windows: list[Window]) -> None:
         """Cuts at the cone optimum for a commitment."""
         tasks = [(window, not self.cuts) for window in windows]
-        results = self.workers.map(cuts_at, tasks, deadline.share(_FROM_WINDOWS))
+        results = self.workers.map(cuts_at, tasks)
         self._keep([cuts for result in results for cuts in result or []])
 
-    def cut_relaxed_periods(self, periods: list[Relaxed | None], deadline: Deadline) -> None:
+    def cut_relaxed_periods(self, periods: list[Relaxed | None]) -> None:
         """At the periods' own prices, exact devices can only improve on the paper's bound."""
         tasks = [(t, p.answer.duals[0], p.metered) for t, p in enumerate(periods) if p is not None]
-        self._keep([cuts for cuts in self.workers.map(cuts_from_duals, tasks, deadline.share(_FROM_DUALS)) if cuts])
+        self._keep([cuts for cuts in self.workers.map(cuts_from_duals, tasks) if cuts])
         self._lasting = len(self.cuts)
 
     def coupling(self) -> Coupling:

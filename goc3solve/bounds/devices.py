@@ -8,6 +8,7 @@ from goc3solve.arrays import Bools, Floats
 from goc3solve.bounds.network_cuts import NetworkCut, PenaltyKind
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
+from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.coupling import Coupling, Family, add_coupling
 from goc3solve.decomposition.coupling_builder import CouplingBuilder
 from goc3solve.decomposition.subproblems import Subproblem, batches, by_device, solve_exactly
@@ -16,10 +17,7 @@ from goc3solve.dispatch.prices import Prices
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import status_bounds
-from goc3solve.heuristics.candidate import Candidate
-from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.task import Context
-from goc3solve.runtime.workers import Workers
+from goc3solve.search.workers import Context, Workers
 from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_linear
 
@@ -69,13 +67,13 @@ def prices_of(case: Case, coupling: Coupling, cuts: list[NetworkCut], chosen: di
     return np.clip(prices, coupling.lowest, coupling.highest)
 
 
-def bound_by_prices(case: Case, workers: Workers, coupling: Coupling, prices: Floats, budget: Deadline) -> float:
-    """With each device's energy limits its own, and not priced. Infinite unless every device answered in time."""
+def bound_by_prices(case: Case, workers: Workers, coupling: Coupling, prices: Floats) -> float:
+    """With each device's energy limits its own, and not priced. Infinite unless every device answered."""
     prices, (must, may) = prices * (coupling.family != Family.ENERGY), status_bounds(case)
     earnings, parts = coupling.earnings(prices), batches(case, workers, np.arange(must.shape[1]))
     each = earnings[: coupling.outputs].reshape(must.shape[1], case.periods, OUTPUTS)
     tasks = [(Subproblem(part, each[part], must[:, part], may[:, part]),) for part in parts]
-    values = [-np.inf if value is None else value for value in workers.map(_least_cost, tasks, budget)]
+    values = [-np.inf if value is None else value for value in workers.map(_least_cost, tasks)]
     return -coupling.dual_value(prices, earnings, np.array(values))
 
 

@@ -12,13 +12,12 @@ from goc3solve.data.case import Case
 from goc3solve.data.duals import BALANCES, Duals, Rows
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.builder import Builder
-from goc3solve.runtime.task import Context
+from goc3solve.search.workers import Context
 from goc3solve.solvers.certificate import lagrangian_bound
 from goc3solve.solvers.presolve import presolve
 
 _STEEPNESSES = 100.0, 30.0, 10.0, 3.0, 1.5  # the factors on a solve's prices that are tried
 _STEEP = 3.0
-_AMPLE = 0.75  # of a task's time
 _PROPORTIONAL = 1e-6  # of a cut's level: what it may lose by being steeper
 _LONE_BRANCHES = 6  # of a period and a solve, whose pairs get cuts of their own
 _STEEPEST_OUTAGES = 1e3
@@ -55,12 +54,9 @@ class PeriodCuts:
 
 
 def cuts_at(context: Context, window: Window, with_balance: bool) -> list[PeriodCuts]:
-    """By period. `with_balance`, a congested window also gets the cuts of a solve that has no limits.
-
-    That is left out where time is short, since all windows must have their first.
-    """
-    seconds, cuts = context.left, _cuts_of_solve(context, window, with_limits=True)
-    if not with_balance or context.left < _AMPLE * seconds or all(period.prices_balance for period in cuts):
+    """By period. `with_balance`, a congested window also gets the cuts of a solve that has no limits."""
+    cuts = _cuts_of_solve(context, window, with_limits=True)
+    if not with_balance or all(period.prices_balance for period in cuts):
         return cuts
     free = _cuts_of_solve(context, window, with_limits=False)
     return [replace(own, parts=[*own.parts, other.whole]) for own, other in zip(cuts, free)] or cuts

@@ -1,24 +1,29 @@
 """The paper's upper bound: one cone relaxation per period, with nothing linking them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from goc3solve.alternation.cone_periods import Relaxed, Start, relax_on_cone, relax_periods
 from goc3solve.data.case import Case
+from goc3solve.dispatch.cone_periods import Relaxed, Start, relax_on_cone, relax_periods
 from goc3solve.formulation.network_free import network_free_bounds, transition_earnings
-from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.scheduler import Scheduler
-from goc3solve.runtime.task import Context
+from goc3solve.search.scheduler import Scheduler
+from goc3solve.search.workers import Context
+from goc3solve.work import UNLIMITED
 
 
-def solve_periods(case: Case, scheduler: Scheduler, as_published: bool, budget: Deadline) -> list[Relaxed | None]:
+def solve_periods(
+    case: Case, scheduler: Scheduler, as_published: bool, prove: Callable[[float], None]
+) -> list[Relaxed | None]:
     """The published bound ignores the up and down time that devices still owe from before the horizon."""
     with scheduler.stage("period bounds") as entry:
-        others = [(t, as_published) for t in range(case.periods)]
-        periods = relax_periods(scheduler, _bound_period, [_cold(case)] * case.periods, others, budget)
+        others, starts = [(t, as_published) for t in range(case.periods)], [_cold(case)] * case.periods
+        periods = relax_periods(
+            scheduler, _bound_period, starts, others, UNLIMITED, lambda found: prove(summed_bound(case, found))
+        )
         entry["solved"] = sum(period is not None for period in periods)
+    prove(summed_bound(case, periods))
     return periods
 
 

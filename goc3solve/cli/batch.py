@@ -5,20 +5,23 @@ from typing import Any
 
 import click
 
-from goc3solve.algorithms.preflight import check_backends
 from goc3solve.batch.folder import BatchFolder
+from goc3solve.batch.placement import require_scheduler
 from goc3solve.batch.queue import Queue
 from goc3solve.batch.sources import find_cases
 from goc3solve.cli.solve import take_backends
 from goc3solve.cli.text import echo_table
+from goc3solve.driver.preflight import check_backends, require_compiler
 from goc3solve.runtime.deadline import Stopped
 
 
 def batch_command(
     sources: tuple[Path, ...], output_dir: Path, with_bound: bool, scheduler: str | None, quiet: bool, **settings: Any
 ) -> int:
+    require_compiler()
     cases = find_cases(sources, output_dir)
     if scheduler:
+        require_scheduler(scheduler)
         settings["workers"] = settings["workers"] or 1  # each Dask thread takes a case
     else:
         check_backends(take_backends(dict(settings)))
@@ -26,7 +29,7 @@ def batch_command(
     try:
         for done, row in enumerate(queue.work(scheduler), 1):
             if not quiet or row["status"] != "solved":
-                detail = row.get("message") or row.get("z") or ""
+                detail = " ".join(str(row[key]) for key in ("z", "message") if row.get(key) not in (None, ""))
                 click.echo(f"[{done}/{len(queue.jobs)}] {row['case']}: {row['status']} {detail}", err=True)
     except Stopped as stop:
         raise Stopped(f"{stop}; the same command resumes the batch") from None

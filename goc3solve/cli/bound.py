@@ -22,12 +22,12 @@ def bound_command(
     **settings: Any,
 ) -> int:
     began = process_start()
-    backends, target = take_backends(settings), settings["cost_gap"]
-    if target is not None and solution is None:
+    backends = take_backends(settings)
+    if settings["cost_gap"] is not None and solution is None:
         raise InputError("--cost-gap needs --solution")
-    options = Options(time_limit(timeout, None), workers=workers, backends=backends, cost_gap=target)
+    options = Options(time_limit(timeout, None), workers=workers, backends=backends, **settings)
     problem, given, options = load(case, solution, options, began, None, timeout)
-    from goc3solve.algorithms.prove import run_bound
+    from goc3solve.driver.prove import run_bound
 
     with progress(quiet, began + options.timeout) as observer:
         result = run_bound(problem, options, method, given, began, observer)

@@ -8,12 +8,12 @@ from typing import Any
 
 import click
 
-from goc3solve.algorithms.preflight import require_schedules, warn_about
 from goc3solve.cli.text import echo_json, echo_table
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_json, reading
 from goc3solve.data.read_case import parse_case, read_case
 from goc3solve.data.solution_file import read_solution
+from goc3solve.driver.preflight import require_schedules, warn_about
 from goc3solve.report.verdict import verdict, worst_violations
 from goc3solve.scoring.official_extras import evaluate_in_full
 from goc3solve.scoring.penalties import costly_penalties

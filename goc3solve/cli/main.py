@@ -15,9 +15,11 @@ from goc3solve.cli.options import (
     cost_gap_option,
     json_option,
     quiet_option,
+    seed_option,
     solve_options,
     solver_options,
     timeout_option,
+    work_limit_option,
     workers_option,
 )
 from goc3solve.data.errors import InputError
@@ -25,6 +27,10 @@ from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.options import BOUND_METHODS, RAMP_INTERVALS
 
 _PROBLEMS_SHOWN = 20
+_TOO_SHORT = {
+    "time limit": "the timeout is too short to reach any result",
+    "work limit": "the work limit is too low to reach any result",
+}
 _EXAMPLES = """\b
 Examples:
   goc3solve case.json --division 1 --timeout 600
@@ -87,6 +93,8 @@ def evaluate(**settings: Any) -> int:
 @click.argument("case", type=FILE)
 @click.option("--method", type=click.Choice(BOUND_METHODS), default=BOUND_METHODS[0], show_default=True)
 @timeout_option
+@work_limit_option
+@seed_option
 @click.option("--solution", type=FILE, help="Also report this solution's z and gap.")
 @cost_gap_option
 @workers_option
@@ -217,7 +225,7 @@ def harness(
 @workers_option
 def compile_ahead(workers: int | None) -> int:
     """Compile the numerical code now, so that no timed run has to."""
-    from goc3solve.algorithms.compiling import compile_everything
+    from goc3solve.driver.compiling import compile_everything
     from goc3solve.runtime.log import Observer
 
     click.echo(f"compiled in {compile_everything(workers, Observer()):.1f} s")
@@ -248,7 +256,7 @@ def run(arguments: list[str]) -> int:
         more = len(error.problems) - _PROBLEMS_SHOWN
         return _fail(2, *error.problems[:_PROBLEMS_SHOWN], *([f"and {more} more problems"] if more > 0 else []))
     except Stopped as stop:
-        return _fail(1, "the timeout is too short to reach any result" if str(stop) == "time limit" else str(stop))
+        return _fail(1, _TOO_SHORT.get(str(stop), str(stop)))
     except MemoryError:
         return _fail(1, "out of memory")
     except OSError as error:

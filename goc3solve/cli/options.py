@@ -40,6 +40,19 @@ quiet_option = click.option("--quiet", is_flag=True, help="Show no progress.")
 cost_gap_option = click.option(
     "--cost-gap", type=Number(min=0), metavar="G", help="Stop once the proven gap is at most G of the spend."
 )
+seed_option = click.option(
+    "--seed",
+    type=click.IntRange(0, 2**63 - 1),
+    default=0,
+    metavar="N",
+    help="Of the search's random choices. Default: 0.",
+)
+work_limit_option = click.option(
+    "--work-limit",
+    type=POSITIVE,
+    metavar="W",
+    help="Stop at this reading of the work clock, with the same answer every time. One unit is about a second.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
@@ -72,6 +85,8 @@ solve_options = combined(
         help="Sets the default timeout. Default: from the case's intervals.",
     ),
     timeout_option,
+    work_limit_option,
+    seed_option,
     workers_option,
     click.option("--allow-switching", is_flag=True, help="Let anytime open and close branches."),
     click.option("--algorithm", type=click.Choice(ALGORITHMS), default=ALGORITHMS[0], show_default=True),

@@ -15,9 +15,9 @@ from goc3solve.runtime.options import Experiment, Options, default_log
 from goc3solve.solvers.choices import Backends
 
 if TYPE_CHECKING:
-    from goc3solve.algorithms.solve import Result
     from goc3solve.data.case import Case
     from goc3solve.data.solution import Solution
+    from goc3solve.driver.solve import Result
 
 
 def solve_command(
@@ -42,12 +42,12 @@ def solve_command(
         **settings,
     )
     problem, first, options = load(case, start, options, began, division, timeout, as_start=True)
-    from goc3solve.algorithms.solve import run_algorithm
+    from goc3solve.driver.solve import run_algorithm
 
     with progress(quiet, began + options.timeout) as observer:
         result = run_algorithm(problem, options, first, began, observer)
     _summarise(result, options)
-    return 0 if result.feasible else 1
+    return 0 if result.written else 1
 
 
 def take_backends(settings: dict[str, Any]) -> Backends:
@@ -60,10 +60,10 @@ def load(
 ) -> "tuple[Case, Solution | None, Options]":  # fmt: skip
     """Read the inputs under the deadline, which the case's own division may then move."""
     guard.set_alarm(began, options.timeout)
-    from goc3solve.algorithms.preflight import check_options, warn_about
-    from goc3solve.algorithms.start import fitted_start
     from goc3solve.data.read_case import read_case
     from goc3solve.data.solution_file import read_solution
+    from goc3solve.driver.preflight import check_options, warn_about
+    from goc3solve.driver.start import fitted_start
 
     check_options(options, path, solution)
     with guard.parser_watchdog(began, options.timeout):
@@ -79,6 +79,8 @@ def _summarise(result: "Result", options: Options) -> None:
     if not result.feasible:
         cause = "the timeout is too short for any solution" if result.reason == "time limit" else result.reason
         click.echo(f"error: no feasible solution was written: {cause}", err=True)
+    elif not result.written:
+        click.echo(f"error: {result.notes['not written']}", err=True)
     rows = {"feasible": "yes" if result.feasible else "no"}
     if result.feasible:
         rows["z"] = "not scored in time" if result.z is None else f"{result.z:.6f}"
@@ -89,5 +91,5 @@ def _summarise(result: "Result", options: Options) -> None:
         rows["cost_gap"] = gap_text(result.cost_gap)
     if options.allow_switching:
         rows["switched"] = f"{result.switched} branches, gaining {result.switching_gain:.2f}"
-    rows |= {"seconds": f"{result.seconds:.1f}", "stopped": result.reason}
-    echo_table(rows | ({"written": str(options.output)} if result.feasible else {}))
+    rows |= {"seconds": f"{result.seconds:.1f}", "work": f"{result.work:.6f}", "stopped": result.reason}
+    echo_table(rows | ({"written": str(result.written)} if result.written else {}) | result.notes)

@@ -96,8 +96,18 @@ def write_atomically(path: Path, payload: bytes) -> None:
     _replace_together([(path, payload)])
 
 
+def copy_atomically(source: Path, target: Path) -> None:
+    temporary = _temporary_beside(target)
+    try:
+        temporary.touch(0o600)
+        shutil.copy2(source, temporary)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
 def _replace_together(files: Iterable[tuple[Path, bytes]]) -> None:
-    """None is replaced until all are on disk. An error names the file that it is about."""
+    """None is replaced until all are on disk, and each keeps its mode. An error names the file that it is about."""
     written, path = list[tuple[Path, Path]](), Path()
     try:
         for path, payload in files:

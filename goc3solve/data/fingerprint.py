@@ -14,11 +14,15 @@ _LENGTH = 16  # hexadecimal digits
 
 def identity(case: Case) -> dict[str, Any]:
     """For the first line of a log. Logs of releases 1.0 and 1.1 have only the sizes."""
-    digest = hashlib.sha256()
-    for part in _contents(case):
-        digest.update(part)
     sizes = {"buses": len(case.buses), "devices": len(case.devices), "periods": case.periods}
-    return sizes | {"case": digest.hexdigest()[:_LENGTH]}
+    return sizes | {"case": numbers_digest(case)}
+
+
+def numbers_digest(record: Any) -> str:
+    digest = hashlib.sha256()
+    for part in _contents(record):
+        digest.update(part)
+    return digest.hexdigest()[:_LENGTH]
 
 
 def _contents(value: Any) -> Iterator[bytes]:

@@ -39,6 +39,16 @@ class Solution(Frozen):
                 values[periods] = getattr(part, name)
         return replace(self, **arrays)
 
+    def mixed(self, other: Self, taken: Bools) -> Self:
+        """With those periods from the other."""
+        periods = (slice(t, t + 1) for t in np.flatnonzero(taken).tolist())
+        return self.patched((period, other.during(period)) for period in periods)
+
+    def differs(self, other: Self) -> Bools:
+        """By period."""
+        pairs = zip(vars(self).values(), vars(other).values())
+        return np.any([(ours != theirs).any(axis=tuple(range(1, ours.ndim))) for ours, theirs in pairs], axis=0)
+
     def switched(self, case: Case) -> int:
         """How many branches leave their initial status in some period."""
         return int(np.count_nonzero((self.closed != case.branches.initially_closed).any(axis=0)))

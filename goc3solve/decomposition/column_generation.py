@@ -14,8 +14,8 @@ from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.decomposition.subproblems import Subproblem, batches
 from goc3solve.decomposition.unit.layout import OUTPUTS
 from goc3solve.formulation.timing import status_bounds
-from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.workers import Workers
+from goc3solve.search.workers import Workers
+from goc3solve.work import Budget
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class ColumnGeneration:
         self.master: RestrictedMaster  # set by `open`
         self.columns = Columns.none(case)
         self._rounds, self._last_column = 0, np.zeros(len(case.devices), int)
-        self.turnover, self._gain = 1.0, np.inf  # the producers' costs in the master, and the last columns' gain
+        self.production_cost, self._gain = 1.0, np.inf  # the producers' costs in the master, and the last columns' gain
 
     @property
     def coupling(self) -> Coupling:
@@ -50,7 +50,7 @@ class ColumnGeneration:
             master = master.following(self.master, self.outputs().ravel())
         self.master = master if start is None else master.at(start)
 
-    def settle(self, tolerance: float, budget: Deadline, rounds: int | None = None) -> Progress | None:
+    def settle(self, tolerance: float, budget: Budget, rounds: int | None = None) -> Progress | None:
         """Rounds until the error is within `tolerance`. None if the workers were too late."""
         last = None
         for _ in range(rounds or self.settings.rounds):
@@ -60,7 +60,7 @@ class ColumnGeneration:
                 break
         return last
 
-    def step(self, budget: Deadline, everyone: bool = True) -> Progress | None:
+    def step(self, budget: Budget, everyone: bool = True) -> Progress | None:
         """One round of pricing and one solve of the master."""
         prices = self.master.subproblem_prices()
         earnings = self.coupling.earnings(prices)
@@ -71,10 +71,10 @@ class ColumnGeneration:
             return None
         self._gain, before = float((known - values).sum()), self.master
         self.solve_master()
-        error = (self._gain + before.mismatch(self.master)) / self.turnover
+        error = (self._gain + before.mismatch(self.master)) / self.production_cost
         return Progress(self.coupling.dual_value(prices, earnings, values), error)
 
-    def least_costs(self, must: Bools, may: Bools, budget: Deadline) -> Floats | None:
+    def least_costs(self, must: Bools, may: Bools, budget: Budget) -> Floats | None:
         """By device, its least cost less earnings at the present prices, within those statuses."""
         earnings = self.coupling.earnings(self.master.subproblem_prices())[: self.coupling.outputs]
         probe = copy.copy(self)
@@ -84,13 +84,15 @@ class ColumnGeneration:
     def solve_master(self) -> None:
         """Also moves the prices, and drops the columns that have long been unused."""
         tolerance = max(
-            self.settings.master_tolerance * min(self._gain, self.turnover),
-            self.settings.least_improvement * self.turnover,
+            self.settings.master_tolerance * min(self._gain, self.production_cost),
+            self.settings.least_improvement * self.production_cost,
         )
         self.master, weight = self.master.solved(self.columns, tolerance)
         columns = replace(self.columns, weight=weight, idle=(self.columns.idle + 1) * (weight == 0))
         self.columns = columns.select(np.flatnonzero(columns.idle <= self.settings.column_life))
-        self.turnover = max(float(weight @ abs(columns.cost * self.case.devices.is_producer[columns.device])), 1.0)
+        self.production_cost = max(
+            float(weight @ abs(columns.cost * self.case.devices.is_producer[columns.device])), 1.0
+        )
 
     def outputs(self) -> Floats:
         """Of the convex combination, by (device, period, output)."""
@@ -117,7 +119,7 @@ class ColumnGeneration:
         np.minimum.at(known, self.columns.device, self.columns.cost - self.columns.outputs @ earnings)
         return known
 
-    def _price(self, earnings: Floats, known: Floats, everyone: bool, budget: Deadline) -> Floats | None:
+    def _price(self, earnings: Floats, known: Floats, everyone: bool, budget: Budget) -> Floats | None:
         """Partial pricing, unless for `everyone`: devices that have long given no new column take turns."""
         self._rounds += 1
         turn = (np.arange(len(known)) + self._rounds) % self.settings.turns == 0
@@ -136,7 +138,7 @@ class ColumnGeneration:
             return None
         for part, (part_values, _) in zip(parts, found):
             values[part] = part_values
-        news = values < known - self.settings.least_improvement * self.turnover / len(known)
+        news = values < known - self.settings.least_improvement * self.production_cost / len(known)
         self.columns = columns.normalised(len(known))
         self._last_column = np.where(news, self._rounds, self._last_column)
         return values

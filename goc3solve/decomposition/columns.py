@@ -10,7 +10,7 @@ from goc3solve.arrays import Bools, Floats, Ints, sum_by
 from goc3solve.data.case import Case
 from goc3solve.decomposition.subproblems import Subproblem, solve_by_milp, solve_subproblem, unschedulable
 from goc3solve.decomposition.unit.layout import OUTPUTS
-from goc3solve.runtime.task import Context
+from goc3solve.search.workers import Context
 
 _ROUNDING = 1e-9  # relative: a schedule that gains less on the known columns is one of them
 

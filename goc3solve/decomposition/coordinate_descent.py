@@ -61,14 +61,14 @@ class _Work(NamedTuple):
 
 def descend(
     owners: Owners, entries: Entries, choices: Choices, rows: Multipliers, tolerance: float, effort: float
-) -> None:
-    """Update the weights and the pulls, until a pass gains less than `tolerance` or `effort` numbers were read."""
-    widest, count = int(np.diff(owners.column).max(initial=0)), len(rows.pull)
+) -> float:
+    """Update the weights and the pulls, until a pass gains under `tolerance`. Returns the numbers read, up to `effort`."""
+    widest, size = int(np.diff(owners.column).max(initial=0)), len(rows.pull)
     first, varying = np.zeros_like(owners.column), np.empty(len(choices.column), np.uint32)
     _list_varying(owners, choices, np.zeros(widest), np.zeros(widest, np.int64), first, varying)
-    price, moved = np.clip(rows.pull, rows.lowest, rows.highest), np.zeros(count, np.uint32)
-    work = _Work(first, varying, np.zeros(widest), price, np.zeros(count), moved, np.zeros_like(owners.column))
-    _descend(owners, entries, choices, rows, work, float(tolerance), float(effort))
+    price, moved = np.clip(rows.pull, rows.lowest, rows.highest), np.zeros(size, np.uint32)
+    work = _Work(first, varying, np.zeros(widest), price, np.zeros(size), moved, np.zeros_like(owners.column))
+    return effort - _descend(owners, entries, choices, rows, work, float(tolerance), float(effort))
 
 
 def compile_descent() -> None:
@@ -110,7 +110,8 @@ def _list_varying(owners: Owners, choices: Choices, value: Floats, alike: Ints, 
 @jit
 def _descend(
     owners: Owners, entries: Entries, choices: Choices, rows: Multipliers, work: _Work, tolerance: float, effort: float
-) -> None:
+) -> float:
+    """Returns the effort that is left."""
     restless, count, passes = work.restless, 0, 0
     while effort > 0:
         full, regret = passes % _FULL_PASS == 0, 0.0
@@ -132,6 +133,7 @@ def _descend(
         for k in range(count - 1, 0, -1):  # a fixed order converges much more slowly
             other = (k * 2654435761 + passes * 40503 * (k + 7)) % 1000003 % (k + 1)
             restless[k], restless[other] = restless[other], restless[k]
+    return effort
 
 
 @inner

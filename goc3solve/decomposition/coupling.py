@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from goc3solve import work
 from goc3solve.arrays import Bools, Floats, Ints, sum_by
 from goc3solve.decomposition.unit.layout import OUTPUTS
 from goc3solve.formulation.builder import Builder, Values
+from goc3solve.work import Step
 
 _FAMILY_BIT, _PERIOD_BIT = 58, 44  # where those parts of a row's key begin
 _RIGID = 1e-100  # in place of no give at all
@@ -87,6 +89,7 @@ class Coupling:
         return sparse.coo_array((supplying.data[own], (row[own], column[own])), supplying.shape)
 
     def earnings(self, prices: Floats) -> Floats:
+        work.count(Step.PRODUCT, self.matrix.nnz)
         return prices @ self.matrix - self.cost
 
     def admissible(self, prices: Floats) -> Floats:
@@ -111,6 +114,7 @@ class Coupling:
         self, outputs: Floats, devices: Ints, moving: Bools, more: sparse.csc_array, cost: Floats
     ) -> "Coupling":
         """For some devices in some periods, with all other `outputs` held, and `more` extras between 0 and 1."""
+        work.count(Step.RESTRICTION, self.matrix.nnz)
         width = outputs[0].size
         own = (devices[:, None] * width + np.arange(width)).ravel()
         free = np.tile(np.repeat(moving, OUTPUTS), len(devices))
@@ -132,6 +136,7 @@ class Coupling:
 
     def completed(self, outputs: Floats) -> Floats:
         """The outputs, and the least extras that meet the rows which they serve."""
+        work.count(Step.PRODUCT, self.matrix.nnz)
         extras, shortfall = self.extra_lower.copy(), self.need - self.matrix @ np.append(outputs, 0 * self.extra_lower)
         (row, column), value = self.serving.coords, self.serving.data
         for _ in range(2):  # one extra may call for another

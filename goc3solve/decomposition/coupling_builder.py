@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
+from goc3solve import work
 from goc3solve.arrays import Array, Bools, Floats, Ints
 from goc3solve.data.case import Case, Zones
 from goc3solve.decomposition.coupling import Coupling, Family, row_key
@@ -14,6 +15,7 @@ from goc3solve.formulation.builder import Values
 from goc3solve.formulation.links import EnergyLimits
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.formulation.zones import ACTIVE_SUPPLY, REACTIVE_SUPPLY, load_shares, peak_shares, zone_peaks
+from goc3solve.work import Step
 
 
 class CouplingBuilder:
@@ -69,6 +71,7 @@ class CouplingBuilder:
     def coupling(self) -> Coupling:
         kinds = np.int32, np.int32, np.float64
         row, column, value = (np.concatenate(parts, dtype=kind) for parts, kind in zip(zip(*self._entries), kinds))
+        work.count(Step.COUPLING, len(value))
         matrix = sparse.csc_array((value, (row, column)), (self.row_count, self._column_count))
         need, lowest, highest, give, key = map(np.concatenate, zip(*self._rows))
         cost, lower, upper = map(np.concatenate, zip(*self._extras))

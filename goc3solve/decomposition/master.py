@@ -5,12 +5,14 @@ from typing import Self
 
 import numpy as np
 
+from goc3solve import work
 from goc3solve.arrays import Floats, Ints, sum_by
 from goc3solve.data.case import Case
 from goc3solve.decomposition.columns import Columns
 from goc3solve.decomposition.coordinate_descent import Choices, Entries, Multipliers, Owners, add_changes, descend
 from goc3solve.decomposition.coupling import Coupling, Family
 from goc3solve.decomposition.settings import DecompositionSettings
+from goc3solve.work import Step
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,7 @@ class RestrictedMaster:
     def solved(self, columns: Columns, tolerance: float) -> tuple[Self, Floats]:
         """The next master, and the columns' weights."""
         coupling, step = self.coupling, self.first_step * self.boost
+        work.count(Step.MASTER, columns.outputs.nnz + len(coupling.cost) / 4)
         entries = Entries(_unsigned(coupling.matrix.indptr), _unsigned(coupling.matrix.indices), coupling.matrix.data)
         supply = self.supply.changed(entries, np.append(columns.weight @ columns.outputs, self.extras))
         shortfall = coupling.need - supply.rows
@@ -96,14 +99,8 @@ class RestrictedMaster:
             damping * (self.prices + step * shortfall), damping * step, coupling.lowest, coupling.highest
         )
         owners, choices = self._choices(columns)
-        descend(
-            owners,
-            entries,
-            choices,
-            rows,
-            tolerance,
-            self.settings.master_effort * max(self.case.devices.p_ub.size, self.settings.least_cells),
-        )
+        effort = self.settings.master_effort * max(self.case.devices.p_ub.size, self.settings.least_cells)
+        work.count(Step.DESCENT, descend(owners, entries, choices, rows, tolerance, effort))
         weight, _, at_upper = np.split(choices.weight, [len(columns.cost), len(columns.cost) + len(self.extras)])
         extras = coupling.extra_lower + at_upper * (coupling.extra_upper - coupling.extra_lower)
         drift = self.at(rows.pull).prices - self.prices

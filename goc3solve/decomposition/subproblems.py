@@ -4,19 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from goc3solve import work
 from goc3solve.arrays import Array, Bools, Floats, Ints
 from goc3solve.data.case import Case
 from goc3solve.decomposition.unit.layout import END_BLOCK, FIRST_BLOCK, POWER, REACTIVE, RESERVES, lay_out
 from goc3solve.decomposition.unit.paths import Schedules, solve_devices
-from goc3solve.dispatch.repair import schedulable
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.links import EnergyLimits
-from goc3solve.runtime.task import Context
-from goc3solve.runtime.workers import Workers
+from goc3solve.search.repair import schedulable
+from goc3solve.search.workers import Context, Workers
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_linear
+from goc3solve.work import Step
 
 _LEAST_CELLS, _MOST_CELLS = 1500, 40_000  # devices times periods in a task: fewer cost time, and more memory
 
@@ -48,6 +49,8 @@ def batches(case: Case, workers: Workers, devices: Ints) -> list[Ints]:
 
 def solve_subproblem(case: Case, subproblem: Subproblem, compare: bool = False) -> Schedules:
     """Exact but for energy limits, and for the limits on starts of `relaxed` devices. So no value is too high."""
+    work.count(Step.SUBPROBLEMS, subproblem.must.size)
+    work.count(Step.ARCS, case.periods * np.count_nonzero(subproblem.must != subproblem.may) * (1 + compare))
     cells, units, records = lay_out(case, subproblem.devices, subproblem.earnings, subproblem.must, subproblem.may)
     most_blocks = int((cells[..., END_BLOCK] - cells[..., FIRST_BLOCK]).max(initial=0))
     return solve_devices(cells, units, records, most_blocks, compare)

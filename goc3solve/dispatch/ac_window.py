@@ -6,8 +6,6 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
-from goc3solve.data.duals import Duals
-from goc3solve.data.solution import Solution
 from goc3solve.dispatch.free_reserves import reserve_cover, with_free_reserves
 from goc3solve.dispatch.lazy_constraints import LazyConstraints, Round, solve_lazily
 from goc3solve.dispatch.point import (
@@ -22,7 +20,6 @@ from goc3solve.dispatch.point import (
     spend_share,
     tolerances,
 )
-from goc3solve.dispatch.repair import output_of, with_output, within_network_limits
 from goc3solve.dispatch.shunts import step_gains
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.ac_network import Controls
@@ -32,14 +29,19 @@ from goc3solve.formulation.dispatch import injections
 from goc3solve.formulation.outage_penalties import OutageModel
 from goc3solve.formulation.outages import ScreenedOutages, add_outages_by_injections
 from goc3solve.formulation.zones import needed_reserves
-from goc3solve.runtime.task import Context
+from goc3solve.search.proposal import Solved
+from goc3solve.search.repair import output_of, with_output, within_network_limits
+from goc3solve.search.workers import Context
 from goc3solve.security.refinement import Refined
 from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_nonlinear
 
 _WIDEST_ANGLE = 1.0  # radians across a branch: beyond, DC flows say nothing of AC ones
 _MOST_IMBALANCE = 10.0  # times the start's: DC angles ignore a branch with x = 0, and can drive any flow through it
-_OWN_ERROR = 2e-7  # of z
+# A window's work for each of its buses and devices in each period: the most, and that past which only contingencies
+# call for another solve.
+_MOST_WORK, _AMPLE_WORK = 1e-2, 3e-4
+_LEAST_SIZE = 7000
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Effort:
     gap: float = 1e-8  # relative, of the interior-point method
     accuracy: float = 0.0  # the same as a share of the spend, if that is more
     hold_steps: bool = False  # whether the start's own steps must stay, even if another period lends it duals
-    ample_seconds: float = np.inf  # past these, only contingencies call for another solve; other limits wait
+    patience: float = 1.0  # times the usual work
     tolerance: float = 1e-4  # of the spend: limits that a solve has broken by less do not call for another
     secure: bool = True  # whether it sees the contingencies
 
@@ -59,15 +61,6 @@ USUAL = Effort(rounding=True, step_worth=2e-4)
 PASSING = replace(USUAL, accuracy=3e-4, tolerance=3e-3)  # for a solution that re-solves will follow
 ROUGH = replace(USUAL, accuracy=2e-3, tolerance=3e-2)  # for one that only lends its prices
 PUBLISHED = Effort(secure=False)  # as in the paper, which treats contingencies apart
-
-
-@dataclass(frozen=True)
-class Solved:
-    solution: Solution
-    duals: tuple[Duals, ...]
-    converged: bool
-    value: float = -np.inf  # the surplus in the solve's own model
-    creeping: bool = False  # whether it ended for lack of progress, which leaves its prices rough
 
 
 @dataclass(frozen=True)
@@ -82,15 +75,12 @@ class _Attempt:
     rounded: bool  # whether this solve or an earlier one had free shunts
 
 
-def least_gain(z: float) -> float:
-    """A smaller one is lost in the AC solves' own error."""
-    return _OWN_ERROR * abs(z) + 1e-5
-
-
 def solve_window(
     context: Context, window: Window, effort: Effort, screened: ScreenedOutages | None = None
 ) -> Solved | None:
     """Solve, add the limits that turn out to matter, round shunts, and solve again from where that left off."""
+    size = effort.patience * max(window.start.vm.size + window.start.on.size, _LEAST_SIZE)
+    context = context.within(_MOST_WORK * size)
     case, first = context.case, measure(context.case, window, window.start)
     if cold := not (all(window.duals) or effort.hold_steps):
         first = _turned(case, window, first, dc_angles(case, first))
@@ -133,8 +123,8 @@ def solve_window(
         readings = replace(point.readings, cover=reserve_cover(case, window, point.solution), tolerance=overload)
         return Round(found, readings, bool(free.any() or freed.any()), refined.error > dollars)
 
-    spare = context.left / 2  # half of a task's time is others' to use
-    ample = context.left - effort.ample_seconds if effort.ample_seconds < context.left else 0.0
+    spare = context.left / 2  # half of a task's work is others' to use
+    ample = context.left - _AMPLE_WORK * size
     return _best(solve_lazily(context, lazy, window, attempt, spare, ample), effort)
 
 
@@ -179,5 +169,5 @@ def _solve_once(
         return None
     solution = with_output(network.settings(case, result.x, point.solution), commitment, output.values(result.x))
     solution = with_free_reserves(case, window, solution, needed_reserves(model, lazy.zones))
-    creeping, duals = result.status is Status.CREEPING, model.duals_by_period(result.duals)
-    return Solved(solution, duals, creeping or result.status is Status.OPTIMAL, -result.objective, creeping)
+    stalled, duals = result.status is Status.CREEPING, model.duals_by_period(result.duals)
+    return Solved(solution, duals, stalled or result.status is Status.OPTIMAL, -result.objective, stalled)

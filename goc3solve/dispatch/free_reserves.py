@@ -7,9 +7,9 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import QRD, QRU, RRD_OFF, RRD_ON, RRU_OFF, RRU_ON, Case
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.repair import fitted_reserves
 from goc3solve.dispatch.windows import Window
 from goc3solve.scoring.operation import zonal_reserves
+from goc3solve.search.repair import fitted_reserves
 
 _LAST_OF_KIND = [RRU_ON, RRD_ON, RRU_OFF, RRD_OFF, QRU, QRD]  # these can take all the room that others leave
 

@@ -9,7 +9,7 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
 from goc3solve.dispatch.windows import Window
-from goc3solve.runtime.task import Context
+from goc3solve.search.workers import Context
 from goc3solve.security.flow_limits import NEARLY
 
 Found = TypeVar("Found")
@@ -100,7 +100,7 @@ def solve_lazily(
 ) -> list[Found]:  # fmt: skip
     """Solve, add the limits that turn out to matter, and solve again, until none is broken.
 
-    `solve` gets what it last found, and returns None if it fails. With under `spare` seconds left, broken limits wait;
+    `solve` gets what it last found, and returns None if it fails. With under `spare` work left, broken limits wait;
     and with under `ample`, all but the contingencies do.
     """
     found: list[Found] = []

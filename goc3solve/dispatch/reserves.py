@@ -4,29 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from goc3solve.dispatch.ac_window import Solved
-from goc3solve.dispatch.repair import output_of
 from goc3solve.dispatch.sweep import Dispatcher, found_parts
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.dispatch import add_dispatch
 from goc3solve.formulation.status import add_fixed_status
 from goc3solve.formulation.zones import add_zones
-from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.task import Context
-from goc3solve.scoring.plan import Plan
+from goc3solve.search.proposal import Proposal, Solved
+from goc3solve.search.repair import output_of
+from goc3solve.search.workers import Context
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_linear
 
 
-def allocate_reserves(dispatcher: Dispatcher, plan: Plan, budget: Deadline) -> Plan:
+def allocate_reserves(dispatcher: Dispatcher) -> None:
     """One LP per period. It removes an interior point's slack, and mends periods whose AC solve did not finish."""
-    with dispatcher.scheduler.stage("reserves") as entry:
-        windows = dispatcher.windows(plan.solution, plan, longest=1)
-        results = dispatcher.scheduler.map(_allocate, [(window,) for window in windows], budget)
-        better = dispatcher.improve(plan, found_parts(windows, results))
-        entry["gain"] = better.z - plan.z
-    return better
+    tasks, best = dispatcher.tasks, dispatcher.tasks.best
+    with tasks.scheduler.stage("reserves") as entry:
+        windows = dispatcher.windows(best.plan.solution, best.plan, longest=1)
+        results = tasks.scheduler.map(_allocate, [(window,) for window in windows])
+        entry["gain"] = tasks.submit(Proposal(best, found_parts(windows, results))).dollars
 
 
 def _allocate(context: Context, window: Window) -> Solved | None:

@@ -9,10 +9,10 @@ from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals, scaled
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.ac_window import Solved
 from goc3solve.dispatch.prices import Prices
 from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.operation import operate
+from goc3solve.search.proposal import Solved
 
 _UNBALANCED = 0.02  # of the producers' costs: with more imbalance, prices are penalties and say nothing of the optimum
 _UNEXPECTED = 0.25

@@ -1,42 +1,40 @@
-"""Solve all the windows of a solution side by side, and keep those that score better."""
+"""AC solves of a solution's windows, side by side."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.random import Generator
 
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
-from goc3solve.data.duals import Duals, scaled
+from goc3solve.data.duals import scaled
 from goc3solve.data.solution import Solution
-from goc3solve.dispatch.ac_window import Effort, Solved, solve_window
-from goc3solve.dispatch.repair import repair
+from goc3solve.dispatch.ac_window import Effort, solve_window
 from goc3solve.dispatch.windows import Window, longest_window, make_windows, share_ramps, shortest_window, split
 from goc3solve.formulation.timing import Commitment
-from goc3solve.runtime.deadline import Deadline
-from goc3solve.runtime.judge import Judge
-from goc3solve.runtime.scheduler import Scheduler
-from goc3solve.runtime.seeding import Seeded
-from goc3solve.scoring.devices import energy_excess
 from goc3solve.scoring.plan import Plan
+from goc3solve.search.proposal import Part, Proposal, Solved
+from goc3solve.search.subsolver import Tasks
+from goc3solve.search.warm_starts import WarmStarted
 from goc3solve.security.pool import LimitPool
+from goc3solve.work import UNLIMITED, Budget
 
-Part = tuple[slice, Solved]
-_PASS_SHARE = 0.25  # of the time left: a longer pass does without its second solves
-_AMPLE_AT_LEAST = 2.0  # seconds for a window, however many there are
+Starts = dict[int, Solved]  # by their first period
 
 
 @dataclass(frozen=True)
 class Dispatcher:
-    """AC solves of a case on some workers. `deadline` is the end of all solving, which sets the pace."""
+    """`rng` says where long runs of tied periods are cut."""
 
-    case: Case
-    scheduler: Scheduler
-    judge: Judge
-    rng: np.random.Generator
-    deadline: Deadline
+    tasks: Tasks
     limits: LimitPool
+    rng: Generator
+
+    @property
+    def case(self) -> Case:
+        return self.tasks.case
 
     def windows(self, solution: Solution, known: Plan | None, longest: int | None = None) -> list[Window]:
         case, commitment = self.case, Commitment.of(self.case, solution.on)
@@ -46,65 +44,48 @@ class Dispatcher:
 
     def runs(self, commitment: Commitment, power: Floats, longest: int | None = None) -> list[slice]:
         """The periods of each window. By default half of the horizon at most, however many workers there are."""
-        even_share = max(math.ceil(self.case.periods / min(self.scheduler.size, 2)), shortest_window(self.case))
+        even_share = max(math.ceil(self.case.periods / min(self.tasks.scheduler.size, 2)), shortest_window(self.case))
         longest = longest or min(even_share, longest_window(self.case))
         return split(self.case, commitment, power, longest, self.rng)
 
     def solve(
-        self, windows: list[Window], effort: Effort, budget: Deadline, seeds: dict[int, Solved] | None = None
-    ) -> list[Part]:
-        """Longest first. One without duals starts from the nearest result, or of the `seeds`, which it then joins."""
+        self, towards: Proposal, windows: list[Window], effort: Effort, budget: Budget = UNLIMITED,
+        starts: Starts | None = None,
+    ) -> list[Part]:  # fmt: skip
+        """Longest first. One without duals starts from the nearest result, or of the `starts`, which it then joins.
+
+        If the run stops meanwhile, the windows that have been solved are submitted with what they go `towards`.
+        """
         windows = sorted(windows, key=lambda window: window.periods.start - window.periods.stop)
-        even_share = _PASS_SHARE * self.deadline.left * self.scheduler.size / max(len(windows), 1)
-        effort = replace(effort, ample_seconds=max(even_share / 2, _AMPLE_AT_LEAST))
-        return found_parts(windows, _Solves(self, windows, effort, budget, {} if seeds is None else seeds).solve())
 
-    def assemble(self, base: Solution, known: Plan | None, parts: Sequence[Part]) -> Plan | None:
-        """`base` with the parts put in, repaired and scored."""
-        patched, duals = put_in(base, known.duals if known else [{}] * self.case.periods, parts)
-        return self.score(repair(self.case, patched), duals)
+        def keep(results: list[Solved | None]) -> None:
+            if parts := found_parts(windows, results):
+                self.tasks.submit(towards._replace(parts=[*towards.parts, *parts]))
 
-    def score(self, solution: Solution, duals: Sequence[Duals] | None = None) -> Plan | None:
-        if plan := self.judge.score(solution, duals):
-            self.limits.learn_outages(plan.evaluation.screening)
-        return plan
-
-    def improve(self, plan: Plan, parts: Sequence[Part]) -> Plan:
-        """`plan` with those parts put in that raise the exact score."""
-        trial = self.assemble(plan.solution, plan, parts) if parts else None
-        if trial is None:
-            return plan
-        better = [part for part in parts if gain_from(self.case, plan, trial, part[0]) > 0]
-        mixed = self.assemble(plan.solution, plan, better) if 0 < len(better) < len(parts) else None
-        best = max((p for p in (plan, trial, mixed) if p and p.evaluation.feasible), key=lambda p: p.z, default=plan)
-        return replace(best, duals=tuple(ours or theirs for ours, theirs in zip(best.duals, trial.duals)))
-
-    def sweep(
-        self, plan: Plan, windows: list[Window], effort: Effort, budget: Deadline,
-        seeds: dict[int, Solved] | None = None,
-    ) -> Plan:  # fmt: skip
-        return self.improve(plan, self.solve(worst_first(plan, windows), effort, budget, seeds))
+        return found_parts(
+            windows, _Solves(self, windows, effort, budget, {} if starts is None else starts).solve(keep)
+        )
 
 
-class _Solves(Seeded[Solved]):
+class _Solves(WarmStarted[Solved]):
     """The limits that each one prices join the pool."""
 
     def __init__(
-        self, dispatcher: Dispatcher, windows: list[Window], effort: Effort, budget: Deadline, seeds: dict[int, Solved]
+        self, dispatcher: Dispatcher, windows: list[Window], effort: Effort, budget: Budget, starts: Starts
     ) -> None:
         cold = {k: window.periods.start for k, window in enumerate(windows) if not all(window.duals)}
-        super().__init__(dispatcher.scheduler, solve_window, [(w, effort) for w in windows], budget, cold, seeds)
+        super().__init__(dispatcher.tasks.scheduler, solve_window, [(w, effort) for w in windows], budget, cold, starts)
         self.limits = dispatcher.limits
 
-    def seeded(self, task: tuple, period: int, seed: Solved) -> tuple:
+    def warmed(self, task: tuple, period: int, start: Solved) -> tuple:
         window, effort = task
-        end, hours = 0 if period >= window.periods.start else len(seed.duals) - 1, self.limits.case.hours
-        duals = tuple(scaled(seed.duals[end], length / hours[period + end]) for length in hours[window.periods])
+        end, hours = 0 if period >= window.periods.start else len(start.duals) - 1, self.limits.case.hours
+        duals = tuple(scaled(start.duals[end], length / hours[period + end]) for length in hours[window.periods])
         own = {name: getattr(window.start, name) for name in ("on", "closed", "p_on", "reserves")}
-        start = replace(seed.solution.during(np.full(len(duals), end)), **own)
+        point = replace(start.solution.during(np.full(len(duals), end)), **own)
         self.limits.learn_prices(window.periods, duals)
         limits = self.limits.during(window.periods)
-        return replace(window, start=window.start if effort.hold_steps else start, limits=limits, duals=duals), effort
+        return replace(window, start=window.start if effort.hold_steps else point, limits=limits, duals=duals), effort
 
     def sound(self, task: tuple, value: Solved) -> bool:
         if value.converged:
@@ -113,28 +94,9 @@ class _Solves(Seeded[Solved]):
 
 
 def worst_first(plan: Plan, windows: list[Window]) -> list[Window]:
-    """By their imbalance, in case time runs out."""
+    """By their imbalance, in case the run stops."""
     return sorted(windows, key=lambda window: -plan.evaluation.operation.imbalance[window.periods].sum())
-
-
-def put_in(base: Solution, known: Sequence[Duals], parts: Sequence[Part]) -> tuple[Solution, list[Duals]]:
-    duals = list(known)
-    for periods, solved in parts:
-        duals[periods] = solved.duals
-    return base.patched((periods, solved.solution) for periods, solved in parts), duals
 
 
 def found_parts(windows: Sequence[Window], results: Sequence[Solved | None]) -> list[Part]:
     return [(window.periods, solved) for window, solved in zip(windows, results) if solved is not None]
-
-
-def gain_from(case: Case, plan: Plan, trial: Plan, periods: slice) -> float:
-    """What `plan` would gain by taking just these periods from `trial`, which has the same topology."""
-    power = plan.evaluation.power.copy()
-    power[periods] = trial.evaluation.power[periods]
-    gain = (trial.evaluation.period_z - plan.evaluation.period_z)[periods].sum()
-    return gain - _energy_penalty(case, power) + _energy_penalty(case, plan.evaluation.power)
-
-
-def _energy_penalty(case: Case, power: Floats) -> float:
-    return case.energy_price * sum(excess.sum() for excess in energy_excess(case, power))

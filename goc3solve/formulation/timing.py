@@ -5,8 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from goc3solve import work
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.case import TIME_SLACK, Case, Windows
+from goc3solve.work import Step
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,7 @@ class Commitment:
 
     @classmethod
     def of(cls, case: Case, on: Bools) -> Self:
+        work.count(Step.SCHEDULES, on.size)
         devices, before = case.devices, previous(case, on)
         trajectory = leads(case).given(on & ~before) + tails(case).given(before & ~on)
         lower, upper = trajectory + on * devices.p_lb, trajectory + on * devices.p_ub

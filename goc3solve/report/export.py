@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
 
-from goc3solve.algorithms.price import run_pricing
 from goc3solve.data.case import Case
 from goc3solve.data.csv_text import csv_bytes
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import require_writable, write_outputs
 from goc3solve.data.solution import Solution
+from goc3solve.driver.nodal_prices import run_pricing
 from goc3solve.report import matpower
 from goc3solve.report.market_prices import MarketPrices
 from goc3solve.report.tables import NAMES, Tables, make_tables

@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from goc3solve.algorithms.price import Priced
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.case import NSC, QRD, QRU, RGD, RGU, RRD_ON, RRU_ON, SCR, Case
 from goc3solve.data.duals import Duals, Rows, keyed_dual
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.dispatch.price_parts import PriceParts, price_parts
 from goc3solve.dispatch.prices import Prices
+from goc3solve.driver.nodal_prices import Priced
 from goc3solve.formulation.zones import ACTIVE_SUPPLY, REACTIVE_SUPPLY
 from goc3solve.scoring.plan import Plan
 

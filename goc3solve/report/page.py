@@ -9,12 +9,12 @@ import jinja2
 import numpy as np
 
 from goc3solve import __version__
-from goc3solve.algorithms.price import run_pricing
 from goc3solve.arrays import Array, largest
 from goc3solve.data.case import Case
 from goc3solve.data.labels import shown
 from goc3solve.data.outage_pairs import INTACT, lost_components
 from goc3solve.data.solution import Solution
+from goc3solve.driver.nodal_prices import run_pricing
 from goc3solve.report.congestion import period_rows
 from goc3solve.report.market_prices import MarketPrices
 from goc3solve.report.plots import figures

@@ -1,29 +1,38 @@
-"""What runs on a Dask worker. Importing this needs Dask."""
+"""What runs on a Dask cluster. Importing this needs Dask."""
 
 import pickle
-import time
-from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
-from distributed import WorkerPlugin, get_worker
+from distributed import SchedulerPlugin, WorkerPlugin, get_worker
 
-from goc3solve.data.case import Case
-from goc3solve.runtime.task import Reply, execute
-from goc3solve.solvers.choices import Backends
+from goc3solve.runtime.task import Shared, execute
 
 
-class CaseHolder(WorkerPlugin):
+class Holder(WorkerPlugin):
+    """Of what the workers share."""
+
     def __init__(self, packed: bytes) -> None:
         self.packed = packed
 
     @cached_property
-    def unpacked(self) -> tuple[Case, Backends]:
+    def shared(self) -> Shared:
         return pickle.loads(self.packed)
 
 
-def execute_on_worker(holder: str, packed_call: bytes, submitted: float) -> Reply:
-    """The call's seconds count from when it was `submitted`, by the scheduler's clock."""
-    worker, call = get_worker(), pickle.loads(packed_call)
-    case, backends = worker.plugins[holder].unpacked  # type: ignore[attr-defined]
-    waited = max(time.time() + worker.scheduler_delay - submitted, 0.0)
-    return execute(case, backends, replace(call, seconds=max(call.seconds - waited, 0.0)))
+def janitor(holder: str, client_id: str) -> SchedulerPlugin:
+    """Frees the holder when its client goes, however that ends. Being local, it is sent whole to the scheduler."""
+
+    class Janitor(SchedulerPlugin):
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            import asyncio
+
+            if client == client_id:
+                scheduler.remove_plugin(holder)
+                self.freeing = asyncio.ensure_future(scheduler.unregister_worker_plugin(None, holder))
+
+    return Janitor()
+
+
+def execute_on_worker(holder: str, call: bytes) -> bytes:
+    return pickle.dumps(execute(get_worker().plugins[holder].shared, pickle.loads(call)))  # type: ignore[attr-defined]

@@ -4,10 +4,9 @@ import contextlib
 import os
 import signal
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-
-from goc3solve.runtime import clock
 
 DIVISION_SECONDS = {1: 600.0, 2: 7200.0, 3: 14400.0}
 _USUAL_START, _SLOWEST_START = 1.0, 3.0  # seconds from the exec to the first line of a command
@@ -15,28 +14,23 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
 
 
 class Stopped(BaseException):
-    """Unwinds a run at its deadline or on a signal. Like KeyboardInterrupt, it passes `except Exception`."""
+    """Unwinds a run at one of its limits or on a signal. Like KeyboardInterrupt, it passes `except Exception`."""
 
 
 @dataclass(frozen=True)
 class Deadline:
-    """Moments on the run's clock."""
+    """Moments on the monotonic clock."""
 
     start: float
     end: float
 
     @property
     def elapsed(self) -> float:
-        return clock.now() - self.start
+        return time.monotonic() - self.start
 
     @property
     def left(self) -> float:
-        return max(self.end - clock.now(), 0.0)
-
-    def share(self, fraction: float, at_most: float = float("inf")) -> "Deadline":
-        """A deadline, starting now, after that fraction of the time left."""
-        now = clock.now()
-        return Deadline(now, now + min(fraction * self.left, at_most))
+        return max(self.end - time.monotonic(), 0.0)
 
 
 def time_limit(timeout: float | None, division: int | None) -> float:
@@ -62,3 +56,20 @@ def process_start() -> float:
             return time.monotonic() - age
         busy += int(Path("/proc/self/schedstat").read_text().split()[1]) / 1e9
     return time.monotonic() - min(busy, _SLOWEST_START)
+
+
+@contextlib.contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back the signals that stop a run, so that the file and our record of it always agree."""
+    caught: list[int] = []
+    try:
+        held = {n: signal.signal(n, lambda number, _: caught.append(number)) for n in STOP_SIGNALS}
+    except ValueError:  # signals reach only the main thread
+        held = {}
+    try:
+        yield
+    finally:
+        for number, handler in held.items():
+            signal.signal(number, handler if handler is not None else signal.SIG_DFL)
+        for caught_number in caught:
+            signal.raise_signal(caught_number)

@@ -2,14 +2,15 @@
 
 import contextlib
 import logging
+import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import orjson
 
+from goc3solve import work
 from goc3solve.data.errors import InputError
-from goc3solve.runtime.clock import now
 from goc3solve.runtime.deadline import Deadline
 
 FORMAT_VERSION = 1
@@ -30,18 +31,33 @@ class Observer:
 
 
 class TimingLog:
+    """Its file is left alone until it is opened, and then gets all lines so far."""
+
     def __init__(self, path: Path | None, clock: Deadline, observer: Observer) -> None:
-        self.clock, self.observer = clock, observer
+        self.path, self.clock, self.observer, self.opened = path, clock, observer, False
         self.entries: list[Entry] = []
-        self._file = None if path is None else path.open("wb", buffering=0)
+        self._file: IO[bytes] | None = None
+
+    def open(self) -> None:
+        if self.path is not None and not self.opened:
+            try:
+                self._file = self.path.open("wb", buffering=0)
+            except OSError as error:
+                self.warn(f"could not write {self.path}: {error.strerror}")
+            self._append(*self.entries)
+        self.opened = True
 
     def write(self, stage: str, **fields: Any) -> None:
-        entry = {"stage": stage, "elapsed": round(self.clock.elapsed, 3), **fields}
+        entry = {"stage": stage, "elapsed": round(self.clock.elapsed, 3), "work": work.now(), **fields}
         self.entries.append(entry)
+        self._append(entry)
+        self.observer.record(entry)
+
+    def _append(self, *entries: Entry) -> None:
         if self._file:
             with contextlib.suppress(OSError):  # a full disk must not end the search
-                self._file.write(orjson.dumps(entry, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE))
-        self.observer.record(entry)
+                for entry in entries:
+                    self._file.write(orjson.dumps(entry, option=orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_APPEND_NEWLINE))
 
     def warn(self, message: str) -> None:
         if not any(entry.get("message") == message for entry in self.entries):
@@ -51,14 +67,14 @@ class TimingLog:
     @contextlib.contextmanager
     def stage(self, name: str, **fields: Any) -> Iterator[Entry]:
         """Time a stage. Whatever the caller adds to the yielded fields is logged with it."""
-        began = now()
+        began, since = time.monotonic(), work.now()
         self.observer.begin(name)
         yield fields
-        fields["seconds"] = round(now() - began, 4)
+        fields |= {"seconds": round(time.monotonic() - began, 4), "span": round(work.now() - since, 6)}
         self.write(name, **fields)
 
-    def durations(self, stage: str) -> list[float]:
-        return [entry["seconds"] for entry in self.entries if entry["stage"] == stage and "seconds" in entry]
+    def last(self, stage: str) -> Entry | None:
+        return next((entry for entry in reversed(self.entries) if entry["stage"] == stage), None)
 
     def close(self) -> None:
         if self._file:

@@ -32,6 +32,8 @@ class Options:
     backends: Backends = field(default_factory=Backends)
     experiment: Experiment = field(default_factory=Experiment)
     cost_gap: float | None = None
+    seed: int = 0
+    work_limit: float | None = None
 
     @property
     def proving(self) -> bool:

@@ -7,9 +7,6 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
-from goc3solve.data.case import Case
-
-_ROLES = 3  # a period can occupy so many workers: with its AC solve, a trial's, and a search or its bound
 _CGROUP, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
@@ -26,13 +23,6 @@ def usable_cores() -> int:
 def free_memory() -> int:
     limits = [limit for group in _groups("memory") for limit in _numbers(group, "memory.max", "memory.limit_in_bytes")]
     return min([psutil.virtual_memory().available, *(limit - psutil.Process().memory_info().rss for limit in limits)])
-
-
-def worker_count(case: Case, requested: int | None) -> int:
-    """As requested, or one per core; but no more than memory holds, and no more than the case can occupy."""
-    per_worker = 300e6 + 30e3 * (len(case.buses) + len(case.devices))
-    useful = max(_ROLES * case.periods, len(case.devices) // 50, 2)
-    return max(min(requested or min(usable_cores(), useful), int(free_memory() // per_worker)), 1)
 
 
 def _groups(controller: str) -> set[Path]:

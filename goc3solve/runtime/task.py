@@ -6,51 +6,35 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from goc3solve.data.case import Case
-from goc3solve.runtime import clock
-from goc3solve.runtime.deadline import Deadline
-from goc3solve.solvers.choices import Backends
+from goc3solve import work
+
+Shared = Callable[[float], Any]  # what every worker holds. From a task's work limit, it makes its first argument
 
 
-@dataclass(frozen=True)
-class Context:
-    """A task's first argument. `until` is on the worker's own monotonic clock."""
-
-    case: Case
-    backends: Backends
-    until: float
-
-    @property
-    def left(self) -> float:
-        return self.until - time.monotonic()
-
-    @property
-    def deadline(self) -> Deadline:
-        return Deadline(clock.now(), clock.now() + self.left)
-
-
-@dataclass(frozen=True)
+@dataclass
 class Call:
     function: Callable[..., Any]
     arguments: tuple[Any, ...]
-    seconds: float
+    work: float  # its limit
 
 
 @dataclass(frozen=True)
 class Reply:
     value: Any = None
     error: str | None = None
-    lost: bool = False  # the worker died or ran out of memory, so another may do better
+    work: float = 0.0
     seconds: float = 0.0
 
 
-def execute(case: Case, backends: Backends, call: Call) -> Reply:
-    began = time.monotonic()
-    try:
-        value = call.function(Context(case, backends, began + call.seconds), *call.arguments)
-    except MemoryError:
-        return Reply(error="a worker ran out of memory", lost=True)
-    except Exception as error:
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        return Reply(error=f"{call.function.__name__} failed in {frame.name}, line {frame.lineno}: {error!r}")
-    return Reply(value, seconds=time.monotonic() - began)
+def execute(shared: Shared, call: Call, watch: Callable[[float], bool] | None = None) -> Reply:
+    """A `MemoryError` is raised, since another worker may do better."""
+    began, value, fault = time.monotonic(), None, None
+    with work.counting(watch):
+        try:
+            value = call.function(shared(call.work), *call.arguments)
+        except MemoryError:
+            raise
+        except Exception as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            fault = f"{call.function.__name__} failed in {frame.name}, line {frame.lineno}: {error!r}"
+        return Reply(value, fault, work.now(), time.monotonic() - began)

@@ -14,19 +14,37 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 PARENT_VARIABLE = "GOC3SOLVE_PARENT"  # a command that finds a process id here ends with that process
+# A worker's gauge, in memory that its parent shares: the ticket of its task, that task's work so far, the ticket of one
+# that should end at once, and for how many seconds more than usual it may count nothing, as within a library's solve.
+TICKET, PROGRESS, HURRY, ALLOWANCE = range(4)
+GAUGE_BYTES = 32
 
 
-def main(channel: int, shared: int, parent: int) -> None:
+def gauge(memory: mmap.mmap) -> Any:
+    return memoryview(memory).cast("d")
+
+
+def main(channel: int, shared_file: int, gauge_file: int, parent: int) -> None:
     end_with(parent)
     logging.basicConfig(format="warning: %(message)s")
     from goc3solve.runtime.task import execute
+    from goc3solve.work import MOST
 
-    connection, (case, backends) = Connection(channel), _load(shared)
+    def watch(work: float) -> bool:
+        own[PROGRESS] = work
+        return bool(own[HURRY] == own[TICKET])
+
+    connection, shared, own = Connection(channel), _load(shared_file), gauge(mmap.mmap(gauge_file, GAUGE_BYTES))
     with contextlib.suppress(EOFError, OSError):
         if not connection.poll():
             _load_numba()
         while True:
-            connection.send(execute(case, backends, connection.recv()))
+            try:
+                call = pickle.loads(connection.recv_bytes())
+                own[ALLOWANCE] = 3 * call.work * (call.work < MOST)
+                connection.send_bytes(pickle.dumps(execute(shared, call, watch), pickle.HIGHEST_PROTOCOL))
+            except MemoryError:
+                connection.send_bytes(b"")
 
 
 def end_with(parent: int) -> None:
@@ -44,7 +62,7 @@ def end_with(parent: int) -> None:
 
 
 def _load_numba() -> None:
-    """That takes a second, which a first task with a short budget would not have."""
+    """That takes a second, which can pass while the parent makes its first solution."""
     import numpy as np
 
     from goc3solve.solvers.sparse_kernels import scatter_add

@@ -1,7 +1,7 @@
 """Every contingency in every period, exactly, from one factorisation per topology and slices of LODFs."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -50,6 +50,19 @@ class Screening:
             self.excess.shape[1], 1
         )
 
+    def during(self, periods: slice) -> Self:
+        return type(self)(self.excess[periods], self.highest[periods], self.pairs.during(periods))
+
+    @classmethod
+    def by_periods(cls, parts: list[tuple[Ints, Self]]) -> Self:
+        """From screenings that together cover each period once."""
+        order = np.argsort(np.concatenate([periods for periods, _ in parts]))
+        excess, highest = (
+            np.concatenate([vars(part)[name] for _, part in parts])[order] for name in ("excess", "highest")
+        )
+        pairs = [replace(part.pairs, period=periods[part.pairs.period]) for periods, part in parts]
+        return cls(excess, highest, OutagePairs.join(pairs))
+
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
         """Join screenings of consecutive ranges of contingencies."""
@@ -61,28 +74,36 @@ class Screening:
 def screen(
     case: Case, loading: Loading, outages: Ints | None = None, threshold: float = LISTED_LOADING, thin: bool = True
 ) -> Screening:
-    """Score `outages` (by default all of them), and list the pairs loaded past `watch` times their rating."""
+    """Score `outages` (by default all of them), and list the pairs loaded past `threshold` times their rating."""
     outages = np.arange(len(case.contingencies)) if outages is None else outages
-    excess = np.zeros((len(loading.closed), len(case.contingencies)))
-    highest = np.zeros((len(loading.closed), 2, 3))
-    parts = []
+    found = overloads(case, loading, outages, threshold, np.zeros(len(loading.closed)), thin)
+    pairs = found.pairs.select(
+        found.pairs.excess > (threshold - 1) * case.branches.emergency_rating[found.pairs.branch]
+    )
+    return Screening(found.excess[:, outages], found.highest, thinned(pairs, found.excess) if thin else pairs)
+
+
+class Overloads(NamedTuple):
+    """Sums are by (period, contingency), and 0 for one that was not screened."""
+
+    excess: Floats  # past the emergency ratings
+    near: Floats  # past the threshold
+    highest: Floats
+    pairs: OutagePairs
+
+
+def overloads(case: Case, loading: Loading, outages: Ints, threshold: float, floor: Floats, thin: bool) -> Overloads:
+    """The one screener. It lists a pair if the outage changes its load past the threshold by its period's `floor`."""
+    sums, highest = np.zeros((2, len(floor), len(case.contingencies))), np.zeros((len(floor), 2, 3))
+    lost, lines, parts = lost_components(case), case.branches.line_count, []
+    kinds = lost < lines, lost >= len(case.branches), (lost >= lines) & (lost < len(case.branches))
     for periods in topologies(loading.closed) if len(outages) else []:
-        found = _screen_topology(case, loading, periods, outages, threshold, thin)
-        excess[periods], highest[periods] = found.excess, found.highest
-        parts.append(replace(found.pairs, period=periods[found.pairs.period]))
-    pairs = OutagePairs.join(parts)
-    return Screening(excess[:, outages], highest, thinned(pairs, excess) if thin else pairs)
+        from goc3solve.scoring.outage_tally import Tally  # numba loads only where contingencies are scored
 
-
-def _screen_topology(
-    case: Case, loading: Loading, periods: Ints, outages: Ints, threshold: float, thin: bool
-) -> Screening:
-    from goc3solve.scoring.outage_tally import Tally  # numba loads only where contingencies are scored
-
-    network, lost, lines = dc_network(case, loading.closed[periods[0]]), lost_components(case), case.branches.line_count
-    tally = Tally(network, lost, loading.flow[periods], loading.reactive[periods], threshold, thin)
-    pairs, is_branch = tally.score(outages), lost < len(case.branches)
-    highest = [
-        tally.highest[kind].max(axis=0, initial=0) for kind in (lost < lines, ~is_branch, is_branch & (lost >= lines))
-    ]
-    return Screening(tally.excess.T, np.stack(highest, axis=-1), pairs)
+        network = dc_network(case, loading.closed[periods[0]])
+        tally = Tally(network, lost, loading.flow[periods], loading.reactive[periods], threshold, thin)
+        pairs = tally.score(outages, floor[periods])
+        parts.append(replace(pairs, period=periods[pairs.period]))
+        sums[:, periods] = tally.sums.transpose(0, 2, 1)
+        highest[periods] = np.stack([tally.highest[kind].max(axis=0, initial=0) for kind in kinds], axis=-1)
+    return Overloads(sums[0], sums[1], highest, OutagePairs.join(parts))

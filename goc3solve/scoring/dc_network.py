@@ -6,11 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
+from goc3solve import work
 from goc3solve.arrays import Bools, Floats, Ints, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.graph import incidence
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
+from goc3solve.work import Step
 
 _LARGEST_UPDATE = 48  # switched branches; past this, a fresh factorisation is cheaper
 
@@ -63,6 +65,7 @@ class DcNetwork:
 
     def base_angles(self, injection: Floats, solution: Solution) -> Floats:
         """Angles before any outage, from the injections of devices and shunts."""
+        work.count(Step.FLOWS, injection.size)
         dc, shift = self.case.dc_lines, self.admittance * solution.ta
         net = injection - injection.mean(axis=1, keepdims=True)
         net += sum_by(dc.to, solution.dc_p, self.size) - sum_by(dc.fr, solution.dc_p, self.size)

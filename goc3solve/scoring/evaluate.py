@@ -1,13 +1,15 @@
 """The whole verdict on a solution, under the official evaluator's keys."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from goc3solve.arrays import Bools, Floats
+from goc3solve import work
+from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.case import Case
 from goc3solve.data.graph import bridges, islands
 from goc3solve.data.solution import Solution
@@ -16,6 +18,7 @@ from goc3solve.scoring.contingencies import Loading, Screening, screen
 from goc3solve.scoring.dc_network import topologies
 from goc3solve.scoring.devices import Excess
 from goc3solve.scoring.operation import Operation, operate
+from goc3solve.work import Step
 
 TOLERANCE = 1e-8
 _PENALTIES = ("sum_bus_", "sum_prz_", "sum_qrz_")
@@ -55,17 +58,23 @@ class Evaluation:
 
 
 def evaluate(
-    case: Case, solution: Solution, allow_switching: bool = True, screener: Callable[[Loading], Screening] | None = None
-) -> Evaluation:
-    """`screener` may spread the contingencies over workers or reuse earlier results."""
+    case: Case, solution: Solution, allow_switching: bool = True,
+    screener: Callable[[Loading], Screening] | None = None, known: Sequence[tuple[Solution, Evaluation]] = (),
+) -> Evaluation:  # fmt: skip
+    """`screener` may spread the contingencies over workers. A period that is as in a `known` one keeps its scores."""
+    work.count(Step.SCHEDULES, 3 * solution.on.size)
     history = devices.trace(case, solution.on)
     power = solution.p_on + history.trajectory
-    operation = operate(case, case.horizon, solution, power)
+    runs = _known_runs(solution, power, known)
+    operation = _joined([
+        operate(case, run, solution.during(run), power[run]) if like is None else _during(like.operation, run)
+        for run, like in runs
+    ])  # fmt: skip
     summary, violations = _worst(_hard_excess(case, solution, history, allow_switching))
     if summary["viol_t_connected_base"] or summary["viol_t_connected_ctg"]:
         screening = Screening.empty(case.periods, len(case.contingencies))
     else:
-        screening = (screener or partial(screen, case))(Loading.of(case, solution, operation))
+        screening = _screened(case, solution, operation, runs, screener or partial(screen, case))
     worst, average = screening.penalties(case, case.horizon)
     transitions = {key: costs.sum(axis=1) for key, costs in devices.transition_costs(case, history).items()}
     above, below = devices.energy_excess(case, power)
@@ -81,6 +90,48 @@ def evaluate(
     summary |= {"feas": int(feasible), "infeas": int(not feasible), "phys_feas": int(feasible and balanced)}
     period_z = operation.surplus - sum(transitions.values()) - worst - average
     return Evaluation(summary, violations, period_z, power, operation, screening)
+
+
+Runs = list[tuple[slice, Evaluation | None]]  # of periods, each with an evaluation that holds for it
+
+
+def _known_runs(solution: Solution, power: Floats, known: Sequence[tuple[Solution, Evaluation]]) -> Runs:
+    likes: list[Evaluation | None] = [None] * len(power)
+    for other, evaluation in (each for each in known if each[1].feasible):  # a split grid was not screened
+        same = ~solution.differs(other) & (power == evaluation.power).all(axis=1)
+        likes = [like or (evaluation if holds else None) for like, holds in zip(likes, same)]
+    grouped = ((like, list(periods)) for like, periods in groupby(range(len(likes)), likes.__getitem__))
+    return [(slice(periods[0], periods[-1] + 1), like) for like, periods in grouped]
+
+
+def _screened(
+    case: Case, solution: Solution, operation: Operation, runs: Runs, screener: Callable[[Loading], Screening]
+) -> Screening:
+    """The new periods are screened together, since they share the outages' factors."""
+    new = np.flatnonzero([like is None for run, like in runs for _ in range(run.start, run.stop)])
+    if len(new) == case.periods:
+        return screener(Loading.of(case, solution, operation))
+    parts = [(np.arange(run.start, run.stop), like.screening.during(run)) for run, like in runs if like]
+    if len(new):
+        parts.append((new, screener(Loading.of(case, solution.during(new), _during(operation, new)))))
+    return Screening.by_periods(parts)
+
+
+def _during(value: Any, periods: slice | Ints) -> Any:
+    """Of a record whose arrays are all by period."""
+    if isinstance(value, dict):
+        return {key: _during(part, periods) for key, part in value.items()}
+    return value[periods] if isinstance(value, np.ndarray) else type(value)(**_during(vars(value), periods))
+
+
+def _joined(parts: list[Any]) -> Any:
+    if len(parts) == 1:
+        return parts[0]
+    if isinstance(parts[0], dict):
+        return {key: _joined([part[key] for part in parts]) for key in parts[0]}
+    return (
+        np.concatenate(parts) if isinstance(parts[0], np.ndarray) else type(parts[0])(**_joined(list(map(vars, parts))))
+    )
 
 
 def spend(evaluation: Evaluation) -> float:

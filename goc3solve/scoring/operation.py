@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from goc3solve import work
 from goc3solve.arrays import Floats, Ints, sum_by
 from goc3solve.data.case import REACTIVE_RESERVES, REAL_RESERVES, Case, Zones
 from goc3solve.data.solution import Solution
 from goc3solve.scoring.devices import PRODUCT_NAMES, trace, transition_costs
+from goc3solve.work import Step
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ def branch_flows(case: Case, solution: Solution) -> Flows:
 
 def operate(case: Case, periods: slice, solution: Solution, power: Floats) -> Operation:
     """Score `solution`, which covers `periods`, given the devices' total power."""
+    work.count(Step.OPERATION, solution.vm.size + solution.closed.size + power.size)
     branches, lines, flows = case.branches, case.branches.line_count, branch_flows(case, solution)
     injection, gap_p, gap_q = _balance(case, solution, power, flows)
     overload = np.maximum(flows.apparent - branches.rating, 0)

@@ -32,7 +32,7 @@ class Loads(NamedTuple):
     flow: Floats  # (branch, period)
     reactive: Floats
     rating: Floats
-    room: Floats  # the least change of flow that loads a branch past `watch` times its rating
+    room: Floats  # the least change of flow that loads a branch past `threshold` times its rating
     threshold: float
     lines: int
 
@@ -47,8 +47,8 @@ class Outages(NamedTuple):
 
 
 @jit
-def sum_overloads(loads: Loads, outages: Outages, excess: Floats, highest: Floats, touched: Ints) -> int:
-    """Fill `excess` (outage, period) and `highest` (line or transformer, outage, period).
+def sum_overloads(loads: Loads, outages: Outages, sums: Floats, highest: Floats, touched: Ints) -> int:
+    """Fill `sums` (past the rating or the threshold, outage, period) and `highest` (line or transformer, ...).
 
     Lists the branches that any outage may load in `touched`, and counts them.
     """
@@ -65,32 +65,36 @@ def sum_overloads(loads: Loads, outages: Outages, excess: Floats, highest: Float
         for k in range(len(swing)):
             factor = y * (here[k] - there[k])
             if abs(factor) * swing[k] >= room and outages.lost[k] != branch:
-                for t in range(excess.shape[1]):
+                for t in range(sums.shape[2]):
                     real = loads.flow[branch, t] + factor * outages.flow[k, t]
-                    over = max(np.sqrt(real * real + loads.reactive[branch, t] ** 2) - rating, 0.0)
-                    excess[k, t] += over
+                    apparent = np.sqrt(real * real + loads.reactive[branch, t] ** 2)
+                    over = max(apparent - rating, 0.0)
+                    sums[0, k, t] += over
+                    sums[1, k, t] += max(apparent - loads.threshold * rating, 0.0)
                     highest[kind, k, t] = max(highest[kind, k, t], over)
     return count
 
 
 @jit
-def list_pairs(loads: Loads, outages: Outages, branches: Ints, barely: Floats, found: Floats) -> int:
-    """List in `found` the pairs loaded past `watch`, as far as they fit, and count them.
+def list_pairs(loads: Loads, outages: Outages, branches: Ints, floor: Floats, barely: Floats, found: Floats) -> int:
+    """List in `found` the pairs loaded past `threshold`, before or after the outage, as far as they fit.
 
-    A pair whose flow moves by less than `barely` (outage, period) times its rating is left out.
+    That load must change by `floor` (period), and by `barely` (outage, period) times the rating. Returns their count.
     """
     count, angles = 0, outages.angles
     for branch in branches:
-        rating, least = loads.rating[branch], (loads.threshold * loads.rating[branch]) ** 2
-        for k in range(len(outages.lost)):
-            factor = loads.admittance[branch] * (angles[loads.fr[branch], k] - angles[loads.to[branch], k])
-            if abs(factor) * outages.swing[k] < loads.room[branch] or outages.lost[k] == branch:
-                continue
-            for t in range(barely.shape[1]):
-                moved = factor * outages.flow[k, t]
-                square = (loads.flow[branch, t] + moved) ** 2 + loads.reactive[branch, t] ** 2
-                if square > least and abs(moved) >= barely[k, t] * rating and count < len(found):
-                    found[count, 0], found[count, 1], found[count, 2] = t, branch, k
-                    found[count, 3], found[count, 4] = factor, np.sqrt(square) - rating
-                    count += 1
+        rating, near = loads.rating[branch], loads.threshold * loads.rating[branch]
+        for t in range(len(floor)):
+            flow, square = loads.flow[branch, t], loads.reactive[branch, t] ** 2
+            intact = max(np.sqrt(flow * flow + square), near)
+            for k in range(len(outages.lost)):
+                own = outages.lost[k] == branch
+                factor = loads.admittance[branch] * (angles[loads.fr[branch], k] - angles[loads.to[branch], k])
+                after = 0.0 if own else (flow + factor * outages.flow[k, t]) ** 2 + square
+                if (intact > near or after > near * near) and count < len(found):
+                    apparent = np.sqrt(after)
+                    if abs(max(apparent, near) - intact) >= max(floor[t], barely[k, t] * rating):
+                        found[count, 0], found[count, 1], found[count, 2] = t, branch, k
+                        found[count, 3], found[count, 4] = -1.0 if own else factor, apparent - rating
+                        count += 1
     return count

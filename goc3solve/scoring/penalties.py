@@ -12,6 +12,7 @@ from goc3solve.scoring.evaluate import Evaluation, spend
 
 _COSTLY = 0.01  # of the spend
 _ROUNDING = 1e-6  # pu: where nothing else is spent, a solver's tolerance would otherwise count
+_NETWORK = "sum_bus_t_z_p", "sum_bus_t_z_q", "sum_acl_t_z_s", "sum_xfr_t_z_s", "z_k_worst_case", "z_k_average_case"
 _Worst = tuple[float, str]  # the excess in pu, and its place in words
 
 
@@ -30,6 +31,10 @@ def costly_penalties(case: Case, evaluation: Evaluation) -> dict[str, str]:
         if paid > _COSTLY * abs(spend(evaluation)) and (place := worst(case, evaluation))[0] > _ROUNDING:
             found[kind] = f"costs {paid:.2f}; the worst is {place[1]}"
     return found
+
+
+def network_penalties(evaluation: Evaluation) -> float:
+    return sum(abs(evaluation.summary[key]) for key in _NETWORK)
 
 
 def _largest(values: Floats) -> tuple[int, ...]:

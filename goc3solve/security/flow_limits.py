@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
+from goc3solve import work
 from goc3solve.arrays import Bools, Floats, Ints, largest, rank_within, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals, Rows, keyed_dual
@@ -16,6 +17,7 @@ from goc3solve.formulation.outage_penalties import OutageModel
 from goc3solve.security.linearise import Linearisation, networks
 from goc3solve.security.lodf import pair_flows
 from goc3solve.security.ptdf import SMALL_FACTOR, sparse_ptdfs
+from goc3solve.work import Step
 
 NEARLY = 0.9  # of a limit: from here on it is carried, since the next solve may reach it
 # In place of a contingency: the AC flow against the normal rating, and against what the branch can carry at all.
@@ -198,6 +200,7 @@ def _ptdfs(case: Case, closed: Bools, limits: FlowLimits) -> sparse.csr_array:
         shares = np.append(np.ones(len(at)), limits.lodf[after])
         mixture = sparse.csr_array((shares, (np.append(at, after), place)), (len(lost), len(branches)))
         factors += mixture @ sparse_ptdfs(network, branches)
+    work.count(Step.PTDFS, factors.nnz)
     factors.data *= abs(factors.data) >= SMALL_FACTOR
     factors.eliminate_zeros()
     return factors

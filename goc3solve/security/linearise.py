@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from goc3solve import work
 from goc3solve.arrays import Bools, Floats, Ints, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
@@ -12,6 +13,7 @@ from goc3solve.scoring.contingencies import Loading
 from goc3solve.scoring.dc_network import DcNetwork, dc_network, topologies
 from goc3solve.scoring.operation import Operation
 from goc3solve.scoring.plan import Plan
+from goc3solve.work import Step
 
 _WEIGHTS = 0.7, 1.3  # marginal losses beyond these come from flows that no AC solution has
 _TYPICAL_REACTIVE = 0.25  # of a rating, before any AC solve; that leaves 97% for real power
@@ -94,6 +96,7 @@ def _dc_flows(case: Case, settings: Solution, injection: Floats) -> Floats:
 
 def _moved(case: Case, closed: Bools, change: Floats, flow: Floats) -> Floats:
     """DC flows after a change in the injections."""
+    work.count(Step.FLOWS, 2 * change.size)
     flow = flow.copy()
     for periods, network in networks(case, closed):
         angle = network.angles(change[periods] - change[periods].mean(axis=1, keepdims=True))

@@ -11,10 +11,10 @@ from goc3solve.arrays import Bools, Floats, Ints, pack, rank_within
 from goc3solve.data.case import Case
 from goc3solve.data.outage_pairs import INTACT, OutagePairs
 from goc3solve.formulation.outage_penalties import OutageModel
-from goc3solve.scoring.contingencies import Loading
+from goc3solve.scoring.contingencies import Loading, overloads
 from goc3solve.security.lodf import pair_flows
-from goc3solve.security.screening import NEAR, intact_excess, screen_changes
 
+NEAR = 0.97  # of an emergency rating: from here on a pair is carried, since the next solve may overload it
 _SLIGHT = 0.1  # of the tolerance: a pair that is worth less is not carried
 _PER_BRANCH = 2  # pairs that join in one round for the average's sake; relieving those tends to relieve the others
 _CONTENDERS = 5  # contingencies, besides those that tie for the worst, that get all their pairs in one round
@@ -36,19 +36,31 @@ def refine(
     if not count or not case.overload_price > 0:
         return Refined(carried, 0.0, 0.0)
     carried = replace(carried, pairs=pair_flows(case, carried.pairs, loading)[0])
-    said, intact, floor = carried.totals(), intact_excess(case, loading), _SLIGHT * tolerance / price
+    said, intact, floor = (
+        carried.totals(),
+        intact_excess(case, loading),
+        np.maximum(_SLIGHT * tolerance / price, _TIED**2),
+    )
     model, missed = _with_intact_pairs(case, carried, intact)
-    changes, exact = screen_changes(case, loading, outages, floor * count), model.totals()
-    exact[:, outages] = np.maximum(intact, 0).sum(axis=1, keepdims=True) + changes.overload[:, outages]
-    for_average, felt = _for_average(case, model, changes.pairs, intact, floor * count)
-    contending = _contenders(said, exact, changes.nearness)
-    for_worst = screen_changes(case, loading, np.flatnonzero(contending.any(axis=0)), floor).pairs
+    screened, exact = overloads(case, loading, outages, NEAR, floor * count, False), model.totals()
+    exact[:, outages], nearness = screened.excess[:, outages], 0 * exact
+    near_before = np.maximum(intact + (1 - NEAR) * case.branches.emergency_rating, 0).sum(axis=1, keepdims=True)
+    nearness[:, outages] = (screened.near[:, outages] - near_before).round(10)
+    for_average, felt = _for_average(case, model, screened.pairs, intact, floor * count)
+    contending = _contenders(said, exact, nearness)
+    for_worst = overloads(case, loading, np.flatnonzero(contending.any(axis=0)), NEAR, floor, False).pairs
     for_worst = for_worst.select(contending[for_worst.period, for_worst.contingency])
     model = OutageModel.of(case, len(hours), OutagePairs.join([model.pairs, for_average, for_worst]).distinct())
     model = replace(model, remainder=(exact - model.totals()) * contending)
     error = price @ (abs(exact.max(axis=1) - said.max(axis=1)) + missed + felt / count)
     grown = len(model.pairs) > len(carried.pairs)
     return Refined(model, float(price @ (exact.max(axis=1) + exact.mean(axis=1))), float(error) * grown)
+
+
+def intact_excess(case: Case, loading: Loading) -> Floats:
+    """By (period, branch)."""
+    apparent = np.hypot(loading.flow[:, : len(case.branches)], loading.reactive)
+    return apparent * loading.closed - case.branches.emergency_rating
 
 
 def _with_intact_pairs(case: Case, model: OutageModel, intact: Floats) -> tuple[OutageModel, Floats]:

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from goc3solve.arrays import Bools, Floats, Ints, positions, sum_by
 from goc3solve.solvers.problem import UNPLACED, Problem, SolverResult
+from goc3solve.work import Step, count
 
 _TIGHT = 1e-10  # a range this narrow is a point
 _CLASH = 1e-7
@@ -36,6 +37,7 @@ class Presolved:
 
 def presolve(problem: Problem) -> Presolved | None:
     """A smaller problem with the same optimum, or None if the bounds alone show that there is no solution."""
+    count(Step.MODEL, problem.matrix.nnz)
     work = _Reduction(problem)
     for _ in range(_MAX_ROUNDS):
         work.substitute_fixed()

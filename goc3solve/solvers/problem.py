@@ -1,6 +1,5 @@
 """The one problem type that every back end takes, and the result that each returns."""
 
-import time
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import ClassVar, Self
@@ -8,6 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import sparse
 
+from goc3solve import work
 from goc3solve.arrays import Bools, Floats, Ints
 
 UNPLACED = -1
@@ -128,17 +128,17 @@ class SolverResult:
 
 @dataclass(frozen=True)
 class Limits:
-    """When to stop: at `until` on the monotonic clock, or within a relative or an absolute gap."""
+    """When to stop: at `until` on the work clock, or within a relative or an absolute gap."""
 
     until: float = np.inf
     relative_gap: float = 1e-8
     absolute_gap: float = 0.0
     use_start: bool = False  # whether the problem's start is a MILP incumbent, with a value for every column
-    for_bound: bool = False  # whether a MILP's time should go to branching, and none to primal heuristics
+    for_bound: bool = False  # whether a MILP's work should go to branching, and none to primal heuristics
 
     @property
-    def seconds(self) -> float:
-        return min(max(self.until - time.monotonic(), 0.0), 1e9)
+    def left(self) -> float:
+        return min(max(self.until - work.now(), 0.0), work.MOST)
 
 
 class LicenceError(RuntimeError):

@@ -12,7 +12,7 @@ from goc3solve.solvers.solve import solve_linear
 
 
 def solve_separable(original: Problem, limits: Limits, backends: Backends) -> SolverResult:
-    """Parts that time did not reach keep their LP values, and the status says so. `bound` is valid either way."""
+    """Parts that the work did not reach keep their LP values, and the status says so. `bound` is valid either way."""
     presolved = presolve(original)
     if presolved is None:
         return SolverResult(Status.INFEASIBLE)
@@ -23,7 +23,7 @@ def solve_separable(original: Problem, limits: Limits, backends: Backends) -> So
     x, bound, status = relaxed.x.copy(), relaxed.bound, Status.OPTIMAL
     column_part, row_part = _parts(problem)
     for part in np.unique(column_part[problem.integer & (abs(x - np.round(x)) > 1e-6)]):
-        if limits.seconds <= 0:
+        if limits.left <= 0:
             status = Status.TIME_LIMIT
             break
         columns = np.flatnonzero(column_part == part)

@@ -47,7 +47,7 @@ def _solve(original: Problem, limits: Limits, names: tuple[str, str], backends: 
         )
     else:
         result = _guarded(names[0], problem, limits, backends.interior)
-    if names[1] != names[0] and result.status in (Status.FAILED, Status.STALLED) and limits.seconds > 0:
+    if names[1] != names[0] and result.status in (Status.FAILED, Status.STALLED) and limits.left > 0:
         second = _guarded(names[1], problem, limits, backends.interior)
         result = second if second.status is Status.OPTIMAL or result.x is None else result
     if result.duals is not None and not problem.integer.any() and all(curves.convex for curves in problem.curves):

@@ -6,11 +6,12 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Ints
 from goc3solve.data.case import Case
-from goc3solve.dispatch.ac_window import Effort, Solved, solve_window
+from goc3solve.dispatch.ac_window import Effort, solve_window
 from goc3solve.dispatch.point import measure
 from goc3solve.dispatch.windows import Window
-from goc3solve.runtime.task import Context
 from goc3solve.scoring.contingencies import screen
+from goc3solve.search.proposal import Solved
+from goc3solve.search.workers import Context
 from goc3solve.switching.ranking import rank_switches, stays_connected
 
 _FAILURES = 12  # single switches that may fail in a row

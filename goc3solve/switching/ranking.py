@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from goc3solve import work
 from goc3solve.arrays import Bools, Floats, Ints, largest, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.duals import METERS, Duals, Rows, keyed_dual
@@ -15,6 +16,7 @@ from goc3solve.dispatch.prices import Prices
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.scoring.operation import branch_flows
 from goc3solve.security.lodf import pair_flows, with_lodfs
+from goc3solve.work import Step
 
 _SHORTLIST = 160  # branches whose rerouted flows are computed, each by a DC solve
 _NEARLY_RADIAL = 1e-3  # of a transfer, at least, is taken to go round a branch
@@ -47,6 +49,7 @@ def rank_switches(case: Case, point: Point, duals: Duals, hours: float, excluded
     movable = ~excluded & ~bridges(len(case.buses), branches.fr, branches.to, closed)
     rough = np.where(closed, transfer + loss + relief, -transfer)
     short = largest(np.where(movable, rough, -np.inf), min(_SHORTLIST, int(movable.sum())))
+    work.count(Step.FLOWS, 4 * len(short) * len(case.buses))
     network, row = dc_network(case, closed), np.arange(len(short))
     angles = network.transfer_angles(branches.fr[short], branches.to[short])
     across = angles[:, branches.fr] - angles[:, branches.to]

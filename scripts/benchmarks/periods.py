@@ -20,11 +20,11 @@ from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Effort, Solved, solve_window
-from goc3solve.dispatch.repair import repair
+from goc3solve.search.repair import repair
 from goc3solve.dispatch.windows import Window, make_windows, share_ramps
 from goc3solve.formulation.timing import Commitment
-from goc3solve.heuristics.first_solution import blank_solution
-from goc3solve.runtime.task import Context
+from goc3solve.subsolvers.first_solution import blank_solution
+from goc3solve.search.workers import Context
 from goc3solve.scoring.plan import Plan
 from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends

@@ -15,7 +15,7 @@ from runs import Row
 from scores import entries
 
 import goc3solve
-from goc3solve.algorithms.price import run_pricing
+from goc3solve.driver.nodal_prices import run_pricing
 from goc3solve.arrays import Bools
 from goc3solve.converters.read_matpower import read_struct
 from goc3solve.data.case import Case

@@ -16,9 +16,9 @@ from goc3solve.data.case import Case
 from goc3solve.dispatch import ac_window
 from goc3solve.dispatch.windows import Window, make_windows
 from goc3solve.formulation.timing import Commitment
-from goc3solve.heuristics.first_solution import merit_order_solution
-from goc3solve.runtime.task import Context
-from goc3solve.runtime.workers import Alone
+from goc3solve.subsolvers.first_solution import merit_order_solution
+from goc3solve.search.workers import Context
+from goc3solve.search.workers import Alone
 from goc3solve.solvers.choices import Backends
 from goc3solve.solvers.interior.settings import InteriorSettings
 from goc3solve.solvers.problem import Limits, Problem, SolverResult

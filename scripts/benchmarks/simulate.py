@@ -1,24 +1,49 @@
-"""A run on any number of simulated workers, which takes one core for as long as they would all be busy.
-
-python scripts/benchmarks/simulate.py CASE WORKERS TIMEOUT OUTPUT [Z_AT_WHICH_TO_STOP]
-"""
+"""A run on any number of workers, all in this process. Its answer is that of real ones, and its work is their time."""
 
 import math
-import os
-import sys
+import pickle
+import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
+from unittest.mock import patch
 
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
-
-from goc3solve.algorithms.policy import Settings
-from goc3solve.algorithms.solve import Result, run_algorithm
+from goc3solve.data.case import Case
 from goc3solve.data.read_case import read_case
-from goc3solve.runtime.deadline import Stopped, process_start
+from goc3solve.driver.solve import Result, run_algorithm
+from goc3solve.runtime import task
+from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Entry, Observer
 from goc3solve.runtime.options import Options, default_log
-from goc3solve.runtime.task import execute
-from goc3solve.runtime.virtual_pool import VirtualPool
+from goc3solve.runtime.pool import Pool, Warn
+from goc3solve.runtime.task import Call, Reply
+from goc3solve.search.workers import Context
+
+_NO_TIMEOUT = 1e6
+
+
+class InProcessPool(Pool):
+    """Does each call at its launch. `answer` may be a script."""
+
+    def __init__(self, size: int, answer: Callable[[Call], Reply], warn: Warn = print) -> None:
+        super().__init__(size, warn)
+        self._answer = answer
+
+    def launch(self, ticket: int, call: bytes) -> None:
+        self._replies.put((ticket, pickle.dumps(self._answer(pickle.loads(call)), pickle.HIGHEST_PROTOCOL)))
+
+    def close(self) -> None: ...
+
+
+def in_process() -> Any:
+    """A context within which runs start no workers. They plan for two, unless told otherwise."""
+
+    def open_pool(case: Case, options: Options, _: object, warn: Warn) -> Pool:
+        shared = partial(Context, case, options.backends)
+        return InProcessPool(options.workers or 2, lambda call: task.execute(shared, call), warn)
+
+    return patch("goc3solve.driver.run.open_pool", open_pool)
 
 
 class _Goal(Observer):
@@ -28,20 +53,11 @@ class _Goal(Observer):
     def record(self, entry: Entry) -> None:
         if entry.get("z", -math.inf) >= self.z:
             self.z = math.inf
-            raise Stopped("interrupted")
+            raise Stopped("goal reached")
 
 
-def simulate(
-    path: Path, workers: int, timeout: float, output: Path, began: float, goal: float = math.inf,
-    settings: Settings | None = None,
-) -> Result:  # fmt: skip
-    case, options = read_case(path), Options(timeout, output=output, log=default_log(output))
-    pool = VirtualPool(workers, partial(execute, case, options.backends))
-    return run_algorithm(case, options, None, began, _Goal(goal), pool, settings)
-
-
-if __name__ == "__main__":
-    if len(sys.argv) not in (5, 6):
-        sys.exit(__doc__)
-    case, workers, timeout, output, goal, *_ = *sys.argv[1:], "inf"
-    print(simulate(Path(case), int(workers), float(timeout), Path(output), process_start(), float(goal)).z)
+def simulate(path: Path, output: Path, goal: float = math.inf, **options: Any) -> Result:
+    """It ends early at the z of the `goal`."""
+    chosen = Options(_NO_TIMEOUT, output=output, log=default_log(output), **options)
+    with in_process():
+        return run_algorithm(read_case(path), chosen, None, time.monotonic(), _Goal(goal))

@@ -10,8 +10,7 @@ import goc3solve
 from goc3solve.algorithms.policy import Policy
 from goc3solve.algorithms.portfolio import Move, Outcome, Portfolio
 from goc3solve.algorithms.pricing import Pricing
-from goc3solve.heuristics.search import Sizing
-from goc3solve.heuristics.settings import HeuristicSettings
+from goc3solve.subsolvers.neighbourhood.search import Sizing
 
 
 def play(workers, gains, seconds=600, tasks=10, **options):

@@ -18,12 +18,12 @@ from goc3solve.alternation.ramp_intervals import half_slack, widest_intervals
 from goc3solve.alternation.screen import screen_period
 from goc3solve.data.document import DEVICES
 from goc3solve.data.read_case import parse_case
-from goc3solve.dispatch.repair import follow_ramps
+from goc3solve.search.repair import follow_ramps
 from goc3solve.dispatch.windows import make_windows, ramp_slack, share_ramps
 from goc3solve.formulation.copies import Copies
 from goc3solve.formulation.links import EnergyLimits
 from goc3solve.formulation.timing import Commitment
-from goc3solve.heuristics.first_solution import blank_solution
+from goc3solve.subsolvers.first_solution import blank_solution
 
 
 def test_screening_keeps_the_overloaded_pair_with_its_rank_one_factors():

@@ -10,9 +10,9 @@ from random_case import random_case
 
 from goc3solve.data.read_case import parse_case
 from goc3solve.decomposition.subproblems import Subproblem, by_period, solve_by_milp, solve_exactly, solve_subproblem
-from goc3solve.dispatch.repair import with_output
+from goc3solve.search.repair import with_output
 from goc3solve.formulation.timing import Commitment, status_bounds
-from goc3solve.heuristics.first_solution import blank_solution
+from goc3solve.subsolvers.first_solution import blank_solution
 from goc3solve.scoring.evaluate import evaluate
 
 

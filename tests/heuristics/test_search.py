@@ -7,12 +7,11 @@ from goc3solve.algorithms.pricing import Pricing
 from goc3solve.algorithms.steps import dispatcher
 from goc3solve.decomposition.unit.layout import POWER
 from goc3solve.dispatch.ac_window import Effort
-from goc3solve.heuristics.candidate import Candidate
-from goc3solve.heuristics.first_solution import merit_order_solution
-from goc3solve.heuristics.neighbourhood import Neighbourhoods
-from goc3solve.heuristics.reduced_costs import reduced_costs
-from goc3solve.heuristics.search import Search, Sizing
-from goc3solve.heuristics.settings import HeuristicSettings
+from goc3solve.decomposition.candidate import Candidate
+from goc3solve.subsolvers.first_solution import merit_order_solution
+from goc3solve.subsolvers.neighbourhood.drawing import Neighbourhoods
+from goc3solve.subsolvers.neighbourhood.reduced_costs import reduced_costs
+from goc3solve.subsolvers.neighbourhood.search import Search, Sizing
 
 
 def dispatched(run, solution):

@@ -7,8 +7,7 @@ from helpers import built, market, shared, solve_logged, stages
 import goc3solve
 from goc3solve.algorithms.pricing import Pricing
 from goc3solve.decomposition.column_generation import ColumnGeneration
-from goc3solve.heuristics.settings import HeuristicSettings
-from goc3solve.heuristics.trust_region import TrustRegion
+from goc3solve.subsolvers.trust_region import TrustRegion
 
 
 def remote_load(outage, price=1e5):

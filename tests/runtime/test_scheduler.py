@@ -4,8 +4,8 @@ import pytest
 from helpers import scripted
 
 from goc3solve.runtime import attrition, clock
-from goc3solve.runtime.scheduler import Lock
-from goc3solve.runtime.seeding import Seeded
+from goc3solve.search.scheduler import Lock
+from goc3solve.search.warm_starts import Seeded
 from goc3solve.runtime.task import Reply
 
 SAFE, FATAL = (1.0,), (0.0,)

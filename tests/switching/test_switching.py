@@ -10,7 +10,7 @@ import goc3solve
 from goc3solve.dispatch.ac_window import Effort, measure, solve_window
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.timing import Commitment
-from goc3solve.heuristics.first_solution import blank_solution
+from goc3solve.subsolvers.first_solution import blank_solution
 from goc3solve.switching.ranking import rank_switches
 
 

@@ -48,7 +48,9 @@ def read_products(
         categories = frozenset(map(plain, row.listed("Eligible Device SubCategories") if row else []))
         within = _areas(f"{row.path}: line {row.line}" if row else f"{folder}: '{name}'", row, named, areas)
         products.append(Product(name, *_direction_and_minutes(row, named), within, categories, required))
-        notes.approximated("reserves add up to one ramping reserve each way, with the longest of their timeframes", name)
+        notes.approximated(
+            "reserves add up to one ramping reserve each way, with the longest of their timeframes", name
+        )
     return products
 
 

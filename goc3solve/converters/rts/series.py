@@ -98,7 +98,11 @@ class DayAheadSeries:
 
 
 def _key(category: str, name: str, parameter: str) -> Key:
-    return plain(category).replace("region", "area"), plain(name), plain(parameter).replace("requirementmw", "requirement")
+    return (
+        plain(category).replace("region", "area"),
+        plain(name),
+        plain(parameter).replace("requirementmw", "requirement"),
+    )
 
 
 def _read_pointers(folder: Path) -> tuple[dict[Key, Record], dict[Key, Record]]:

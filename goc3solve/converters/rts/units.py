@@ -104,7 +104,9 @@ class Units:
         on_cost, blocks = offer(uid, power / BASE, cost_at(curve, power), self.notes)
         ramp = 60 * row.number("Ramp Rate MW/Min", power[-1]) / BASE
         switching = max(ramp, _JUST_ENOUGH * lower.max() / BASE / min(self.case.hours))
-        self.notes.assumed("a unit reaches its minimum, or as much as its ramp allows, in the period in which it starts")
+        self.notes.assumed(
+            "a unit reaches its minimum, or as much as its ramp allows, in the period in which it starts"
+        )
         times = {"in_service_time_lb": "Min Up Time Hr", "down_time_lb": "Min Down Time Hr"}
         fields: Item = {key: round(round(row.number(name, 0.0) / INSTANT) * INSTANT, 3) for key, name in times.items()}
         fields |= start_costs(row, self.notes) | self._common(row, size)
@@ -129,7 +131,9 @@ class Units:
         if path := locate(self.folder, "initial_status.csv"):
             return read_records(path, *(unit.label("GEN UID") for unit in units))
         if not carried_over:
-            self.notes.assumed("thermal units begin on at their minimum, free to stop; --after carries a real state over")
+            self.notes.assumed(
+                "thermal units begin on at their minimum, free to stop; --after carries a real state over"
+            )
         return []
 
     def _initial_status(self, row: Record, least: float) -> Item:

@@ -25,7 +25,9 @@ def add_reserve_zones(case: CaseBuilder, products: list[Product], by_unit: Held,
     by_bus, buses = _part_units(case, by_unit, notes), case.network["bus"]
     areas = {bus["uid"]: bus.get("area", "") for bus in buses}
     reach = {
-        product: frozenset(uid for uid in areas if areas[uid] in product.areas and product in by_bus.get(uid, [product]))
+        product: frozenset(
+            uid for uid in areas if areas[uid] in product.areas and product in by_bus.get(uid, [product])
+        )
         for product in products
     }
     named = {_name(zone, areas, reach): zone for zone in _with_unions(set(reach.values())) | {frozenset(areas)}}

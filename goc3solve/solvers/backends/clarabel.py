@@ -6,11 +6,13 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
+from goc3solve import work
 from goc3solve.solvers.backends.conic_form import CONE_SIZE, ConicForm
 from goc3solve.solvers.problem import Limits, Problem, SolverResult, Status
+from goc3solve.work import Step
 
 _STATUSES = {
-    "Solved": Status.OPTIMAL, "MaxTime": Status.TIME_LIMIT, "PrimalInfeasible": Status.INFEASIBLE,
+    "Solved": Status.OPTIMAL, "PrimalInfeasible": Status.INFEASIBLE,
     "AlmostPrimalInfeasible": Status.INFEASIBLE, "DualInfeasible": Status.FAILED, "AlmostDualInfeasible": Status.FAILED,
 }  # fmt: skip
 
@@ -18,7 +20,8 @@ _STATUSES = {
 def solve(problem: Problem, limits: Limits, **options: Any) -> SolverResult:
     form = ConicForm.of(problem)
     solution = solve_form(form, limits, **options)
-    status = _STATUSES.get(str(solution.status), Status.STALLED)
+    work.advance((solution.iterations + 1) * work.cost(Step.LIBRARY_ITERATION, form.matrix.nnz))
+    status = _STATUSES.get(str(solution.status), Status.STALLED if limits.left else Status.TIME_LIMIT)
     if status in (Status.INFEASIBLE, Status.FAILED):
         return SolverResult(status)
     x = np.clip(solution.x, problem.lower, problem.upper)
@@ -28,11 +31,11 @@ def solve(problem: Problem, limits: Limits, **options: Any) -> SolverResult:
 
 
 def solve_form(form: ConicForm, limits: Limits, **options: Any) -> Any:
-    settings = clarabel.DefaultSettings()
+    settings, each = clarabel.DefaultSettings(), work.cost(Step.LIBRARY_ITERATION, form.matrix.nnz)
     chosen: dict[str, Any] = {
         "verbose": False,
         "max_threads": 1,
-        "time_limit": limits.seconds,
+        "max_iter": int(min(limits.left / each, settings.max_iter)),
         "tol_gap_rel": limits.relative_gap,
     }
     for name, value in (chosen | options).items():

@@ -7,11 +7,12 @@ import numpy as np
 from gurobipy import GRB
 from scipy import sparse
 
+from goc3solve import work
 from goc3solve.arrays import sum_by
 from goc3solve.solvers.problem import LicenceError, Limits, Problem, SolverResult, Status
 
 _STATUSES = {
-    GRB.OPTIMAL: Status.OPTIMAL, GRB.TIME_LIMIT: Status.TIME_LIMIT, GRB.INFEASIBLE: Status.INFEASIBLE,
+    GRB.OPTIMAL: Status.OPTIMAL, GRB.WORK_LIMIT: Status.TIME_LIMIT, GRB.INFEASIBLE: Status.INFEASIBLE,
     GRB.INF_OR_UNBD: Status.INFEASIBLE,
 }  # fmt: skip
 
@@ -32,7 +33,7 @@ def _environment() -> gurobipy.Env:
 
 
 def _solve(model: gurobipy.Model, problem: Problem, limits: Limits) -> SolverResult:
-    model.Params.TimeLimit, model.Params.MIPGap = limits.seconds, limits.relative_gap
+    model.Params.WorkLimit, model.Params.MIPGap = limits.left, limits.relative_gap
     model.Params.MIPGapAbs = limits.absolute_gap
     if limits.for_bound:
         model.Params.Heuristics = 0
@@ -51,6 +52,7 @@ def _solve(model: gurobipy.Model, problem: Problem, limits: Limits) -> SolverRes
     if limits.use_start and is_milp:
         x.Start = problem.start
     model.optimize()
+    work.advance(model.Work)  # Gurobi's own unit is about a second too
     status = _STATUSES.get(model.Status)
     bound = model.ObjBound if is_milp and status in (Status.OPTIMAL, Status.TIME_LIMIT) else -np.inf
     if model.SolCount == 0:

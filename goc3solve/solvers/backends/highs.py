@@ -1,24 +1,24 @@
 """LPs and MILPs by HiGHS."""
 
-import threading
-from dataclasses import replace
 from typing import Any
 
 import highspy
 import numpy as np
 
+from goc3solve import work
 from goc3solve.solvers.problem import Limits, Problem, SolverResult, Status
+from goc3solve.work import Step
 
 _MODEL = highspy.HighsModelStatus
 _STATUSES = {
     _MODEL.kOptimal: Status.OPTIMAL, _MODEL.kTimeLimit: Status.TIME_LIMIT, _MODEL.kInfeasible: Status.INFEASIBLE,
-    _MODEL.kUnboundedOrInfeasible: Status.INFEASIBLE,
+    _MODEL.kUnboundedOrInfeasible: Status.INFEASIBLE, _MODEL.kInterrupt: Status.TIME_LIMIT,
+    _MODEL.kIterationLimit: Status.TIME_LIMIT,
 }  # fmt: skip
 _FOR_BOUND = {
     "mip_heuristic_effort": 0.0, "mip_allow_restart": False, "mip_pscost_minreliable": 0,
     **{f"mip_heuristic_run_{name}": False for name in ("rens", "rins", "root_reduced_cost", "feasibility_jump")},
 }  # fmt: skip
-_GRACE = 1.0  # seconds past its limit; the pool waits a little longer for a task
 
 
 def solve(problem: Problem, limits: Limits, **options: Any) -> SolverResult:
@@ -29,8 +29,8 @@ def solve(problem: Problem, limits: Limits, **options: Any) -> SolverResult:
 
 
 def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> SolverResult:
-    highs, is_milp = highspy.Highs(), bool(problem.integer.any())  # a used object counts its earlier time
-    chosen = {"output_flag": False, "threads": 1, "time_limit": limits.seconds}
+    highs, is_milp = highspy.Highs(), bool(problem.integer.any())
+    chosen = {"output_flag": False, "threads": 1}
     chosen |= {"mip_rel_gap": limits.relative_gap, "mip_abs_gap": max(limits.absolute_gap, 1e-6)}
     for name, value in (chosen | (_FOR_BOUND if limits.for_bound else {}) | options).items():
         highs.setOptionValue(name, value)
@@ -44,10 +44,7 @@ def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> SolverRes
         return SolverResult(Status.FAILED)
     if limits.use_start and is_milp:
         highs.setSolution(len(problem.start), np.arange(len(problem.start), dtype=np.int32), problem.start)
-    if not is_milp:
-        highs.run()
-    elif overrun := _run_watched(highs, problem, limits):
-        return overrun
+    (_run_milp if is_milp else _run_lp)(highs, problem, limits)
     status, info, solution = _STATUSES.get(highs.getModelStatus()), highs.getInfo(), highs.getSolution()
     bound = info.mip_dual_bound if is_milp and status in (Status.OPTIMAL, Status.TIME_LIMIT) else -np.inf
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible and status is not Status.OPTIMAL:
@@ -56,22 +53,22 @@ def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> SolverRes
     return SolverResult(status or Status.STALLED, x, duals, problem.objective(x), bound)
 
 
-def _run_watched(highs: Any, problem: Problem, limits: Limits) -> SolverResult | None:
-    """HiGHS reads its clock only between rounds of cuts. If it overruns, this gives the best that it has reported."""
-    found = SolverResult(Status.TIME_LIMIT)
+def _run_lp(highs: Any, problem: Problem, limits: Limits) -> None:
+    rows = len(problem.row_lower)
+    work.count(Step.LP, problem.matrix.nnz)
+    highs.setOptionValue("simplex_iteration_limit", int(min(limits.left / work.cost(Step.SIMPLEX, rows + 1), 1e9)))
+    highs.run()
+    work.count(Step.SIMPLEX, max(highs.getInfo().simplex_iteration_count, 0) * rows)
 
-    def note_solution(event: Any) -> None:
-        nonlocal found
-        x = np.array(event.data_out.mip_solution)
-        found = replace(found, x=x, objective=problem.objective(x))
 
-    def note_bound(event: Any) -> None:
-        nonlocal found
-        found = replace(found, bound=event.data_out.mip_dual_bound)
+def _run_milp(highs: Any, problem: Problem, limits: Limits) -> None:
+    """HiGHS checks its limits at places that do not depend on time, so those checks are counted."""
 
-    highs.cbMipImprovingSolution.subscribe(note_solution)
-    highs.cbMipInterrupt.subscribe(note_bound)
-    solving = threading.Thread(target=highs.run, daemon=True)
-    solving.start()
-    solving.join(min(limits.seconds + _GRACE, threading.TIMEOUT_MAX))
-    return found if solving.is_alive() else None
+    def check(event: Any) -> None:
+        work.count(Step.MILP_NODE if event.data_out.mip_node_count else Step.MILP_ROOT, problem.matrix.nnz)
+        if not limits.left:
+            event.interrupt()
+
+    work.count(Step.MILP, problem.matrix.nnz)
+    highs.cbMipInterrupt.subscribe(check)
+    highs.run()

@@ -1,14 +1,15 @@
 """Nonlinear problems by Ipopt, on the same derivatives as our own method."""
 
-import time
 from typing import Any
 
 import cyipopt
 import numpy as np
 
+from goc3solve import work
 from goc3solve.arrays import Floats, Ints, sum_by
 from goc3solve.solvers.functions import Functions
 from goc3solve.solvers.problem import Limits, Problem, SolverResult, Status
+from goc3solve.work import Step
 
 # Status 2, infeasible, is only local: like any other ending it counts as a stall, so that the fallback is tried.
 _STATUSES = {0: Status.OPTIMAL, 1: Status.OPTIMAL, 5: Status.TIME_LIMIT}
@@ -56,7 +57,8 @@ class Callbacks:
 
     def intermediate(self, _mode: int, iteration: int, *_progress: float) -> bool:
         self.iterations = iteration
-        return time.monotonic() < self.limits.until  # older versions have no wall-clock limit of their own
+        work.count(Step.LIBRARY_ITERATION, len(self.cells) + self.functions.jacobian.nnz)
+        return self.limits.left > 0
 
 
 def solve(problem: Problem, limits: Limits, callbacks: Callbacks | None = None, **options: Any) -> SolverResult:

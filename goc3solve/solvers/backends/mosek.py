@@ -6,18 +6,21 @@ import mosek
 import numpy as np
 from scipy import sparse
 
+from goc3solve import work
 from goc3solve.arrays import Floats
 from goc3solve.solvers.backends.conic_form import CONE_SIZE, ConicForm
 from goc3solve.solvers.problem import LicenceError, Limits, Problem, SolverResult, Status
+from goc3solve.work import Step
 
 _LICENCE_CODES = range(1000, 1030)
+_MOST_ITERATIONS = 400  # its own default
 
 
 def solve(problem: Problem, limits: Limits) -> SolverResult:
     form = without_quadratic(ConicForm.of(problem), problem.center)
     with build_task(form, limits) as task:
         try:
-            ending = task.optimize()
+            task.optimize()
         except mosek.Error as error:
             if int(error.errno) in _LICENCE_CODES:
                 raise LicenceError(f"Mosek error {int(error.errno)}: {error.msg}") from None
@@ -25,7 +28,10 @@ def solve(problem: Problem, limits: Limits) -> SolverResult:
         state = task.getsolsta(mosek.soltype.itr)
         if state == mosek.solsta.prim_infeas_cer:
             return SolverResult(Status.INFEASIBLE)
-        unfinished = Status.TIME_LIMIT if ending == mosek.rescode.trm_max_time else Status.STALLED
+        work.advance(
+            (task.getintinf(mosek.iinfitem.intpnt_iter) + 1) * work.cost(Step.LIBRARY_ITERATION, form.matrix.nnz)
+        )
+        unfinished = Status.STALLED if limits.left else Status.TIME_LIMIT
         x = np.clip(task.getxx(mosek.soltype.itr)[: len(problem.cost)], problem.lower, problem.upper)
         duals = form.to_duals @ np.array(task.getaccdotys(mosek.soltype.itr))[: form.to_duals.shape[1]]
         return SolverResult(
@@ -56,7 +62,8 @@ def build_task(form: ConicForm, limits: Limits) -> mosek.Task:
     """Free variables, and affine conic constraints on target - matrix @ x."""
     task, entries, (rows, size) = mosek.Task(), form.matrix.tocoo(), form.matrix.shape
     task.putintparam(mosek.iparam.num_threads, 1)
-    task.putdouparam(mosek.dparam.optimizer_max_time, limits.seconds)
+    iterations = limits.left / work.cost(Step.LIBRARY_ITERATION, entries.nnz)
+    task.putintparam(mosek.iparam.intpnt_max_iterations, int(min(iterations, _MOST_ITERATIONS)))
     task.putdouparam(mosek.dparam.intpnt_co_tol_rel_gap, limits.relative_gap)
     task.appendvars(size)
     task.putvarboundsliceconst(0, size, mosek.boundkey.fr, 0.0, 0.0)

@@ -8,6 +8,7 @@ Singles are eliminated into their row's diagonal and unplaced rows into their co
 
 import numpy as np
 
+from goc3solve import work
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.compiled import jit
 from goc3solve.solvers.interior.block_ldl import BlockLdl
@@ -15,6 +16,7 @@ from goc3solve.solvers.interior.block_pattern import BlockPattern
 from goc3solve.solvers.interior.standard_form import StandardForm
 from goc3solve.solvers.problem import UNPLACED
 from goc3solve.solvers.sparse_kernels import scatter_add, sort_by_key
+from goc3solve.work import Step
 
 _PLACED_REGULARISATION = 1e-11
 _FOLDED_REGULARISATION = 1e-8
@@ -38,6 +40,7 @@ class NewtonSystem:
         self._row_order = _rows_by_first_block(self._pointer, self._entry_at, blocks)
         length = np.diff(jacobian.indptr).astype(np.int64)
         pairs = np.empty((2, np.where(self._row_at < 0, length * (length + 1) // 2, length + 1).sum()), np.uint32)
+        work.count(Step.ORDERING, pairs.shape[1] + len(functions.hessian_row))
         _list_row_entries(self._pointer, self._entry_at, self._row_at, self._row_order, pairs)
         hessian = self._column_at.take([functions.hessian_row, functions.hessian_column])
         self._ldl = BlockLdl(BlockPattern(blocks, *np.hstack([pairs, hessian])))
@@ -52,6 +55,7 @@ class NewtonSystem:
     def factorise(self, hessian: Floats, diagonal: Floats) -> None:
         """With the diagonal raised wherever the inertia would not be that of a minimum."""
         form, values, core = self.form, self._ldl.values, self.form.core_count
+        work.count(Step.FACTORISATION, len(self._ldl.pattern.targets))
         self._hessian, self._diagonal, self._single_inverse = hessian, diagonal, 1 / diagonal[core:]
         self._ldl.vector.fill(_UNUSED_PIVOT)
         _place(self._column_at, diagonal, self._ldl.vector)

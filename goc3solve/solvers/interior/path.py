@@ -4,10 +4,9 @@ On nonconvex problems the factorisation mends the inertia where it goes wrong, a
 violation in proportion to the remaining gap.
 """
 
-import time
-
 import numpy as np
 
+from goc3solve import work
 from goc3solve.arrays import Floats
 from goc3solve.solvers.interior.iterate import Iterate, Step
 from goc3solve.solvers.interior.newton import NewtonSystem
@@ -56,9 +55,10 @@ class _Path:
             if (x := self._final_point(limits)) is not None:
                 self.best = self.merit, x, self.point.y
                 return Status.OPTIMAL if self._stationary(limits) or self._acceptable() else Status.CREEPING
-            if time.monotonic() > limits.until:
+            if not limits.left:
                 return Status.TIME_LIMIT
             self.iterations += 1
+            work.count(work.Step.ITERATION, len(self.point.x) + len(self.residual))
             self.shift = self.shift / self.settings.shift_decay if self.shift > 1e-6 else 0.0
             self._factorise(min(self.shift, self.settings.largest_shift))
             pull, row_rhs = self._aim()

@@ -1,0 +1,70 @@
+"""A round of MILPs round the incumbent, and an AC trial of their result."""
+
+import math
+
+from numpy.random import Generator
+
+from goc3solve.decomposition.candidate import Candidate
+from goc3solve.decomposition.relaxation import Optimum
+from goc3solve.scoring.evaluate import spend
+from goc3solve.scoring.plan import Plan, least_gain
+from goc3solve.search.proposal import Snapshot
+from goc3solve.search.subsolver import Outcome, Tasks, Temper
+from goc3solve.subsolvers.neighbourhood.drawing import Neighbourhoods
+from goc3solve.subsolvers.neighbourhood.reduced_costs import reduced_costs
+from goc3solve.subsolvers.neighbourhood.search import Search, Sizing
+from goc3solve.subsolvers.trial import Trials
+from goc3solve.work import UNLIMITED, Budget
+
+_GAIN = 2e-4  # of the spend, guessed for a first search
+_MILP_WORK, _GROWTH = 3.0, 1.6  # many small neighbourhoods gain fastest. They grow after a fruitless search
+
+
+class NeighbourhoodSearch:
+    name = "neighbourhood search"
+
+    def __init__(self, plan: Plan, trials: Trials, patience: int) -> None:
+        self.temper = Temper(_GAIN * abs(spend(plan.evaluation)), patience, copies=True)
+        self._trials, self._decomposition, self._sizing, self._each = trials, trials.decomposition, Sizing(), _MILP_WORK
+        self._drawn: tuple[Optimum, Neighbourhoods] | None = None
+
+    def ready(self, best: Snapshot) -> bool:
+        return not self._decomposition.decided
+
+    def run(self, best: Snapshot, tasks: Tasks, budget: Budget, rng: Generator) -> Outcome | None:
+        outcome = self._round(tasks, budget.left, rng)
+        if outcome is not None:
+            fruitless = outcome.gain <= least_gain(best.plan.z)
+            self._each = _GROWTH * self._each if fruitless else _MILP_WORK
+            self._trials.settled |= fruitless
+        return outcome
+
+    def _round(self, tasks: Tasks, work: float, rng: Generator) -> Outcome | None:
+        with self._decomposition.held():
+            best = tasks.best
+            if (search := self._search_from(best.plan, Budget.of(work / 3), rng)) is None:
+                return Outcome()
+        each, overtaken = (
+            min(self._each, work),
+            lambda: bool((tasks.best.plan.solution.on != best.plan.solution.on).any()),
+        )
+        with tasks.scheduler.unless(overtaken):
+            found = search.improve(tasks.scheduler, each, math.ceil(2 * work / each))
+        if found.gain > 0:
+            gain = self._trials.attempt(tasks, best, found, rng, search.coupling)
+            return gain and Outcome(gain.dollars)
+        if overtaken():
+            return None
+        exhausted = search.exhausted and not self._decomposition.trials
+        self._decomposition.trials.clear()  # cuts from AC prices are only nearly valid, so they must not end the search
+        return Outcome(exhausted=exhausted)
+
+    def _search_from(self, plan: Plan, budget: Budget, rng: Generator) -> Search | None:
+        if (optimum := self._decomposition.around(plan, budget)) is None:
+            return None
+        if not self._drawn or self._drawn[0] is not optimum:
+            if (costs := reduced_costs(optimum.generation, plan.solution.on, UNLIMITED)) is None:
+                return None
+            gap = optimum.cost_of(plan) - costs.value
+            self._drawn = optimum, Neighbourhoods(self._decomposition.case, costs, gap, rng)
+        return Search(optimum.generation.coupling, self._drawn[1], self._sizing, Candidate.of(plan), least_gain(plan.z))
