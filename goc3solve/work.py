@@ -8,40 +8,41 @@ import math
 import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from enum import Enum
+from enum import Enum, unique
 
 MOST = 1e6  # that any task may take
 _DIGITS = 6  # so that a figure in the log, typed again, is the very same moment
 
 
+@unique
 class Step(Enum):
     """The work of each call and of each item, as `scripts/benchmarks/work_weights.py` fits them to measured times."""
 
-    TASK = 3e-3, 0.0
-    MODEL = 5e-3, 5e-7  # entries of its matrix
-    ORDERING = 2e-3, 1e-7  # entries of the Newton system
-    ITERATION = 3e-4, 2e-7  # variables and rows
-    FACTORISATION = 0.0, 1e-8  # updates of blocks
+    TASK = 1.5e-4, 0.0
+    MODEL = 2.5e-3, 4.1e-7  # entries of its matrix
+    ORDERING = 1.1e-2, 1.9e-7  # entries of the Newton system
+    ITERATION = 0.0, 3.7e-8  # variables and rows
+    FACTORISATION = 4.8e-4, 3.3e-8  # updates of blocks
     LIBRARY_ITERATION = 1e-3, 2e-6  # entries, for Ipopt, Clarabel and Mosek
-    LP = 1e-3, 3e-6  # entries
-    SIMPLEX = 0.0, 1e-8  # iterations times rows
-    MILP = 5e-3, 1e-5  # entries
-    MILP_ROOT = 1e-3, 3e-6  # entries, at each of HiGHS's checks of its limits before it branches
-    MILP_NODE = 1e-3, 3e-7  # and after
-    OPERATION = 1e-3, 3e-7  # periods times buses, branches and devices
-    SCHEDULES = 2e-3, 5e-7  # periods times devices
-    OUTAGES = 2e-4, 4e-9  # outages times buses
-    OVERLOADS = 0.0, 2e-9  # outages times periods times the branches that they load
-    PAIRS = 1e-3, 4e-7
-    SUBPROBLEMS = 2e-3, 2e-6  # periods times devices
-    ARCS = 0.0, 2e-7  # periods times the statuses that are free
-    MASTER = 3e-3, 5e-8  # entries of its columns
-    DESCENT = 0.0, 1.5e-9  # numbers read
-    COUPLING = 1e-2, 2e-7  # entries
-    PRODUCT = 1e-3, 5e-9  # entries of the coupling constraints
-    RESTRICTION = 5e-3, 2e-8  # entries of the coupling constraints
-    PTDFS = 5e-3, 1e-7  # entries
-    FLOWS = 1e-3, 1e-7  # periods times buses
+    LP = 2e-3, 1e-6  # entries
+    SIMPLEX = 0.0, 9e-9  # iterations times rows
+    MILP = 5e-3, 3e-6  # entries
+    MILP_ROOT = 1e-3, 1.4e-6  # entries, at each of HiGHS's checks of its limits before it branches
+    MILP_NODE = 1e-4, 2e-8  # and after
+    OPERATION = 3e-4, 3e-8  # periods times buses, branches and devices
+    SCHEDULES = 4.4e-3, 1.5e-7  # periods times devices
+    OUTAGES = 0.0, 3.7e-9  # outages times buses
+    OVERLOADS = 0.0, 8.2e-9  # outages times periods times the branches that they load
+    PAIRS = 0.0, 3.4e-7
+    SUBPROBLEMS = 1.3e-3, 7e-7  # periods times devices
+    ARCS = 0.0, 4.9e-8  # periods times the statuses that are free
+    MASTER = 5.6e-4, 8.6e-9  # entries of its columns
+    DESCENT = 0.0, 5.5e-10  # numbers read
+    COUPLING = 3.2e-3, 2.1e-7  # entries
+    PRODUCT = 2.4e-3, 3.7e-9  # entries of the coupling constraints
+    RESTRICTION = 0.0, 6.8e-8  # entries of the coupling constraints
+    PTDFS = 1e-3, 3e-8  # entries
+    FLOWS = 1.9e-3, 2.3e-8  # periods times buses
 
 
 class _Clock(threading.local):

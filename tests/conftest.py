@@ -4,14 +4,14 @@ from functools import partial
 
 import pytest
 from case_parts import save
+from goc3solve.algorithms.policy import Policy, Settings
+from goc3solve.runtime.virtual_pool import VirtualPool
 from helpers import ROOT, THREE_BUSES, VALLEY, market, run_cli
 from hypothesis import HealthCheck, Phase, settings
 
 import goc3solve
-from goc3solve.algorithms.policy import Policy, Settings
 from goc3solve.data.case import DIVISION_HOURS
 from goc3solve.runtime.task import execute
-from goc3solve.runtime.virtual_pool import VirtualPool
 
 settings.register_profile(
     "seeded",
@@ -43,9 +43,7 @@ def in_process():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("goc3solve.driver.run.open_pool", open_pool)
-        patch.setattr(
-            "goc3solve.driver.run.Settings", partial(Settings, Policy(search_patience=2, round_seconds=3))
-        )
+        patch.setattr("goc3solve.driver.run.Settings", partial(Settings, Policy(search_patience=2, round_seconds=3)))
         yield
 
 

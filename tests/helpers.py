@@ -10,20 +10,20 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+from goc3solve.runtime.virtual_pool import VirtualPool
 from hypothesis import strategies as st
 
 import goc3solve
-from goc3solve.driver.run import Run
 from goc3solve.data.document import CaseBuilder
 from goc3solve.data.read_case import parse_case
-from goc3solve.search.repair import schedulable
+from goc3solve.driver.run import Run
 from goc3solve.runtime import clock
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.log import Observer, TimingLog
 from goc3solve.runtime.options import Options
-from goc3solve.search.scheduler import Scheduler
 from goc3solve.runtime.task import Context, Reply
-from goc3solve.runtime.virtual_pool import VirtualPool
+from goc3solve.search.repair import schedulable
+from goc3solve.search.scheduler import Scheduler
 from goc3solve.solvers.choices import Backends
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -252,9 +252,10 @@ class Scheduler:
     def _free(self, activity: Activity, in_line: int = 0) -> int:
         others = [each for each in (self._root, *self._activities) if each.reserving and each is not activity]
         tasks = self._timeline.tasks.values()
+        if not others or activity.reserving:
+            return self.size - len(tasks) + in_line
         held = len(others) * self._spare - sum(task.owner.activity in others for task in tasks)
-        reserved = held > 0 and not activity.reserving
-        return self.size - len(tasks) + (-held if reserved else in_line)
+        return self.size - len(tasks) - max(held, 0)
 
     def _deliver(self, batch: _Batch, call: Call, reply: Reply, kind: str, seconds: float) -> None:
         activity = batch.activity

@@ -58,7 +58,7 @@ class Timeline(Generic[Owner]):
             if moment < math.inf and all(t.start + t.lead + self.pool.progress(t.ticket) > moment for t in pending):
                 break
             self._check()
-            self._receive(_SHORT_LOOK if first and first.reply or by <= work.now() else _LONG_LOOK)
+            self._receive(_SHORT_LOOK if (first and first.reply) or by <= work.now() else _LONG_LOOK)
         if first is None or first.due > by:
             return None
         del self.tasks[first.ticket]

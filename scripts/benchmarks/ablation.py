@@ -10,10 +10,10 @@ from typing import Any
 import congested
 import numpy as np
 import runs
+from goc3solve.algorithms.policy import Settings
 from runs import Row
 from simulate import simulate
 
-from goc3solve.algorithms.policy import Settings
 from goc3solve.runtime import clock
 
 _SECONDS = {"73D1_scenario_345": 8, "73D2_scenario_911": 12, "rts-01-27": 15, "snem": 25, "ferc-4917": 45}

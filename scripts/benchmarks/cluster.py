@@ -11,8 +11,8 @@ import goc3solve
 from goc3solve.runtime.dask_pool import DaskPool
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.log import Observer, TimingLog
-from goc3solve.search.scheduler import Scheduler
 from goc3solve.runtime.task import execute
+from goc3solve.search.scheduler import Scheduler
 from goc3solve.solvers.choices import Backends
 
 _TASKS, _WORKERS, _SECONDS = 40, 8, 1.0

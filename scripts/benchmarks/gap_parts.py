@@ -20,8 +20,8 @@ from goc3solve.bounds.cone_window import relax_window
 from goc3solve.dispatch.ac_window import Effort, solve_window
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.timing import Commitment
-from goc3solve.search.workers import Context
 from goc3solve.scoring.plan import Plan
+from goc3solve.search.workers import Context
 from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends
 

@@ -19,13 +19,12 @@ import goc3solve
 from goc3solve.converters.read_matpower import read_struct
 from goc3solve.data.case import Case
 from goc3solve.dispatch.ac_window import PASSING, solve_window
-from goc3solve.search.repair import repair
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.timing import Commitment
-from goc3solve.subsolvers.first_solution import merit_order_solution
-from goc3solve.search.workers import Context
-from goc3solve.search.workers import Alone
+from goc3solve.search.repair import repair
+from goc3solve.search.workers import Alone, Context
 from goc3solve.solvers.choices import Backends
+from goc3solve.subsolvers.first_solution import merit_order_solution
 
 _NETWORKS = "1354_pegase", "4917_goc", "9241_pegase"
 _REPEATS = 5

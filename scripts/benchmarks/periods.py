@@ -20,14 +20,14 @@ from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Effort, Solved, solve_window
-from goc3solve.search.repair import repair
 from goc3solve.dispatch.windows import Window, make_windows, share_ramps
 from goc3solve.formulation.timing import Commitment
-from goc3solve.subsolvers.first_solution import blank_solution
-from goc3solve.search.workers import Context
 from goc3solve.scoring.plan import Plan
+from goc3solve.search.repair import repair
+from goc3solve.search.workers import Context
 from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends
+from goc3solve.subsolvers.first_solution import blank_solution
 
 Found = TypeVar("Found")
 _REPEATS = 5

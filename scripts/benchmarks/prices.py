@@ -15,7 +15,6 @@ from runs import Row
 from scores import entries
 
 import goc3solve
-from goc3solve.driver.nodal_prices import run_pricing
 from goc3solve.arrays import Bools
 from goc3solve.converters.read_matpower import read_struct
 from goc3solve.data.case import Case
@@ -24,6 +23,7 @@ from goc3solve.data.files import read_json
 from goc3solve.data.read_case import parse_case
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.windows import ramp_slack
+from goc3solve.driver.nodal_prices import run_pricing
 from goc3solve.formulation.timing import Commitment
 from goc3solve.runtime.log import Observer
 

@@ -27,11 +27,11 @@ from goc3solve.formulation.cone_network import add_cone_network
 from goc3solve.formulation.devices import add_committed_devices
 from goc3solve.formulation.links import EnergyLimits
 from goc3solve.formulation.timing import Commitment, status_bounds
-from goc3solve.subsolvers.first_solution import blank_solution
 from goc3solve.solvers.backends import clarabel
 from goc3solve.solvers.interior import method
 from goc3solve.solvers.presolve import presolve
 from goc3solve.solvers.problem import Limits, Problem, SolverResult, Status
+from goc3solve.subsolvers.first_solution import blank_solution
 
 # MUMPS's pivot orders: 0 AMD, 6 QAMD, 7 automatic. Its scalings: 0 none, 77 automatic.
 # The most reliable set is first, since its time limits the others.

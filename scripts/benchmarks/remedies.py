@@ -16,13 +16,12 @@ from goc3solve.data.case import Case
 from goc3solve.dispatch import ac_window
 from goc3solve.dispatch.windows import Window, make_windows
 from goc3solve.formulation.timing import Commitment
-from goc3solve.subsolvers.first_solution import merit_order_solution
-from goc3solve.search.workers import Context
-from goc3solve.search.workers import Alone
+from goc3solve.search.workers import Alone, Context
 from goc3solve.solvers.choices import Backends
 from goc3solve.solvers.interior.settings import InteriorSettings
 from goc3solve.solvers.problem import Limits, Problem, SolverResult
 from goc3solve.solvers.solve import solve_nonlinear
+from goc3solve.subsolvers.first_solution import merit_order_solution
 
 _NETWORKS, _CONGESTED = ("1354_pegase", "2869_pegase__api", "4917_goc"), ("rts-01-27", "snem")
 _USUAL, _NEVER = InteriorSettings(), 1000

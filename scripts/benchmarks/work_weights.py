@@ -91,7 +91,9 @@ def fit(*files: str) -> None:
             own = each["samples"][each["names"] == name]
             if (total := own[:, -1].sum()) > 1:
                 fitted = own[:, :-1] @ weights
-                print(f"{file} {name}: {total:.1f} s, {fitted.sum() / total:.2f}, off by {abs(fitted - own[:, -1]).sum() / total:.0%}")
+                print(
+                    f"{file} {name}: {total:.1f} s, {fitted.sum() / total:.2f}, off by {abs(fitted - own[:, -1]).sum() / total:.0%}"
+                )
 
 
 if __name__ == "__main__":

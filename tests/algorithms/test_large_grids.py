@@ -5,22 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from goc3solve.algorithms.incumbent import merge_parts, merge_plan
+from goc3solve.algorithms.pricing import Pricing
+from goc3solve.algorithms.steps import dispatcher
+from goc3solve.dispatch.settled import Settled
 from helpers import built, context, market, solve_logged, stages
 
 import goc3solve
-from goc3solve.algorithms.incumbent import merge_parts, merge_plan
-from goc3solve.algorithms.pricing import Pricing
-from goc3solve.driver.run import Run
-from goc3solve.algorithms.steps import dispatcher
+from goc3solve.decomposition.candidate import Candidate
 from goc3solve.dispatch.ac_window import USUAL, Effort, solve_window
 from goc3solve.dispatch.prices import Prices
 from goc3solve.dispatch.sample import Sample
-from goc3solve.dispatch.settled import Settled
-from goc3solve.decomposition.candidate import Candidate
-from goc3solve.subsolvers.salvage import salvage
-from goc3solve.subsolvers.trial import try_candidate
+from goc3solve.driver.run import Run
 from goc3solve.runtime.log import Observer
 from goc3solve.runtime.options import Options
+from goc3solve.subsolvers.salvage import salvage
+from goc3solve.subsolvers.trial import try_candidate
 
 
 def two_plants(periods):

@@ -4,12 +4,12 @@ from collections import Counter
 from unittest.mock import Mock
 
 import pytest
-from helpers import VALLEY, running, scripted
-
-import goc3solve
 from goc3solve.algorithms.policy import Policy
 from goc3solve.algorithms.portfolio import Move, Outcome, Portfolio
 from goc3solve.algorithms.pricing import Pricing
+from helpers import VALLEY, running, scripted
+
+import goc3solve
 from goc3solve.subsolvers.neighbourhood.search import Sizing
 
 

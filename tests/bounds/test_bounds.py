@@ -9,20 +9,20 @@ from hypothesis import given, settings
 from random_case import random_case
 
 import goc3solve
-from goc3solve.dispatch.cone_periods import Start, relax_on_cone
 from goc3solve.bounds.network_cuts import PenaltyKind, cuts_at, cuts_from_duals
 from goc3solve.data.document import DEVICES, CaseBuilder
 from goc3solve.data.duals import Rows
 from goc3solve.data.read_case import parse_case
+from goc3solve.decomposition.diving import dived
 from goc3solve.dispatch.ac_window import Effort, solve_window
-from goc3solve.search.repair import repair, schedulable
+from goc3solve.dispatch.cone_periods import Start, relax_on_cone
 from goc3solve.dispatch.windows import make_windows, share_ramps
 from goc3solve.formulation.dispatch import injections
 from goc3solve.formulation.timing import Commitment
-from goc3solve.decomposition.diving import dived
-from goc3solve.subsolvers.first_solution import blank_solution
 from goc3solve.scoring.evaluate import evaluate
+from goc3solve.search.repair import repair, schedulable
 from goc3solve.security.pool import LimitPool
+from goc3solve.subsolvers.first_solution import blank_solution
 
 
 def test_a_bound_that_is_stopped_early_is_still_true(solved):

@@ -15,22 +15,22 @@ from goc3solve.data.document import CaseBuilder
 from goc3solve.decomposition import coordinate_descent
 from goc3solve.decomposition.column_generation import ColumnGeneration
 from goc3solve.decomposition.coupling import add_coupling
+from goc3solve.decomposition.diving import dived
 from goc3solve.decomposition.network_model import NetworkModel
 from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.decomposition.subproblems import by_device
 from goc3solve.decomposition.unit import paths
-from goc3solve.search.repair import schedulable
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import status_bounds
-from goc3solve.decomposition.diving import dived
-from goc3solve.subsolvers.first_solution import blank_solution
 from goc3solve.runtime.deadline import Deadline
+from goc3solve.search.repair import schedulable
 from goc3solve.search.workers import Alone
 from goc3solve.security.pool import LimitPool
 from goc3solve.solvers.choices import Backends
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_linear
+from goc3solve.subsolvers.first_solution import blank_solution
 
 
 def optimum(case, rows):

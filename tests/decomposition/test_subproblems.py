@@ -10,10 +10,10 @@ from random_case import random_case
 
 from goc3solve.data.read_case import parse_case
 from goc3solve.decomposition.subproblems import Subproblem, by_period, solve_by_milp, solve_exactly, solve_subproblem
-from goc3solve.search.repair import with_output
 from goc3solve.formulation.timing import Commitment, status_bounds
-from goc3solve.subsolvers.first_solution import blank_solution
 from goc3solve.scoring.evaluate import evaluate
+from goc3solve.search.repair import with_output
+from goc3solve.subsolvers.first_solution import blank_solution
 
 
 def restless_case(seed):

@@ -21,11 +21,11 @@ from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch.ac_window import Effort, _turned, solve_window
 from goc3solve.dispatch.point import balancing_angles, dc_angles, measure
 from goc3solve.dispatch.prices import Prices
-from goc3solve.search.repair import fitted_reserves, repair
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.timing import Commitment
-from goc3solve.subsolvers.first_solution import blank_solution
 from goc3solve.scoring.evaluate import evaluate
+from goc3solve.search.repair import fitted_reserves, repair
+from goc3solve.subsolvers.first_solution import blank_solution
 
 
 def test_energy_moves_to_the_period_that_values_it(tmp_path):

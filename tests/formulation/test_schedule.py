@@ -8,15 +8,15 @@ from hypothesis import given, settings
 from random_case import random_case
 
 from goc3solve.data.read_case import parse_case
-from goc3solve.search.repair import schedulable
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import Commitment, status_bounds
-from goc3solve.subsolvers.first_solution import blank_solution
 from goc3solve.scoring.evaluate import evaluate
+from goc3solve.search.repair import schedulable
 from goc3solve.solvers.choices import Backends
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_linear
+from goc3solve.subsolvers.first_solution import blank_solution
 
 
 @settings(max_examples=25)

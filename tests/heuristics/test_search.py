@@ -1,13 +1,13 @@
 """Large neighbourhood search on a fleet, from its merit order."""
 
 import numpy as np
-from helpers import fleet, running
-
 from goc3solve.algorithms.pricing import Pricing
 from goc3solve.algorithms.steps import dispatcher
+from helpers import fleet, running
+
+from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.unit.layout import POWER
 from goc3solve.dispatch.ac_window import Effort
-from goc3solve.decomposition.candidate import Candidate
 from goc3solve.subsolvers.first_solution import merit_order_solution
 from goc3solve.subsolvers.neighbourhood.drawing import Neighbourhoods
 from goc3solve.subsolvers.neighbourhood.reduced_costs import reduced_costs

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from goc3solve.algorithms.pricing import Pricing
 from helpers import built, market, shared, solve_logged, stages
 
 import goc3solve
-from goc3solve.algorithms.pricing import Pricing
 from goc3solve.decomposition.column_generation import ColumnGeneration
 from goc3solve.subsolvers.trust_region import TrustRegion
 

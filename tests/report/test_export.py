@@ -10,8 +10,8 @@ import pytest
 from helpers import ROOT, THREE_BUSES, built, market, run_cli, shared
 
 import goc3solve
-from goc3solve.driver.nodal_prices import run_pricing
 from goc3solve.dispatch.sweep import Dispatcher
+from goc3solve.driver.nodal_prices import run_pricing
 from goc3solve.report.export import write_tables
 from goc3solve.runtime.log import Observer
 from goc3solve.scoring.evaluate import spend

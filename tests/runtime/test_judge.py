@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from goc3solve.runtime.judge import Judge
 from helpers import ROOT, VALLEY, running
 
 import goc3solve
-from goc3solve.runtime.judge import Judge
 
 
 @pytest.mark.parametrize("workers", [1, 3, 48])

@@ -4,9 +4,9 @@ import pytest
 from helpers import scripted
 
 from goc3solve.runtime import attrition, clock
+from goc3solve.runtime.task import Reply
 from goc3solve.search.scheduler import Lock
 from goc3solve.search.warm_starts import Seeded
-from goc3solve.runtime.task import Reply
 
 SAFE, FATAL = (1.0,), (0.0,)
 

@@ -12,10 +12,10 @@ from random_case import random_case
 from goc3solve.data.graph import bridges, incidence, islands
 from goc3solve.data.read_case import parse_case, read_case
 from goc3solve.data.solution_file import read_solution
-from goc3solve.subsolvers.first_solution import blank_solution
 from goc3solve.scoring.contingencies import Loading, screen
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.scoring.evaluate import evaluate
+from goc3solve.subsolvers.first_solution import blank_solution
 from goc3solve.switching.ranking import stays_connected
 
 

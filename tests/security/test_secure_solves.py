@@ -16,17 +16,17 @@ from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch import ac_window
 from goc3solve.dispatch.ac_window import Effort, solve_window
 from goc3solve.dispatch.point import measure, secured, tolerances
-from goc3solve.search.repair import repair
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.outage_penalties import OutageModel
 from goc3solve.formulation.timing import Commitment, status_bounds
-from goc3solve.subsolvers.first_solution import blank_solution
 from goc3solve.scoring.contingencies import screen
 from goc3solve.scoring.dc_network import dc_network
+from goc3solve.search.repair import repair
 from goc3solve.security import ptdf
 from goc3solve.security.lodf import with_lodfs
 from goc3solve.security.pool import LimitPool
 from goc3solve.security.refinement import Refined
+from goc3solve.subsolvers.first_solution import blank_solution
 
 PRICES = 500.0, 1e5, 1e6
 

@@ -30,7 +30,7 @@ def solve(problem: Problem, limits: Limits, **options: Any) -> SolverResult:
 
 def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> SolverResult:
     highs, is_milp = highspy.Highs(), bool(problem.integer.any())
-    chosen = {"output_flag": False, "threads": 1}
+    chosen: dict[str, Any] = {"output_flag": False, "threads": 1}
     chosen |= {"mip_rel_gap": limits.relative_gap, "mip_abs_gap": max(limits.absolute_gap, 1e-6)}
     for name, value in (chosen | (_FOR_BOUND if limits.for_bound else {}) | options).items():
         highs.setOptionValue(name, value)
@@ -46,6 +46,7 @@ def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> SolverRes
         highs.setSolution(len(problem.start), np.arange(len(problem.start), dtype=np.int32), problem.start)
     (_run_milp if is_milp else _run_lp)(highs, problem, limits)
     status, info, solution = _STATUSES.get(highs.getModelStatus()), highs.getInfo(), highs.getSolution()
+    work.count(Step.SIMPLEX, max(info.simplex_iteration_count, 0) * len(problem.row_lower))
     bound = info.mip_dual_bound if is_milp and status in (Status.OPTIMAL, Status.TIME_LIMIT) else -np.inf
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible and status is not Status.OPTIMAL:
         return SolverResult(status or Status.FAILED, bound=bound)
@@ -58,7 +59,6 @@ def _run_lp(highs: Any, problem: Problem, limits: Limits) -> None:
     work.count(Step.LP, problem.matrix.nnz)
     highs.setOptionValue("simplex_iteration_limit", int(min(limits.left / work.cost(Step.SIMPLEX, rows + 1), 1e9)))
     highs.run()
-    work.count(Step.SIMPLEX, max(highs.getInfo().simplex_iteration_count, 0) * rows)
 
 
 def _run_milp(highs: Any, problem: Problem, limits: Limits) -> None:
