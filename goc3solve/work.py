@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, unique
+from typing import SupportsFloat
 
 MOST = 1e6  # that any task may take
 _DIGITS = 6  # so that a figure in the log, typed again, is the very same moment
@@ -57,12 +58,12 @@ def now() -> float:
     return _clock.now
 
 
-def count(step: Step, items: float) -> None:
+def count(step: Step, items: SupportsFloat) -> None:
     """Never within what is cached, or the clock would depend on what a process has done before."""
     advance(cost(step, items))
 
 
-def cost(step: Step, items: float) -> float:
+def cost(step: Step, items: SupportsFloat) -> float:
     each_call, each_item = step.value
     return each_call + each_item * float(items)
 

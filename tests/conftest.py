@@ -1,17 +1,14 @@
 import json
 import os
-from functools import partial
 
 import pytest
 from case_parts import save
-from goc3solve.algorithms.policy import Policy, Settings
-from goc3solve.runtime.virtual_pool import VirtualPool
 from helpers import ROOT, THREE_BUSES, VALLEY, market, run_cli
 from hypothesis import HealthCheck, Phase, settings
+from simulate import in_process
 
 import goc3solve
 from goc3solve.data.case import DIVISION_HOURS
-from goc3solve.runtime.task import execute
 
 settings.register_profile(
     "seeded",
@@ -32,18 +29,12 @@ def pytest_configure(config):
 
 
 @pytest.fixture(autouse=True, scope="session")
-def in_process():
-    """The API's workers are simulated in this process, which spares each test their start. Commands have real ones.
+def simulated_workers():
+    """The API's tasks run in this process, which spares each test the workers' start. Commands have real ones.
 
-    Their search gives up sooner too: on such small cases, later tries only repeat the first.
+    The answers are the same, as `test_repeatable.py` shows.
     """
-
-    def open_pool(case, options, deadline):
-        return VirtualPool(options.workers or 2, partial(execute, case, options.backends))
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("goc3solve.driver.run.open_pool", open_pool)
-        patch.setattr("goc3solve.driver.run.Settings", partial(Settings, Policy(search_patience=2, round_seconds=3)))
+    with in_process():
         yield
 
 

@@ -10,20 +10,24 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from goc3solve.runtime.virtual_pool import VirtualPool
 from hypothesis import strategies as st
+from simulate import InProcessPool
 
 import goc3solve
+from goc3solve import work
 from goc3solve.data.document import CaseBuilder
 from goc3solve.data.read_case import parse_case
+from goc3solve.dispatch.ac_window import Effort
+from goc3solve.dispatch.sweep import Dispatcher
 from goc3solve.driver.run import Run
-from goc3solve.runtime import clock
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.log import Observer, TimingLog
 from goc3solve.runtime.options import Options
-from goc3solve.runtime.task import Context, Reply
-from goc3solve.search.repair import schedulable
+from goc3solve.runtime.task import Reply
+from goc3solve.search.proposal import Proposal
+from goc3solve.search.repair import repair, schedulable
 from goc3solve.search.scheduler import Scheduler
+from goc3solve.search.workers import Context
 from goc3solve.solvers.choices import Backends
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -81,10 +85,11 @@ def context(case):
 
 
 @contextlib.contextmanager
-def scripted(workers, work=lambda call: Reply(call.arguments[0], seconds=call.arguments[0])):
-    deadline = Deadline(clock.now(), clock.now() + 1e4)
-    with contextlib.closing(VirtualPool(workers, work)) as pool:
-        yield Scheduler(pool, TimingLog(None, deadline, Observer()), deadline, lambda call: Reply(work(call).value))
+def scripted(workers, answer=lambda call: Reply(call.arguments[0], work=call.arguments[0], seconds=call.arguments[0])):
+    """A scheduler whose tasks are not done. By default, each one's argument is the work that it takes."""
+    log = TimingLog(None, Deadline(time.monotonic(), time.monotonic() + 1e4), Observer())
+    with work.counting():
+        yield Scheduler(InProcessPool(workers, answer), log, lambda _: None)
 
 
 def market(hours=(1.0,), buses=("a",), load_at="a", demand=1.0, **prices):
@@ -122,6 +127,18 @@ def fleet(units, seed):
 
 def running(case, workers):
     return Run(case, Options(200.0, workers=workers), time.monotonic(), Observer())
+
+
+def dispatcher(run):
+    return Dispatcher(run.tasks, run.limits, run.tasks.rng("test"))
+
+
+def settled(run, solution):
+    """Its plan after an AC solve of every period. The incumbent stays as it is."""
+    solver, towards = dispatcher(run), Proposal(run.tasks.best, [], solution)
+    parts = solver.solve(towards, solver.windows(solution, None), Effort())
+    patched, duals = towards._replace(parts=parts).onto(run.tasks.best.plan)
+    return run.scorer.score(repair(run.case, patched), duals)
 
 
 def built(builder):

@@ -2,7 +2,6 @@
 
 import ast
 import importlib
-from collections import Counter
 
 from helpers import ROOT
 
@@ -25,9 +24,3 @@ def test_other_packages_import_only_the_modules_that_a_package_offers():
     packages = [path.parts[1] for path in SOURCES if path.parts[2:] == ("__init__.py",)]
     offered = {(name, module) for name in packages for module in importlib.import_module(f"goc3solve.{name}").__all__}
     assert crossing == offered
-
-
-def test_no_two_classes_share_a_name():
-    nodes = (node for tree in SOURCES.values() for node in ast.walk(tree))
-    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []

@@ -1,3 +1,3 @@
 """The paper's two blocks and its last steps."""
 
-__all__ = ["alternate", "cone_periods", "final_solves"]
+__all__ = ["alternate", "final_solves"]

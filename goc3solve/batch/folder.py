@@ -88,7 +88,7 @@ class BatchFolder:
         self.save()
 
     def _take_in(self, row: Row, z: float | None) -> Kept | None:
-        """A better solution from before stays beside the new one, also one that an interrupted job left in `scratch`."""
+        """A better solution from before stays beside the new one, as does one that a stopped job left in `scratch`."""
         folder, scratch = self.folder(row), self.scratch(row)
         log = next((path for path in (scratch / LOG, folder / LOG) if path.is_file()), None)
         case = next((entry.get("case", "") for entry in (read_log(log) if log else [])), "")

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from goc3solve.api import compare
-from goc3solve.cli.text import echo_json
+from goc3solve.cli.text import columns, echo_json
 
 _UNITS_SHOWN = 15
 _CENT = 0.005
@@ -26,9 +26,8 @@ def compare_command(case: Path, solution: Path, other_solution: Path, other_case
 
 
 def _figures(unit: str, pairs: dict[str, list[float]]) -> list[str]:
-    width = max(map(len, pairs))
-    header = f"{unit:<{width}}{'first':>20}{'second':>20}{'difference':>20}"
-    return [header, *(f"{name:<{width}}{a:>z20,.2f}{b:>z20,.2f}{b - a:>+z20,.2f}" for name, (a, b) in pairs.items())]
+    rows = [(name, f"{a:z,.2f}", f"{b:z,.2f}", f"{b - a:+z,.2f}") for name, (a, b) in pairs.items()]
+    return [columns([(unit, "first", "second", "difference"), *rows], numbers=True)]
 
 
 def _units(found: dict[str, Any]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from goc3solve.cli.text import echo_json, echo_table
+from goc3solve.cli.text import columns, echo_json, echo_table
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_json, reading
 from goc3solve.data.read_case import parse_case, read_case
@@ -70,11 +70,9 @@ def check_command(path: Path) -> int:
 def solvers_command() -> int:
     from goc3solve.solvers.availability import probe
 
-    for found in map(probe, PACKAGES):
-        kinds = ", ".join(kind for kind, names in CHOICES.items() if found.name in names)
-        click.echo(
-            f"{found.name:<10}{kinds:<12}{'installed ' + found.version if found.version else '':<20}{found.note}"
-        )
+    kinds = {name: ", ".join(kind for kind, names in CHOICES.items() if name in names) for name in PACKAGES}
+    found = map(probe, PACKAGES)
+    click.echo(columns((f.name, kinds[f.name], f"installed {f.version}" if f.version else "", f.note) for f in found))
     return 0
 
 

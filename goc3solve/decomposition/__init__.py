@@ -1,6 +1,6 @@
 """Dantzig-Wolfe decomposition: coupling constraints, the restricted master and the pricing subproblems."""
 
 __all__ = [
-    "column_generation", "coordinate_descent", "coupling", "coupling_builder", "network_model", "settings",
-    "subproblems", "unit",
+    "candidate", "column_generation", "coordinate_descent", "coupling", "coupling_builder", "diving", "driver",
+    "relaxation", "settings", "subproblems", "unit",
 ]  # fmt: skip

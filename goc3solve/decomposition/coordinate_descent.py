@@ -62,7 +62,7 @@ class _Work(NamedTuple):
 def descend(
     owners: Owners, entries: Entries, choices: Choices, rows: Multipliers, tolerance: float, effort: float
 ) -> float:
-    """Update the weights and the pulls, until a pass gains under `tolerance`. Returns the numbers read, up to `effort`."""
+    """Until a pass gains under `tolerance`. Returns how many numbers it read, which `effort` limits."""
     widest, size = int(np.diff(owners.column).max(initial=0)), len(rows.pull)
     first, varying = np.zeros_like(owners.column), np.empty(len(choices.column), np.uint32)
     _list_varying(owners, choices, np.zeros(widest), np.zeros(widest, np.int64), first, varying)

@@ -51,7 +51,7 @@ class Optimum:
 
 
 class Relaxation:
-    """Each solve starts from the columns and prices of a `start`, which it leaves as it is. None if the budget ran out."""
+    """Each solve begins at the columns and prices of a `start`, which it leaves alone. None if the budget ends."""
 
     def __init__(self, network: NetworkModel) -> None:
         self.network = network

@@ -71,7 +71,7 @@ def _solve(run: Run, start: Solution | None) -> str:
 
 def _conclude(run: Run, reason: str, has_start: bool) -> Result:
     tasks, output = run.tasks, run.output
-    plan = tasks.incumbent.best and tasks.best.plan
+    plan = tasks.best.plan if tasks.incumbent.best else None
     solution, score, z = (plan.solution, plan.evaluation, plan.z) if plan else (output.first, None, None)
     switched = 0 if solution is None else solution.switched(run.case)
     bound, gap, by_spend = tasks.bound if math.isfinite(tasks.bound) else None, None, None

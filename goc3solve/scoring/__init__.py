@@ -1,6 +1,6 @@
 """Feasibility and z as the official evaluator computes them: a deliberate second copy of the physics."""
 
 __all__ = [
-    "contingencies", "dc_network", "devices", "evaluate", "gaps", "official_extras", "operation", "outage_kernel",
-    "penalties", "plan", "transfers",
+    "contingencies", "dc_network", "devices", "evaluate", "gaps", "official_extras", "operation", "penalties", "plan",
+    "transfers",
 ]  # fmt: skip

@@ -1,5 +1,6 @@
 """Every contingency in every period, exactly, from one factorisation per topology and slices of LODFs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -54,7 +55,7 @@ class Screening:
         return type(self)(self.excess[periods], self.highest[periods], self.pairs.during(periods))
 
     @classmethod
-    def by_periods(cls, parts: list[tuple[Ints, Self]]) -> Self:
+    def by_periods(cls, parts: Sequence[tuple[Ints, Self]]) -> Self:
         """From screenings that together cover each period once."""
         order = np.argsort(np.concatenate([periods for periods, _ in parts]))
         excess, highest = (

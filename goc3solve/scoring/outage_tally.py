@@ -49,7 +49,7 @@ class Tally:
         given = self._loads, self._transfers.outages(self._loads, lost)
         touched = self._touched[: sum_overloads(*given, sums, peaks, self._touched)]
         self.sums[:, part], self.highest[part] = sums, peaks.transpose(1, 2, 0)
-        count = list_pairs(*given, touched, floor, self._barely * ~self._among_worst(sums[0]), self._found)
+        count = list_pairs(*given, touched, floor, np.where(self._among_worst(sums[0]), 0.0, self._barely), self._found)
         work.count(Step.OVERLOADS, len(part) * periods * len(touched))
         work.count(Step.PAIRS, count)
         self._seen += count

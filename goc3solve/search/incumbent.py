@@ -37,7 +37,8 @@ class Incumbent:
     def submit(self, proposal: Proposal) -> Gain:
         """Takes all of it, or the runs of periods in which it gains, if the exact score rises."""
         with self._lock.held():
-            assert (best := self.best) is not None
+            best = self.best
+            assert best is not None
             plan, trial = best.plan, self._scored(proposal, best)
             if trial is None:
                 return Gain(0.0, None)
@@ -79,7 +80,7 @@ class Incumbent:
 
     def _mixed(self, plan: Plan, trial: Plan, proposal: Proposal) -> Plan | None:
         """It is cut neither within a window nor within a change of statuses."""
-        changed = changed_cells(self.case, plan.solution.on, trial.solution.on).any(axis=1)
+        changed = changed_periods(self.case, plan.solution.on, trial.solution.on)
         joined = np.append(False, changed[1:] & changed[:-1])
         for periods, _ in proposal.parts:
             joined[periods.start + 1 : periods.stop] = True
@@ -104,6 +105,10 @@ def changed_cells(case: Case, then: Bools, now: Bools) -> Bools:
     return cells
 
 
+def changed_periods(case: Case, then: Bools, now: Bools) -> Bools:
+    return np.asarray(changed_cells(case, then, now).any(axis=1))
+
+
 def gain_from(case: Case, plan: Plan, trial: Plan, periods: slice) -> float:
     """What `plan` would gain by taking just these periods from `trial`, before any switching costs."""
     gain = float((trial.evaluation.period_z - plan.evaluation.period_z)[periods].sum())
@@ -115,7 +120,7 @@ def gain_from(case: Case, plan: Plan, trial: Plan, periods: slice) -> float:
 
 
 def _recommitted(case: Case, then: Solution, now: Solution) -> Bools:
-    return (then.closed != now.closed).any(axis=1) | changed_cells(case, then.on, now.on).any(axis=1)
+    return (then.closed != now.closed).any(axis=1) | changed_periods(case, then.on, now.on)
 
 
 def _energy_penalty(case: Case, power: Floats) -> float:
@@ -127,10 +132,8 @@ def _best_runs(case: Case, plan: Plan, trial: Plan, runs: list[slice]) -> tuple[
     branches = case.branches
     closed = [np.vstack([branches.initially_closed, each.solution.closed]) for each in (plan, trial)]
     # By (the plan before, the plan after, period)
-    cost = np.array(
-        [[(b[1:] & ~a[:-1]) @ branches.connection_cost + (a[:-1] & ~b[1:]) @ branches.disconnection_cost for b in closed]
-         for a in closed]
-    )  # fmt: skip
+    closing, opening = branches.connection_cost, branches.disconnection_cost
+    cost = np.array([[(b[1:] & ~a[:-1]) @ closing + (a[:-1] & ~b[1:]) @ opening for b in closed] for a in closed])
     value, choices = np.zeros(2), []
     for run in runs:
         reached, within = value[:, None] - cost[..., run.start], cost[[0, 1], [0, 1], run.start + 1 : run.stop]

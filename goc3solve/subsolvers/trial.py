@@ -19,7 +19,7 @@ from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.operation import device_costs
 from goc3solve.scoring.plan import Plan
-from goc3solve.search.incumbent import changed_cells
+from goc3solve.search.incumbent import changed_periods
 from goc3solve.search.proposal import Gain, Proposal, Snapshot
 from goc3solve.search.repair import repair
 from goc3solve.search.subsolver import Tasks
@@ -104,7 +104,7 @@ def _changed_windows(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -
     case, known = dispatcher.case, plan.solution
     base = candidate.solution(case, known)
     base = replace(base, q=np.where(base.on == known.on, known.q, base.q))
-    commitment, changed = Commitment.of(case, base.on), changed_cells(case, known.on, base.on).any(axis=1)
+    commitment, changed = Commitment.of(case, base.on), changed_periods(case, known.on, base.on)
     kept = [run for run in dispatcher.runs(commitment, base.p_on + commitment.trajectory) if not changed[run].any()]
     base = repair(case, base.patched((periods, known.during(periods)) for periods in kept), commitment)
     moved = changed | (abs(base.p_on - known.p_on) > _MOVED).any(axis=1)

@@ -1,3 +1,3 @@
 """Opening and closing branches."""
 
-__all__ = ["switcher"]
+__all__ = ["period"]

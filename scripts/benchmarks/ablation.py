@@ -1,76 +1,66 @@
-"""What each mechanism of the default run is worth: the same cases with one of them switched off."""
+"""What each mechanism of the default run is worth: the same cases and seeds, with one of them switched off."""
 
+import contextlib
 import multiprocessing
 from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import congested
 import numpy as np
 import runs
-from goc3solve.algorithms.policy import Settings
 from runs import Row
 from simulate import simulate
 
-from goc3solve.runtime import clock
-
-_SECONDS = {"73D1_scenario_345": 8, "73D2_scenario_911": 12, "rts-01-27": 15, "snem": 25, "ferc-4917": 45}
-_SEEDS = 3
-_WITHOUT: dict[str, tuple[str, dict[str, Any]]] = {
-    "sampled periods": ("policy", {"sampled_periods": 0}),
-    "Benders cuts": ("policy", {"trials_kept": (0, 0)}),
-    "backtracking": ("heuristics", {"backtracks": 0}),
-    "narrowing": ("heuristics", {"narrowings": 0}),
-    "crossover": ("heuristics", {"crossover": False}),
-    "a trial's sample": ("heuristics", {"sample": 10_000}),
-    "salvage": ("heuristics", {"salvage": False}),
-    "partial pricing": ("decomposition", {"turns": 1}),
-    "loss growth": ("decomposition", {"loss_growth": False}),
+_WORK = {"73D2_scenario_911": 25, "rts-01-27": 20, "snem": 30, "ferc-4917": 60}
+_SEEDS = range(3)
+_WITHOUT: dict[str, dict[str, Any]] = {
+    "nothing": {},
+    "backtracking": {"decomposition.diving._BACKTRACKS": 0},
 }
 
 
-def _changed(record: str, changes: dict[str, Any]) -> Settings:
-    usual = Settings()
-    return replace(usual, **{record: replace(getattr(usual, record), **changes)})
-
-
-def _run(case: Path, seconds: float, tuning: Settings, stem: Path) -> Row:
-    """On one core, so that two runs fit side by side."""
+def _run(case: Path, work: float, seed: int, changes: dict[str, Any], stem: Path) -> Row:
+    """Two workers are simulated on one core, so that two runs fit side by side."""
 
     def run() -> Row:
-        result = simulate(case, 1, seconds, stem.with_suffix(".json"), began=clock.now(), settings=tuning)
-        return {"z": result.z, "spend": result.spend, "log": runs.read_log(stem.with_suffix(".json"))}
+        with contextlib.ExitStack() as patches:
+            for name, value in changes.items():
+                patches.enter_context(patch(f"goc3solve.{name}", value))
+            result = simulate(case, stem.with_suffix(".json"), work_limit=work, seed=seed)
+        return {"z": result.z, "spend": result.spend}
 
     return runs.remembered(stem.with_suffix(".result"), run)
 
 
 def _cases(settings: Namespace) -> dict[str, Path]:
-    files = runs.case_files(settings.cases, list(_SECONDS))
-    cases = {name: path for name in _SECONDS for full, path in files.items() if full.endswith(name)}
-    cases |= {entry.name: entry.case for entry in congested.entries(settings) if entry.name in _SECONDS}
+    files = runs.case_files(settings.cases, list(_WORK))
+    cases = {name: path for name in _WORK for full, path in files.items() if full.endswith(name)}
+    cases |= {entry.name: entry.case for entry in congested.entries(settings) if entry.name in _WORK}
     return {name: case for name, case in cases.items() if runs.chosen(name, settings.only)}
 
 
-def _shortfall(row: Row, usual: list[Row]) -> str:
-    return f"{(np.mean([each['z'] for each in usual]) - row['z']) / abs(usual[0]['spend']):+z.2%}"
+def _shortfall(rows: list[Row], usual: list[Row]) -> str:
+    lost = (np.mean([each["z"] for each in usual]) - np.array([row["z"] for row in rows])) / abs(usual[0]["spend"])
+    return f"{lost.mean():+z.2%} ± {np.ptp(lost) / 2:.2%}"
 
 
 def ablation(settings: Namespace) -> list[Row]:
-    """How much more is spent than in the mean of the usual runs."""
-    seeds = {f"nothing, seed {seed}": _changed("policy", {"seed": seed}) for seed in range(_SEEDS)}
-    variants, cases = seeds | {name: _changed(*change) for name, change in _WITHOUT.items()}, _cases(settings)
+    """How much more is spent than in the usual runs: the mean over the seeds, and half of their range."""
+    cases, folder = _cases(settings), settings.results / "ablation"
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        rows = {
-            (variant, name): pool.submit(
-                _run, case, _SECONDS[name], tuning, settings.results / "ablation" / variant / name
-            )
-            for variant, tuning in variants.items()
+        futures = {
+            (variant, name): [
+                pool.submit(_run, case, _WORK[name], seed, changes, folder / variant / f"{name}-{seed}")
+                for seed in _SEEDS
+            ]
+            for variant, changes in _WITHOUT.items()
             for name, case in cases.items()
         }
-    usual = {name: [rows[seed, name].result() for seed in seeds] for name in cases}
+    rows = {key: [future.result() for future in each] for key, each in futures.items()}
     return [
-        {"Without": variant} | {f"`{name}`": _shortfall(rows[variant, name].result(), usual[name]) for name in cases}
-        for variant in variants
+        {"Without": variant} | {f"`{name}`": _shortfall(rows[variant, name], rows["nothing", name]) for name in cases}
+        for variant in _WITHOUT
     ]

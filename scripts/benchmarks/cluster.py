@@ -10,9 +10,10 @@ from runs import Row
 import goc3solve
 from goc3solve.runtime.dask_pool import DaskPool
 from goc3solve.runtime.deadline import Deadline
+from goc3solve.runtime.local_pool import LocalPool
 from goc3solve.runtime.log import Observer, TimingLog
-from goc3solve.runtime.task import execute
 from goc3solve.search.scheduler import Scheduler
+from goc3solve.search.workers import Context
 from goc3solve.solvers.choices import Backends
 
 _TASKS, _WORKERS, _SECONDS = 40, 8, 1.0
@@ -29,11 +30,12 @@ def dask(_settings: Namespace) -> list[Row]:
     case = goc3solve.read_case(Path(__file__).parents[2] / "cases/congested_valley.json")
     with LocalCluster(n_workers=_WORKERS, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         deadline = Deadline(time.monotonic(), time.monotonic() + 600)
-        pool = DaskPool(case, Backends(), cluster.scheduler_address, None, deadline)
-        scheduler = Scheduler(pool, TimingLog(None, deadline, Observer()), deadline, partial(execute, case, Backends()))
-        scheduler.map(sleep, [(_SECONDS,)] * _WORKERS, deadline)  # the workers import their modules
+        shared = partial(Context, case, Backends())
+        pool = DaskPool(shared, cluster.scheduler_address, None, 10.0, print, partial(LocalPool, shared, 1, 1, print))
+        scheduler = Scheduler(pool, TimingLog(None, deadline, Observer()), shared)
+        scheduler.map(sleep, [(_SECONDS,)] * _WORKERS)  # the workers import their modules
         began = time.monotonic()
-        done = sum(map(bool, scheduler.map(sleep, [(_SECONDS,)] * _TASKS, deadline)))
+        done = sum(map(bool, scheduler.map(sleep, [(_SECONDS,)] * _TASKS)))
         ratio = (time.monotonic() - began) / (_TASKS * _SECONDS / _WORKERS)
         pool.close()
     return [{"Tasks done": f"{done} of {_TASKS}", "Workers": _WORKERS, "Time over the ideal": f"{ratio:.2f}"}]

@@ -60,7 +60,7 @@ def _theirs(environment: Path, name: str) -> Row:
 def _ours(case: Case) -> Row:
     """A run's first dispatch, with the building of its models."""
     context, seconds = Context(case, Backends(), np.inf), []
-    start = merit_order_solution(case, Alone(context), context.deadline)
+    start = merit_order_solution(case, Alone(context))
     (window,) = make_windows(case, start, Commitment.of(case, start.on), [case.horizon], None)
     for _ in range(_REPEATS):
         began, solved = time.perf_counter(), solve_window(context, window, PASSING)

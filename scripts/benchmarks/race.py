@@ -100,11 +100,11 @@ def best_peer(problem: Problem, cone: bool, reference: float) -> Row:
     """An option set is stopped once it is slower than the best so far. One that misses the optimum does not count."""
     best: Row = {"seconds": np.inf, "objective": np.nan, "options": None, "callbacks": np.nan}
     for options in CLARABEL_OPTIONS if cone else IPOPT_OPTIONS:
-        limits, spent = Limits(time.monotonic() + min(best["seconds"], 600)), list[float]()
+        most, spent = float(min(best["seconds"], 600)), list[float]()
         seconds, result = timed(
-            partial(clarabel.solve, problem, limits, **options)
+            partial(clarabel.solve, problem, Limits(), **options, time_limit=most)
             if cone
-            else partial(run_ipopt, problem, limits, options, spent)
+            else partial(run_ipopt, problem, Limits(), options | {"max_cpu_time": most}, spent)
         )
         reached = result.status is Status.OPTIMAL or (
             result.status is Status.STALLED and abs(result.objective / reference - 1) < 1e-6

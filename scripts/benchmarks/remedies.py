@@ -50,7 +50,7 @@ def _iterations(case: Case, window: Window, interior: InteriorSettings) -> int:
 
 def _counted(case: Case) -> Row:
     context, t = Context(case, Backends(), np.inf), case.periods // 2
-    start = merit_order_solution(case, Alone(context), context.deadline)
+    start = merit_order_solution(case, Alone(context))
     (window,) = make_windows(case, start, Commitment.of(case, start.on), [slice(t, t + 1)], None)
     return {name: _iterations(case, window, interior) for name, interior in _WITHOUT.items()}
 

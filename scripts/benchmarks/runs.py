@@ -95,8 +95,8 @@ def z_by(log: list[Row], seconds: float = math.inf) -> float:
     return max((entry["z"] for entry in log if "z" in entry and entry["elapsed"] <= seconds), default=-math.inf)
 
 
-def seconds_until(log: list[Row], z: float) -> float:
-    return next((entry["elapsed"] for entry in log if entry.get("z", -math.inf) >= z), math.inf)
+def seconds_until(log: list[Row], z: float, clock: str = "elapsed") -> float:
+    return next((entry[clock] for entry in log if entry.get("z", -math.inf) >= z), math.inf)
 
 
 def bound(case: Path, method: str, timeout: float, *options: object) -> Row:

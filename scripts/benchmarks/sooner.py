@@ -1,8 +1,6 @@
 """How soon a case is solved well: against an earlier release on the same machine, and on simulated workers."""
 
 import math
-import subprocess
-import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
@@ -12,6 +10,7 @@ import congested
 import runs
 from runs import Row
 from scale import case_file
+from simulate import simulate
 
 WORKERS = 48
 _LARGE = "tile4", "tile12", "ACTIVSg10k"
@@ -62,8 +61,7 @@ def sooner(settings: Namespace) -> list[Row]:
 
 
 def _simulated(case: Path, output: Path, timeout: float, goal: float) -> Row:
-    arguments = sys.executable, Path(__file__).with_name("simulate.py"), case, WORKERS, timeout, output, goal
-    subprocess.run(list(map(str, arguments)), check=True, capture_output=True)
+    simulate(case, output, goal, workers=WORKERS, work_limit=timeout)
     return {"log": runs.read_log(output)}
 
 
@@ -88,11 +86,11 @@ def cores(settings: Namespace) -> list[Row]:
     for name, words, case, two, goal, timeout in _races(settings):
         output = settings.results / "cores" / f"{name}.json"
         log = runs.remembered(output.with_suffix(".result"), partial(_simulated, case, output, timeout, goal))["log"]
-        few, many = (runs.seconds_until(each, goal) for each in (two["log"], log))
+        few, many = (runs.seconds_until(each, goal, "work") for each in (two["log"], log))
         short = f"{(goal - runs.z_by(log)) / (two['score']['z_value'] - two['z']):.2%} short after {timeout:g}"
         seconds = {
-            "2 workers, s": _seconds(few),
-            f"{WORKERS} simulated, s": _seconds(many) if many < math.inf else short,
+            "2 workers, work": _seconds(few),
+            f"{WORKERS} simulated, work": _seconds(many) if many < math.inf else short,
         }
         lines.append({"Case": f"`{name}`", "Goal": words} | seconds)
     return lines

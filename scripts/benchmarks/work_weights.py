@@ -92,7 +92,8 @@ def fit(*files: str) -> None:
             if (total := own[:, -1].sum()) > 1:
                 fitted = own[:, :-1] @ weights
                 print(
-                    f"{file} {name}: {total:.1f} s, {fitted.sum() / total:.2f}, off by {abs(fitted - own[:, -1]).sum() / total:.0%}"
+                    f"{file} {name}: {total:.1f} s, {fitted.sum() / total:.2f}, "
+                    f"off by {abs(fitted - own[:, -1]).sum() / total:.0%}"
                 )
 
 

@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shlex
+import time
 from collections import defaultdict
 
 import numpy as np
@@ -23,7 +24,7 @@ def study(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         patch.setattr("goc3solve.cli.guard.set_alarm", lambda *_: None)
-        patch.setattr("goc3solve.cli.solve.process_start", goc3solve.runtime.clock.now)
+        patch.setattr("goc3solve.cli.solve.process_start", time.monotonic)
         for language, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/study.md").read_text(), re.DOTALL):
             if language == "python":
                 exec(text, {})

@@ -12,12 +12,12 @@ from goc3solve.scoring.evaluate import evaluate
 
 @settings(max_examples=3)
 @given(SEEDS)
-def test_every_algorithm_is_feasible_and_below_both_bounds(tmp_path, seed):
+def test_every_algorithm_is_feasible_and_below_both_bounds_and_the_default_is_near_them(tmp_path, seed):
     case = parse_case(random_case(seed, periods=2))
-    periods, coupled = (goc3solve.bound(case, method=method, timeout=3).bound for method in ("periods", "coupled"))
+    periods, coupled = (goc3solve.bound(case, method=method, work_limit=5).bound for method in ("periods", "coupled"))
     assert coupled <= periods + 1e-6 * abs(periods)
-    for algorithm in ("anytime", "tailored", "basic"):
-        result = goc3solve.solve(case, timeout=2, algorithm=algorithm, log=tmp_path / "log")
-        scored = evaluate(case, result.solution, allow_switching=False)
-        assert scored.feasible and scored.z == pytest.approx(result.z) and scored.z <= coupled
-        assert stages(read_log(tmp_path / "log"), "warning") == []
+    for algorithm, share in (("anytime", 0.02), ("tailored", 0.2), ("basic", 0.2)):
+        result = goc3solve.solve(case, work_limit=5, algorithm=algorithm, log=tmp_path / "log")
+        scored, log = evaluate(case, result.solution, allow_switching=False), read_log(tmp_path / "log")
+        assert scored.feasible and scored.z == pytest.approx(result.z) and stages(log, "warning") == []
+        assert 0 <= coupled - scored.z <= share * (coupled - stages(log, "save")[0]["z"])

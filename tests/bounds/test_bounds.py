@@ -195,9 +195,9 @@ def test_branching_proves_what_the_systems_lp_cannot():
 
 
 def test_a_case_too_large_for_one_milp_is_bounded_by_prices_and_dives(solved, monkeypatch):
-    monkeypatch.setattr("goc3solve.algorithms.tighten._SYSTEM_CELLS", 0)
-    monkeypatch.setattr("goc3solve.algorithms.tighten.bound_system", None)
+    monkeypatch.setattr("goc3solve.subsolvers.dual_bound._SYSTEM_CELLS", 0)
+    monkeypatch.setattr("goc3solve.subsolvers.dual_bound.bound_system", None)
     dives = Mock(wraps=dived)
-    monkeypatch.setattr("goc3solve.algorithms.tighten.dived", dives)
+    monkeypatch.setattr("goc3solve.subsolvers.dual_bound.dived", dives)
     found, periods = (goc3solve.bound(THREE_BUSES, method=method, solution=solved) for method in ("coupled", "periods"))
     assert dives.called and 0 <= found.cost_gap < 0.9 * periods.cost_gap

@@ -61,7 +61,7 @@ def test_a_pointer_finds_its_file_in_any_letter_case(folder):
             "line 4: there is no file",
         ),
         ("series.csv", "2030,3,4,2,", "2030,3,4,1,", "series.csv: line 3: .* twice"),
-        ("series.csv", "2030,3,4,1,", ",-,-,-,-,-,-\n2030,3,4,1,", "series.csv: line 2: has no 'Period'"),
+        ("series.csv", "2030,3,4,1,", ",-,-,-,-,-,-\n2030,3,4,1,", "series.csv: line 2: 'Year' is missing"),
     ],
 )
 def test_a_fault_is_named_by_its_file_and_line(folder, name, old, new, message):
@@ -113,5 +113,35 @@ def test_a_network_takes_columns_by_bus_and_generator_with_outages_for_any_horiz
 
 def test_an_area_is_the_same_in_any_letter_case(folder):
     rewrite(folder / "bus.csv", "12,North", "12,NORTH")
-    rewrite(folder / "reserves.csv", "North", "north")
+    rewrite(folder / "reserves.csv", "North", "\uff4e\uff4f\uff52\uff54\uff48")  # in full-width letters
     assert goc3solve.convert(folder, start=DAY).case.source == goc3solve.convert(STUDY, start=DAY).case.source
+
+
+def test_a_data_file_may_be_an_absolute_path(folder, tmp_path):
+    pointers = folder / "timeseries_pointers.csv"
+    pointers.write_text(
+        pointers.read_text().replace("series.csv", str((folder / "series.csv").rename(tmp_path / "s.csv")))
+    )
+    assert goc3solve.convert(folder, start=DAY).case.source == goc3solve.convert(STUDY, start=DAY).case.source
+
+
+def test_only_the_reserve_products_of_the_simulation_count(folder):
+    product = (folder / "reserves.csv").read_text().splitlines()[1].split(",")[0]
+    asked = []
+    for products in (f"({product})", "()"):
+        (folder / "simulation_objects.csv").write_text(
+            f"Simulation_Parameters,DAY_AHEAD\nReserve_Products,{products}\n"
+        )
+        asked.append(len(goc3solve.convert(folder, start=DAY).case.active_zones))
+    assert asked[0] > asked[1] == 0
+
+
+def test_a_broken_energy_limit_costs_what_imbalance_does():
+    case = goc3solve.convert(STUDY, start=DAY).case
+    assert case.energy_price == case.imbalance_price
+
+
+def test_of_two_start_tiers_with_one_time_the_colder_holds():
+    case = goc3solve.convert(shared("grids/rts_gmlc"), start="2020-07-06").case
+    nuclear = device(case, "121_NUCLEAR_1")
+    assert nuclear["startup_cost"] == pytest.approx(64_000, abs=1) and nuclear["startup_states"] == []

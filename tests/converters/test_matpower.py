@@ -104,3 +104,23 @@ def test_a_grid_with_nothing_to_dispatch_is_refused(tmp_path):
 def test_penalties_can_be_chosen(tmp_path):
     case = goc3solve.convert(network(tmp_path), imbalance_price=700, overload_price=5).case
     assert (case.imbalance_price, case.overload_price) == (70_000, 500)
+
+
+@pytest.mark.parametrize(
+    ("statement", "factor"),
+    [
+        ("if 0\nx = 1;\nelse mpc.bus(:,3) = 2*mpc.bus(:,3); end", 2),
+        ("if 0\nx = 1;\nelse if 1\nmpc.bus(:,3) = 3*mpc.bus(:,3);\nend\nend", 3),
+        ("if []\nmpc.bus(:,3) = 2*mpc.bus(:,3);\nend", 1),
+        ("mpc.A = sparse([1;1], [1;2], [1;-1], 1, 6);", 1),
+    ],
+)
+def test_a_statement_is_followed_exactly(tmp_path, statement, factor):
+    assert goc3solve.convert(network(tmp_path, statement)).case.devices.p_ub[0, 0] == pytest.approx(0.5 * factor)
+
+
+def test_a_ragged_cell_in_a_mat_file_is_passed_over(tmp_path):
+    path = network(tmp_path)
+    struct = {name: np.asarray(value) for name, value in read_struct(path).items()}
+    savemat(tmp_path / "grid.mat", {"mpc": struct | {"userfcn": np.array([np.ones(2), np.ones((2, 3)), "a"], object)}})
+    assert numbers(tmp_path / "grid.mat") == numbers(path)

@@ -17,6 +17,7 @@ from goc3solve.converters.profile import read_profile
         "Winter day;2024\r\n;\r\nperiod;load;\r\n1;0,5;\r\n\r\n2;1;\r\n3;1,25;\r\n;;\r\n",
         "sep=\t\nTime\tShare\n00:00\t50%\n01:00\t100%\n02:00\t125%\n",
         "hour,load\nh,kW\n1,500\n2,1000\n3,1250\n",
+        "hour,LoadkW\n1,500\n2,1000\n3,1250\n",
         "hour,demand_kwh\n1,500\n2,1000\n3,1250\n",
         "hour,load_percent\n1,50\n2,100\n3,125\n",
         "hour,price ($/MW),P\n1,30,0.5\n2,31,1\n3,32,1.25\n",

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 from helpers import ROOT, built, market
 
@@ -46,12 +47,18 @@ def test_taking_a_line_out_drops_the_outages_that_would_split_the_grid(study, ca
         (lambda case: goc3solve.scale_load(case, -1), "at least 0"),
         (lambda case: goc3solve.change_offers(case, fuel="Peat"), "Coal, Gas, Oil, Wind"),
         (lambda case: goc3solve.add_generator(case, "City_gas", "City", capacity_mw=1, price=1), "City_gas"),
-        (lambda case: goc3solve.take_out(case, "L24", "L35"), "connect|island|split"),
+        (lambda case: goc3solve.take_out(case, "L24", "L35"), "L24.*L35.*split|split.*L35"),
     ],
 )
 def test_a_wrong_edit_says_what_is_wrong(study, edit, message):
     with pytest.raises(goc3solve.InputError, match=message):
         edit(study)
+
+
+def test_taking_a_unit_out_leaves_one_whose_name_begins_alike(study):
+    case = goc3solve.add_generator(study, "City_gas_to", np.int64(4), capacity_mw=1, price=1)
+    assert set(case.devices.uid) - set(goc3solve.take_out(case, "City_gas").devices.uid) == {"City_gas"}
+    assert goc3solve.scale_load(study, 2, buses=np.int64(4)).source == goc3solve.scale_load(study, 2, buses=[4]).source
 
 
 def test_a_written_case_reads_back(study, tmp_path):

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import time
 
 import numpy as np
 import pytest
@@ -23,7 +22,6 @@ from goc3solve.decomposition.unit import paths
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import status_bounds
-from goc3solve.runtime.deadline import Deadline
 from goc3solve.search.repair import schedulable
 from goc3solve.search.workers import Alone
 from goc3solve.security.pool import LimitPool
@@ -31,6 +29,7 @@ from goc3solve.solvers.choices import Backends
 from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_linear
 from goc3solve.subsolvers.first_solution import blank_solution
+from goc3solve.work import UNLIMITED
 
 
 def optimum(case, rows):
@@ -44,20 +43,16 @@ def at_rest(case):
     return NetworkModel(case, LimitPool(case), DecompositionSettings()).at_rest(blank_solution(case))
 
 
-def ample():
-    return Deadline(time.monotonic(), time.monotonic() + 1e4)
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_prices_prove_at_least_the_lp_and_round_to_near_the_optimum(seed):
     case = fleet(20, seed)
     rows = at_rest(case)
     pricing = ColumnGeneration(case, Alone(context(case)), DecompositionSettings())
     pricing.open(rows)
-    values, (relaxed, best) = [pricing.step(ample()).value for _ in range(80)], optimum(case, rows)
+    values, (relaxed, best) = [pricing.step(UNLIMITED).value for _ in range(80)], optimum(case, rows)
     assert relaxed * (1 - 1e-4) <= max(values) <= best * (1 + 1e-9)
     assert pricing.expected_cost() == pytest.approx(max(values), rel=1e-4)
-    on = dived(pricing, HeuristicSettings(), ample()).must
+    on = dived(pricing, UNLIMITED).must
     assert schedulable(case, on).all() and (pricing.must != pricing.may).any()
 
 
@@ -126,7 +121,7 @@ def test_cost_gap_is_null_where_nothing_is_spent(tmp_path):
 
 def test_pricing_is_compiled_for_the_types_that_it_meets():
     case = goc3solve.read_case(THREE_BUSES)
-    pricing, budget = ColumnGeneration(case, Alone(context(case)), DecompositionSettings()), ample()
+    pricing, budget = ColumnGeneration(case, Alone(context(case)), DecompositionSettings()), UNLIMITED
     pricing.open(at_rest(case))
     assert (
         pricing.settle(0.0, budget, 2)

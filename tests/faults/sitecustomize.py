@@ -16,6 +16,9 @@ def broken_solver(real):
             time.sleep(1e4)
         if FAULT == "raise":
             raise RuntimeError("injected")
+        if FAULT == "once" and not os.path.exists(MARK):
+            open(MARK, "w").close()
+            raise RuntimeError("injected")
         if FAULT == "panic":
             raise type("PanicException", (BaseException,), {})("injected")
         if FAULT == "memory" and not os.path.exists(MARK):

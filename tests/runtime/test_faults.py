@@ -16,10 +16,12 @@ from helpers import ROOT, THREE_BUSES, VALLEY, all_ended, command, read_log, run
 
 import goc3solve
 from goc3solve import compiled
+from goc3solve.driver import run
+from goc3solve.driver.run import open_pool
 from goc3solve.runtime import resources
 from goc3solve.runtime.deadline import Deadline
 from goc3solve.runtime.local_pool import LocalPool
-from goc3solve.solvers.choices import Backends
+from goc3solve.runtime.options import Options
 
 
 def fault(name, tmp_path):
@@ -100,8 +102,7 @@ def test_a_signal_stops_the_command_cleanly_wherever_it_lands(statement, printed
 def test_no_wait_for_a_killed_worker_outlasts_the_timeout(monkeypatch):
     waits, now = [], time.monotonic()
     monkeypatch.setattr(subprocess.Popen, "wait", lambda _, timeout=None: waits.append(timeout))
-    pool = LocalPool(goc3solve.read_case(THREE_BUSES), Backends(), 2, Deadline(now - 11, now - 1))
-    pool.start()
+    pool = LocalPool(float, 2, 2, print, now - 1)
     pool.close()
     assert waits == [0, 0]
 
@@ -109,7 +110,7 @@ def test_no_wait_for_a_killed_worker_outlasts_the_timeout(monkeypatch):
 @pytest.mark.parametrize("name", ["crash", "memory"])
 def test_a_lost_worker_costs_nothing(name, tiny, tmp_path):
     done = run_cli(tiny, "--timeout", 120, cwd=tmp_path, env=fault(name, tmp_path))
-    assert done.returncode == 0 and "a worker" in done.stderr
+    assert done.returncode == 0 and "a worker" in done.stderr and "no: a worker was lost" in done.stdout
     assert goc3solve.evaluate(tiny, tmp_path / "solution.json").z == pytest.approx(72_000, rel=1e-5)
 
 
@@ -117,6 +118,13 @@ def test_a_lost_worker_costs_nothing(name, tiny, tmp_path):
 def test_a_failing_solver_still_leaves_a_feasible_file(name, tiny, tmp_path):
     done = run_cli(tiny, "--timeout", 60, cwd=tmp_path, env=fault(name, tmp_path))
     assert done.returncode == 0 and feasible(tmp_path, tiny) and "internal error" not in done.stdout
+    assert "which no optimisation has touched" in done.stdout
+
+
+def test_a_solver_that_fails_once_costs_nothing(tiny, tmp_path):
+    done = run_cli(tiny, "--timeout", 60, cwd=tmp_path, env=fault("once", tmp_path))
+    assert "injected" in done.stderr and "optimised" not in done.stdout
+    assert goc3solve.evaluate(tiny, tmp_path / "solution.json").z == pytest.approx(72_000, rel=1e-5)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -144,6 +152,7 @@ def test_a_full_disk_never_damages_the_file(saves, tiny, tmp_path):
     done = run_cli(tiny, cwd=tmp_path, env=fault(f"disk full after {saves}", tmp_path))
     assert done.returncode == 1 - saves and "could not write" in done.stderr and not list(tmp_path.glob(".*.tmp"))
     assert feasible(tmp_path, tiny) if saves else not (tmp_path / "solution.json").exists()
+    assert ("holds z" if saves else "holds no solution") in done.stdout
 
 
 @pytest.mark.parametrize(
@@ -185,10 +194,10 @@ def test_no_writable_cache_anywhere_only_costs_compile_time(solved, tmp_path):
     assert run_cli("evaluate", THREE_BUSES, solved, env=nowhere | {"TMPDIR": str(tmp_path)}).returncode == 0
 
 
-def test_fewer_workers_start_when_memory_is_short(monkeypatch):
-    case = goc3solve.read_case(VALLEY)
+def test_short_memory_starts_fewer_processes_but_plans_for_all(monkeypatch):
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=10**9))
-    assert resources.worker_count(case, 16) == 3
+    monkeypatch.setattr(run, "LocalPool", lambda _shared, size, processes, *_: (size, processes))
+    assert open_pool(goc3solve.read_case(VALLEY), Options(60, workers=16), Deadline(0, 60), print) == (16, 3)
 
 
 def test_a_container_quota_limits_the_cores(monkeypatch, tmp_path):
@@ -232,11 +241,5 @@ def test_the_cache_of_compiled_code_is_stamped_with_what_it_imports(monkeypatch,
     stamps = []
     for edited in ("cli/main.py", "report/page.py", "solvers/interior/simd.py", "compiled.py"):
         (package / edited).write_text((package / edited).read_text() + "\n")
-        stamps.append(compiled._source_stamp.__wrapped__("goc3solve.solvers.interior.block_ldl"))
+        stamps.append(compiled._source_hash.__wrapped__("goc3solve.solvers.interior.block_ldl"))
     assert stamps[0] == stamps[1] and len(set(stamps)) == 3
-
-
-def test_code_is_compiled_without_a_cache_if_numba_lacks_its_private_parts(monkeypatch):
-    monkeypatch.setattr(compiled, "_enable_cache", lambda dispatcher: True)  # which leaves a cache that has no files
-    doubled = compiled.jit(lambda x: 2 * x)
-    assert doubled(2) == 4 and not compiled.is_cached(doubled)

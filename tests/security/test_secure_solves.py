@@ -145,3 +145,12 @@ def test_a_rough_solve_does_without_the_dc_network_only_where_overloads_are_chea
     assert (Rows.DC_BALANCE in rough.duals[0]) == (case.overload_price > PRICES[0])
     slack = tolerances(measure(case, window, exact.solution), ac_window.PASSING.tolerance).sum()
     assert score(case, window, rough.solution) > score(case, window, exact.solution) - slack
+
+
+def test_solves_that_screen_only_the_outages_that_have_mattered_end_as_well(monkeypatch):
+    case = goc3solve.read_case(VALLEY)
+    every = goc3solve.solve(case, work_limit=3)
+    monkeypatch.setattr("goc3solve.security.pool._QUICK_SCREENING", 0)
+    monkeypatch.setattr("goc3solve.security.pool._DEAR", np.inf)
+    assert not len(LimitPool(case).during(case.horizon).outages)
+    assert goc3solve.solve(case, work_limit=3).z >= every.z - 1e-3 * every.spend

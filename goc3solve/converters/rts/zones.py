@@ -2,6 +2,7 @@
 
 import copy
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from goc3solve.data.errors import InputError
 
 Held = dict[str, frozenset[Product]]  # by the uid of a unit or of a bus
 _FIELDS = {"up": "RAMPING_RESERVE_UP", "down": "RAMPING_RESERVE_DOWN"}
-_TIE = {"x": 1e-4, "mva_ub_nom": 1000.0}  # pu
+_TIE: dict[str, Any] = {"x": 1e-4, "mva_ub_nom": 1000.0}  # pu
 
 
 def add_reserve_zones(case: CaseBuilder, products: list[Product], by_unit: Held, price: float, notes: Notes) -> None:

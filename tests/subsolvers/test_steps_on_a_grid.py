@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from goc3solve.algorithms.pricing import Pricing
 from helpers import built, market, shared, solve_logged, stages
 
 import goc3solve
 from goc3solve.decomposition.column_generation import ColumnGeneration
+from goc3solve.decomposition.driver import Decomposition
 from goc3solve.subsolvers.trust_region import TrustRegion
 
 
@@ -22,8 +22,8 @@ def remote_load(outage, price=1e5):
 
 
 def dives(monkeypatch):
-    found, dive = [], Pricing.dive
-    monkeypatch.setattr(Pricing, "dive", lambda *given: found.append(dive(*given)) or found[-1])
+    found, dive = [], Decomposition.dive
+    monkeypatch.setattr(Decomposition, "dive", lambda *given: found.append(dive(*given)) or found[-1])
     return found
 
 
@@ -43,7 +43,7 @@ def test_rough_first_prices_still_choose_the_statuses(tmp_path, monkeypatch):
 
 
 def test_a_step_shrinks_when_it_falls_short_and_grows_when_it_does_not():
-    trust = TrustRegion(HeuristicSettings())
+    trust = TrustRegion()
     trust.resize(90, predicted=100.0, gain=-1e9)
     assert trust.devices == 30
     trust.resize(30, predicted=100.0, gain=40.0)
@@ -57,12 +57,6 @@ def test_a_step_shrinks_when_it_falls_short_and_grows_when_it_does_not():
     trust.devices = np.inf
     trust.pass_over(60, predicted=-5.0)
     assert trust.devices == 20
-
-
-def test_a_commitment_is_new_only_once():
-    trust, on = TrustRegion(HeuristicSettings()), np.eye(3, 4, dtype=bool)
-    trust.visit(on)
-    assert not trust.is_new(np.asfortranarray(on)) and trust.is_new(~on)
 
 
 def test_a_losing_trial_leads_to_another(tmp_path):

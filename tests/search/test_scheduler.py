@@ -1,42 +1,43 @@
-"""The scheduler on a virtual clock, with scripted replies: each task's argument is the seconds that it takes."""
+"""The scheduler on the work clock, with scripted replies: each task's argument is the work that it takes."""
 
 import pytest
 from helpers import scripted
 
-from goc3solve.runtime import attrition, clock
+from goc3solve import work
+from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.task import Reply
 from goc3solve.search.scheduler import Lock
-from goc3solve.search.warm_starts import Seeded
+from goc3solve.search.warm_starts import WarmStarted
+from goc3solve.work import UNLIMITED
 
-SAFE, FATAL = (1.0,), (0.0,)
 
-
-def mortal(call):
-    return Reply(lost=True) if call.arguments == FATAL else Reply("done", seconds=1.0)
+def spend(_context, amount):
+    work.advance(amount)
+    return amount
 
 
 def finish(scheduler, *works):
     """When each ends."""
-    ends, began = {}, clock.now()
+    ends, began = {}, work.now()
 
-    def timed(k, work):
-        work()
-        ends[k] = clock.now() - began
+    def timed(k, steps):
+        steps()
+        ends[k] = work.now() - began
 
-    started = [scheduler.start(lambda k=k, work=work: timed(k, work), w) for k, (work, w) in enumerate(works)]
+    started = [scheduler.start(lambda k=k, steps=steps: timed(k, steps), w) for k, (steps, w) in enumerate(works)]
     scheduler.wait(lambda: all(activity.ended for activity in started))
     return [ends[k] for k in range(len(works))]
 
 
 def batch(scheduler, count, seconds=1.0, **options):
-    return lambda: scheduler.map(print, [(seconds,)] * count, scheduler.deadline, **options)
+    return lambda: scheduler.map(spend, [(seconds,)] * count, **options)
 
 
 @pytest.mark.parametrize(("workers", "seconds"), [(1, 96), (2, 48), (48, 2)])
 def test_tasks_take_as_long_as_they_would_on_that_many_workers(workers, seconds):
     with scripted(workers) as scheduler, scheduler.stage("all") as entry:
         assert batch(scheduler, 96)() == [1.0] * 96
-    assert entry["seconds"] == pytest.approx(seconds, abs=0.5) and (entry["busy"], entry["longest"]) == (96, 1)
+    assert entry["span"] == pytest.approx(1.2 * seconds, abs=0.5) and (entry["busy"], entry["longest"]) == (96, 1)
 
 
 def test_one_activity_fills_the_workers_that_another_leaves_idle():
@@ -56,7 +57,7 @@ def test_reserved_workers_stay_free_for_brief_tasks():
         with scheduler.reserving():
             for _ in range(10):
                 batch(scheduler, 1, 0.1, brief=True)()
-                clock.move_to(clock.now() + 0.1)
+                work.advance(0.1)
 
     with scripted(2) as scheduler:
         ends = finish(scheduler, (pricing, 1.0), (batch(scheduler, 4, 10.0), 1.0))
@@ -94,38 +95,31 @@ def test_an_error_in_an_activity_is_raised_in_the_first_and_a_cancelled_one_free
         assert long.ended and finish(scheduler, (batch(scheduler, 1), 1.0))[0] < 2
 
 
-def test_a_task_that_hangs_is_dropped_long_before_the_budget_ends():
-    with scripted(1) as scheduler:
-        assert scheduler.map(print, [(1e9,), (1.0,)], scheduler.deadline, overshare=1e-6) == [None, 1.0]
-        assert scheduler.deadline.elapsed < 100
+def test_replies_are_taken_in_the_order_of_their_work():
+    order = []
+    with scripted(3) as scheduler:
+        finish(scheduler, *[(lambda k=k: order.extend(batch(scheduler, 1, k)()), 1.0) for k in (3.0, 1.0, 2.0)])
+    assert order == [1, 2, 3]
 
 
-def test_a_task_that_always_kills_its_worker_leaves_the_pool_its_size():
-    with scripted(48, mortal) as scheduler:
-        for _ in range(11):
-            assert scheduler.map(print, [FATAL, *[SAFE] * 47], scheduler.deadline) == [None, *["done"] * 47]
-        assert scheduler.size == 48
+def test_a_run_stops_at_its_work_limit_even_while_it_waits():
+    with scripted(2) as scheduler, pytest.raises(Stopped, match="work limit"):
+        scheduler.work_limit = 5.0
+        batch(scheduler, 1, 100.0)()
+    assert scheduler.stopped_at == 5
 
 
-def test_a_pool_that_shrank_regrows_once_its_workers_live():
-    with scripted(48, mortal) as scheduler:
-        scheduler.map(print, [FATAL] * 20, scheduler.deadline)
-        assert scheduler.size == 1
-        scheduler.map(print, [SAFE] * int(250 * attrition._RECOVERY), scheduler.deadline)
-        assert scheduler.size == 48
-
-
-def test_only_the_first_solves_start_cold_and_one_that_fails_is_seeded():
-    class Periods(Seeded):
-        def seeded(self, task, period, seed):
+def test_only_the_first_solves_start_cold_and_one_that_fails_is_warmed():
+    class Periods(WarmStarted):
+        def warmed(self, task, period, seed):
             return task[0], period
 
     def solve(call):
         period, seed = call.arguments
-        return Reply(None if (period, seed) == (4, None) else (period, seed), seconds=1.0)
+        return Reply(None if (period, seed) == (4, None) else (period, seed), work=1.0)
 
     with scripted(2, solve) as scheduler:
         tasks, cold = [(t, None) for t in range(18)], {t: t for t in range(18)}
-        found = Periods(scheduler, print, tasks, scheduler.deadline, cold, {}).solve()
+        found = Periods(scheduler, print, tasks, UNLIMITED, cold, {}).solve()
     distances = [abs(period - seed) for period, seed in found if seed is not None]
     assert len(distances) >= 16 and found[4][1] is not None and sorted(distances)[8] <= 2
