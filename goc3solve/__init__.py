@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 __all__ = [
     "Bound", "Case", "Conversion", "Evaluation", "InputError", "Result", "Solution", "Tables", "add_generator",
     "arrays_by_uid", "bound", "change_offers", "compare", "convert", "evaluate", "export", "read_case", "read_solution",

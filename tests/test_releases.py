@@ -23,12 +23,13 @@ class Release:
         self.log = self.solution.with_suffix(".log.jsonl")
 
 
-@pytest.fixture(params=["1_0", "1_1"])
+@pytest.fixture(params=["1_0", "1_1", "1_2"])
 def release(request):
     return Release(request.param)
 
 
 SECOND = Release("1_1")  # which added convert and export
+THIRD = Release("1_2")  # which added compare, and gave the spend
 LOG_KEYS = {
     "start": {"format", "algorithm", "timeout", "workers", "buses", "devices", "periods"},
     "cone": {"seconds", "busy", "iteration", "rho"},
@@ -71,10 +72,10 @@ def test_results_and_logs_keep_their_attributes_and_keys(tmp_path):
     result = goc3solve.solve(case, timeout=100, algorithm="tailored", gap=0.1, log=tmp_path / "log")
     others = goc3solve.evaluate(case, result.solution), goc3solve.bound(case, method="periods")
     found = {type(each).__name__: each for each in (case, result, *others, goc3solve.convert(SECOND.folder / "grid.m"))}
-    for kind, names in (*ATTRIBUTES.items(), *SECOND.offered["attributes"].items()):
+    for kind, names in (*ATTRIBUTES.items(), *SECOND.offered["attributes"].items(), *THIRD.offered["attributes"].items()):
         assert all(hasattr(found[kind], name) for name in names)
     log = {entry["stage"]: entry for entry in read_log(tmp_path / "log")}
-    for stage, keys in (*LOG_KEYS.items(), *SECOND.offered["log"].items()):
+    for stage, keys in (*LOG_KEYS.items(), *SECOND.offered["log"].items(), *THIRD.offered["log"].items()):
         assert {*keys, "elapsed"} <= set(log[stage])
     assert log["start"]["format"] == 1
 
@@ -96,6 +97,10 @@ def test_exit_statuses_and_the_summary_keep_their_meaning(release, tmp_path):
     assert {"feasible", "z", "seconds", "stopped", "written"} <= set(re.findall(r"^(\w+):", done.stdout, re.M))
     assert run_cli("evaluate", THREE_BUSES, save(spoilt, tmp_path / "spoilt.json")).returncode == 1
     assert run_cli("check", release.solution).returncode == run_cli(THREE_BUSES, "--no-such-flag").returncode == 2
+
+
+def test_a_comparison_keeps_its_keys():
+    assert set(THIRD.offered["compare"]) <= set(goc3solve.compare(THREE_BUSES, SECOND.solution, THIRD.solution))
 
 
 def test_a_stored_log_opens_in_a_report(release, tmp_path):
@@ -123,10 +128,11 @@ def test_a_stored_batch_resumes(release, tmp_path):
     assert (folder / "three_buses/solution.json").read_bytes() == release.solution.read_bytes()
 
 
-def test_exported_tables_keep_their_columns_in_order(tmp_path):
-    assert run_cli("export", THREE_BUSES, SECOND.solution, "--output-dir", tmp_path).returncode == 0
-    tables = goc3solve.export(THREE_BUSES, SECOND.solution)
-    for name, columns in SECOND.offered["tables"].items():
+@pytest.mark.parametrize("release", [SECOND, THIRD], ids=["1_1", "1_2"])
+def test_exported_tables_keep_their_columns_in_order(release, tmp_path):
+    assert run_cli("export", THREE_BUSES, release.solution, "--output-dir", tmp_path).returncode == 0
+    tables = goc3solve.export(THREE_BUSES, release.solution)
+    for name, columns in release.offered["tables"].items():
         header = (tmp_path / f"{name}.csv").read_text().splitlines()[0].split(",")
         assert header[: len(columns)] == columns == list(tables[name])[: len(columns)]
     assert all(isinstance(note, str) for note in tables.notes) and tables.notes

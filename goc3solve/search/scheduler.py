@@ -21,7 +21,8 @@ from goc3solve.search.workers import Value
 from goc3solve.work import MOST, UNLIMITED, Budget, Step
 
 _WORKERS_PER_SPARE = 4  # for each so many, one can be reserved, and one task can wait in line
-_DELAY = 0.2  # after which a long task's reply is taken in, so that brief ones seldom wait for its count
+# A long task's reply is taken in late, so that brief ones seldom wait for its count: at most, and of the last's work
+_DELAY, _DELAY_SHARE = 0.2, 0.3
 _TICK = 1e-6  # so that no two steps share a moment
 
 
@@ -214,10 +215,12 @@ class Scheduler:
 
     def _resume(self, activity: Activity) -> None:
         self.current = activity
-        activity.stack.switch()
-        self.current = self._root
-        self._activities.remove(activity)
-        self._activities += [activity] * (not activity.ended)
+        try:
+            activity.stack.switch()
+        finally:
+            self.current = self._root
+            self._activities.remove(activity)
+            self._activities += [activity] * (not activity.ended)
 
     def _take_reply(self, by: float) -> bool:
         if (task := self._timeline.next_due(by)) is None or task.reply is None:
@@ -235,7 +238,7 @@ class Scheduler:
         if batch.awaited:
             call.work = min(call.work, max(self.work_limit - work.now(), 0.0))
         batch.activity.turn += batch.activity.task_work / batch.activity.weight * (not batch.brief)
-        self._timeline.launch(batch, call, _DELAY * (not batch.brief))
+        self._timeline.launch(batch, call, min(_DELAY, _DELAY_SHARE * batch.activity.task_work) * (not batch.brief))
         work.count(Step.TASK, 0)
         return True
 

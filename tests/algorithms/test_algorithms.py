@@ -1,6 +1,8 @@
 import csv
 import json
 
+import re
+
 import pytest
 from case_parts import save
 from helpers import THREE_BUSES, VALLEY, built, market, run_cli, scripted, shared, solve_logged, stages
@@ -27,7 +29,7 @@ def test_tailored_runs_the_papers_stages_and_schedule(tmp_path):
 def test_a_short_budget_spreads_the_penalties_evenly_up_to_1e9():
     chosen = []
     with scripted(2) as scheduler:
-        scheduler.work_limit = 145.0
+        scheduler.work_limit = 125.0
         for rho in Pace(scheduler, "cone").penalties(final_cost=4.0):
             chosen.append(rho)
             for name in ("cone", "commitment"):
@@ -145,4 +147,4 @@ def test_a_costly_imbalance_is_in_the_summary_with_its_place(algorithm, tmp_path
     builder = market(hours=(1.0, 1.0), demand=7.0)
     builder.timed[DEVICES][1] |= {"p_lb": [1.0, 7.0], "on_status_lb": [1, 1]}
     done = run_cli(save(builder.document, tmp_path / "case.json"), "--algorithm", algorithm, cwd=tmp_path)
-    assert "imbalance: costs" in done.stdout and "2 pu of real power at bus 'a' in period 1" in done.stdout
+    assert re.search("imbalance: +costs", done.stdout) and "2 pu of real power at bus 'a' in period 1" in done.stdout

@@ -144,7 +144,7 @@ def local_optima(case, rng):
 def test_the_bound_is_above_the_best_of_all_commitments(seed):
     case = meshed_case(seed)
     best = max(evaluate(case, solution).z for _, solution in local_optima(case, np.random.default_rng(seed)))
-    assert best <= goc3solve.bound(case, timeout=60).bound
+    assert best <= goc3solve.bound(case, work_limit=10).bound
 
 
 def paid(case, scored, cut):

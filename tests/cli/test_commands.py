@@ -17,7 +17,7 @@ import goc3solve
 def test_solve_writes_the_solution_the_log_and_a_summary(tiny, tmp_path):
     done = run_cli(tiny, "--division", 2, "--output", "my answer.json", cwd=tmp_path)
     summary = dict(re.split(r":\s+", line, maxsplit=1) for line in done.stdout.splitlines())
-    assert done.returncode == 0 and list(summary) == ["feasible", "z", "spend", "seconds", "stopped", "written"]
+    assert done.returncode == 0 and list(summary) == ["feasible", "z", "spend", "seconds", "work", "stopped", "written"]
     assert float(summary["z"]) == pytest.approx(goc3solve.evaluate(tiny, tmp_path / summary["written"]).z)
     assert "division 2 was given, but the case's intervals are those of division 1" in done.stderr
     log = read_log(tmp_path / "my answer.log.jsonl")

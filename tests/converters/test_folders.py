@@ -132,7 +132,7 @@ def test_only_the_reserve_products_of_the_simulation_count(folder):
         (folder / "simulation_objects.csv").write_text(
             f"Simulation_Parameters,DAY_AHEAD\nReserve_Products,{products}\n"
         )
-        asked.append(len(goc3solve.convert(folder, start=DAY).case.active_zones))
+        asked.append(goc3solve.convert(folder, start=DAY).case.active_zones.requirement.sum())
     assert asked[0] > asked[1] == 0
 
 

@@ -77,7 +77,7 @@ def change(document, path, value):
 @pytest.mark.parametrize(
     ("path", "value", "words"),
     [
-        (("network", "ac_line", 0, "r"), float("nan"), ["network.ac_line", "dam-ridge", "'r'", "NaN"]),
+        (("network", "ac_line", 0, "r"), float("nan"), ["not valid JSON at line", "NaN"]),
         (("network", "ac_line", 0, "r"), "0,1", ["dam-ridge", "'r'", "not a finite number"]),
         (
             ("network", "ac_line", 0, "to_bus"),
@@ -91,7 +91,7 @@ def change(document, path, value):
         (("network", "shunt", 0, "step_ub"), 1.5, ["capacitor", "step_ub", "integer"]),
         (("network", DEVICES, 0, "initial_status", "p"), None, ["hydro", "initial_status", "'p'", "null"]),
         (("time_series_input", DEVICES, 0, "p_ub"), [1.0], ["hydro", "p_ub", "length 1", "18 periods"]),
-        (("time_series_input", DEVICES, 0, "p_ub", 3), float("inf"), ["hydro", "p_ub[3]", "Infinity"]),
+        (("time_series_input", DEVICES, 0, "p_ub", 3), float("inf"), ["not valid JSON at line", "Infinity"]),
         (("time_series_input", DEVICES, 0, "cost", 2), [[1.0]], ["hydro", "cost[2]"]),
         (("time_series_input", DEVICES, 0), ..., ["'hydro' is missing"]),
         (("reliability", "contingency", 0, "components"), ["dam"], ["ctg_dam-ridge", "components"]),

@@ -166,7 +166,7 @@ def test_a_stalled_solve_is_warned_of_and_leaves_z_no_lower(solved, monkeypatch)
 
     def stalling(*given):
         return [
-            (run, replace(s, creeping=True, solution=replace(s.solution, va=0 * s.solution.va)))
+            (run, replace(s, stalled=True, solution=replace(s.solution, va=0 * s.solution.va)))
             for run, s in solve(*given)
         ]
 

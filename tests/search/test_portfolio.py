@@ -12,6 +12,11 @@ from goc3solve.search.subsolver import Outcome, Temper
 from goc3solve.subsolvers.neighbourhood.search import Sizing
 
 
+@pytest.fixture(autouse=True)
+def no_delay(monkeypatch):
+    monkeypatch.setattr("goc3solve.search.scheduler._DELAY", 0.0)
+
+
 def play(workers, gains, limit=600, tasks=10, copies=False):
     """Each try takes so many tasks of one unit of work, and gains what `gains` says for it."""
     tries, plan = Counter(), SimpleNamespace(z=5e6)

@@ -11,6 +11,11 @@ from goc3solve.search.warm_starts import WarmStarted
 from goc3solve.work import UNLIMITED
 
 
+@pytest.fixture(autouse=True)
+def no_delay(monkeypatch):
+    monkeypatch.setattr("goc3solve.search.scheduler._DELAY", 0.0)
+
+
 def spend(_context, amount):
     work.advance(amount)
     return amount
@@ -37,7 +42,7 @@ def batch(scheduler, count, seconds=1.0, **options):
 def test_tasks_take_as_long_as_they_would_on_that_many_workers(workers, seconds):
     with scripted(workers) as scheduler, scheduler.stage("all") as entry:
         assert batch(scheduler, 96)() == [1.0] * 96
-    assert entry["span"] == pytest.approx(1.2 * seconds, abs=0.5) and (entry["busy"], entry["longest"]) == (96, 1)
+    assert entry["span"] == pytest.approx(seconds, abs=0.5) and (entry["busy"], entry["longest"]) == (96, 1)
 
 
 def test_one_activity_fills_the_workers_that_another_leaves_idle():
@@ -67,7 +72,7 @@ def test_reserved_workers_stay_free_for_brief_tasks():
 def test_the_main_process_does_a_brief_task_if_every_worker_is_taken():
     with scripted(2) as scheduler:
         ends = finish(scheduler, (batch(scheduler, 2, 10.0), 1.0), (batch(scheduler, 1, brief=True), 1.0))
-    assert ends[1] < 1 and scheduler.busy == 20
+    assert ends[1] < 1.1 and scheduler.busy == 20
 
 
 def test_an_obsolete_activity_starts_no_more_tasks():

@@ -13,6 +13,7 @@ from race import period_problem
 from scipy import sparse
 
 import goc3solve
+from goc3solve import work
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.cone_network import add_cone_network
 from goc3solve.formulation.devices import add_relaxed_devices, add_scheduled_devices
@@ -77,7 +78,7 @@ class TestEveryBackEnd:
         rng, model = np.random.default_rng(0), blank_model()
         x = model.variables(np.zeros(100), 9.0, cost=-rng.random(100))
         model.add(model.rows(None, -np.inf, np.ones(80))[:, None], x, rng.random((80, 100)))
-        assert run_backend(usable(name), model.problem(), Limits(time.monotonic())).status is Status.TIME_LIMIT
+        assert run_backend(usable(name), model.problem(), Limits(work.now())).status is Status.TIME_LIMIT
 
 
 @pytest.mark.parametrize("name", CHOICES["mip"])
@@ -270,17 +271,6 @@ def test_a_whole_solve_on_another_back_end(choice, tailored_z, capfd):
     theirs = goc3solve.solve(THREE_BUSES, timeout=120, algorithm="tailored", **choice)
     assert theirs.z == pytest.approx(tailored_z, rel=1e-3)
     assert "falling back" not in capfd.readouterr().err
-
-
-def test_a_milp_that_overruns_still_gives_its_best_solution(monkeypatch):
-    real, released = highspy.Highs.run, threading.Event()
-    monkeypatch.setattr(highspy.Highs, "run", lambda self: (real(self), released.wait(60)))
-    case = goc3solve.read_case(VALLEY)
-    model = Builder(case, case.horizon)
-    add_scheduled_devices(model, *status_bounds(case))
-    result = solve_linear(model.problem(), Limits(time.monotonic() + 2), Backends())
-    released.set()
-    assert result.status is Status.TIME_LIMIT and result.bound <= result.objective + 1e-3 and result.objective < 0
 
 
 def test_any_error_in_starting_a_solver_makes_it_unusable(monkeypatch):

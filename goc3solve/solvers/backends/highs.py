@@ -15,9 +15,11 @@ _STATUSES = {
     _MODEL.kUnboundedOrInfeasible: Status.INFEASIBLE, _MODEL.kInterrupt: Status.TIME_LIMIT,
     _MODEL.kIterationLimit: Status.TIME_LIMIT,
 }  # fmt: skip
+# These solve MILPs of their own, in which HiGHS calls no callback, so their work could be neither counted nor ended.
+_NO_SUB_MIPS = {f"mip_heuristic_run_{name}": False for name in ("rens", "rins", "root_reduced_cost")}
 _FOR_BOUND = {
-    "mip_heuristic_effort": 0.0, "mip_allow_restart": False, "mip_pscost_minreliable": 0,
-    **{f"mip_heuristic_run_{name}": False for name in ("rens", "rins", "root_reduced_cost", "feasibility_jump")},
+    "mip_heuristic_effort": 0.0, "mip_heuristic_run_feasibility_jump": False, "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
 }  # fmt: skip
 
 
@@ -30,7 +32,7 @@ def solve(problem: Problem, limits: Limits, **options: Any) -> SolverResult:
 
 def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> SolverResult:
     highs, is_milp = highspy.Highs(), bool(problem.integer.any())
-    chosen: dict[str, Any] = {"output_flag": False, "threads": 1}
+    chosen: dict[str, Any] = {"output_flag": False, "threads": 1} | _NO_SUB_MIPS
     chosen |= {"mip_rel_gap": limits.relative_gap, "mip_abs_gap": max(limits.absolute_gap, 1e-6)}
     for name, value in (chosen | (_FOR_BOUND if limits.for_bound else {}) | options).items():
         highs.setOptionValue(name, value)
