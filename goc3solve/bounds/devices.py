@@ -11,7 +11,7 @@ from goc3solve.data.duals import Duals
 from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.coupling import Coupling, Family, add_coupling
 from goc3solve.decomposition.coupling_builder import CouplingBuilder
-from goc3solve.decomposition.subproblems import Subproblem, batches, by_device, solve_exactly
+from goc3solve.decomposition.subproblems import Subproblem, batches, by_device, outputs_at, solve_exactly
 from goc3solve.decomposition.unit.layout import OUTPUTS
 from goc3solve.dispatch.prices import Prices
 from goc3solve.formulation.builder import Builder
@@ -81,14 +81,14 @@ def bound_system(context: Context, coupling: Coupling, on: Bools, tolerance: flo
     """One MILP over all devices, to a `tolerance` in dollars. `on` is a known commitment."""
     model = Builder(context.case, context.case.horizon)
     status, output = add_scheduled_devices(model, *status_bounds(context.case), energy_limits=False)
-    add_coupling(model, coupling, by_device(output))
+    add_coupling(model, coupling, columns := by_device(output, status.live))
     problem = model.problem()
     present = solve_linear(problem.narrowed(status.on, on, on), Limits(context.until), context.backends)
     if present.x is None:
         return SystemBound(np.inf, False)
     limits = Limits(context.until, 0.0, tolerance, use_start=True, for_bound=True)
     best = solve_linear(replace(problem, start=present.x), limits, context.backends)
-    found = None if best.x is None else Candidate(best.x[status.on] > 0.5, by_device(output.values(best.x)))
+    found = None if best.x is None else Candidate(best.x[status.on] > 0.5, outputs_at(best.x, columns))
     return SystemBound(-best.bound, best.status is Status.OPTIMAL, found)
 
 

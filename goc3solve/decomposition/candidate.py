@@ -24,7 +24,8 @@ class Candidate:
     @classmethod
     def of(cls, plan: Plan, gain: float = 0.0) -> Self:
         output = Output(plan.evaluation.power, plan.solution.q, plan.solution.reserves)
-        return cls(plan.solution.on, np.ascontiguousarray(by_device(output)), gain)
+        live = plan.solution.on | (output.power > 0)
+        return cls(plan.solution.on, np.ascontiguousarray(by_device(output, live)), gain)
 
     def solution(self, case: Case, known: Solution) -> Solution:
         """With the network settings of `known`. A device whose new statuses are no schedule keeps its old ones."""

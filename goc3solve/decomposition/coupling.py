@@ -28,6 +28,7 @@ class Family(IntEnum):
     WORST = 6
     CUT = 7
     LOSS = 8
+    VOLTAGE = 9
 
 
 def row_key(family: Family, period: Values, name: Values) -> Ints:

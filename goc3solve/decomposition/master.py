@@ -146,4 +146,4 @@ def _output_ranges(case: Case) -> Floats:
     devices = case.devices
     reactive, real = (devices.q_ub - devices.q_lb).T[..., None], devices.p_ub.T[..., None]
     reserves = np.minimum(real, devices.reserve_cap.T[:, None])
-    return np.concatenate([real, reactive, reserves, reactive, reactive], axis=2).ravel()
+    return np.concatenate([real, reactive, reserves, reactive, reactive, np.ones(real.shape)], axis=2).ravel()

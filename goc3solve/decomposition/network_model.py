@@ -16,6 +16,8 @@ from goc3solve.decomposition.coupling import Coupling
 from goc3solve.decomposition.coupling_builder import CouplingBuilder
 from goc3solve.decomposition.network_rows import add_flow_rows, add_loss_growth
 from goc3solve.decomposition.settings import DecompositionSettings
+from goc3solve.decomposition.unit.layout import LIVE, POWER
+from goc3solve.decomposition.voltage_rows import VoltageRows
 from goc3solve.dispatch.prices import Prices
 from goc3solve.dispatch.sample import Sample
 from goc3solve.formulation.outage_penalties import OutageModel
@@ -41,6 +43,7 @@ class NetworkModel:
         self.case, self.pool, self.settings = case, limits, settings
         self._dispatches = deque[Floats](maxlen=self.settings.dispatches)
         self._tolerance = np.zeros(case.periods)  # dollars
+        self._voltages = VoltageRows(case, limits, settings.dispatches)
         self._state: Linearisation
         self._held: FlowLimits  # in the last build
 
@@ -53,10 +56,12 @@ class NetworkModel:
         state = Linearisation.at_rest(self.case, settings)
         return self._builder(state, *self._limits(state)).coupling()
 
-    def estimated(self, settings: Solution, power: Floats, price: Floats) -> Coupling:
+    def estimated(self, settings: Solution, outputs: Floats, price: Floats) -> Coupling:
         """Around a dispatch that has had no AC solve, and each period's price of power."""
+        power, live = outputs[..., POWER].T, outputs[..., LIVE].T
         state = Linearisation.estimated(self.case, settings, power)
         builder = self._builder(state, *self._limits(state))
+        self._voltages.add_rows(builder, state, settings, power, live)
         add_loss_growth(builder, power, price * self.settings.loss_growth)
         return builder.coupling()
 
@@ -64,15 +69,17 @@ class NetworkModel:
         """Around AC solves of a few periods, each of which stands for its neighbours."""
         operation = operate(self.case, self.case.horizon, sample.solution, sample.power)
         state = Linearisation.of_solution(self.case, sample.solution, sample.power, operation)
-        return self._around(state, sample.power, sample.duals, [])[0].coupling()
+        builder, _ = self._around(state, sample.power, sample.duals, [])
+        self._voltages.add_solved_rows(builder, state, sample.solution, sample.power, operation.gap_q)
+        return builder.coupling()
 
     def coupling(self, plan: Plan, others: Sequence[Plan] = ()) -> Coupling:
         """Around an AC solution, with whose prices it agrees."""
         trials = [trial for trial in others if (trial.solution.closed == plan.solution.closed).all()]
         self.expect(plan.evaluation.summary["z_cost"])
-        builder, changes = self._around(
-            Linearisation.measured(self.case, plan), plan.evaluation.power, plan.duals, trials
-        )
+        state, score = Linearisation.measured(self.case, plan), plan.evaluation
+        builder, changes = self._around(state, score.power, plan.duals, trials)
+        self._voltages.add_solved_rows(builder, state, plan.solution, score.power, score.operation.gap_q, trials)
         add_cuts(builder, plan, trials, changes, self.settings)
         return builder.coupling()
 
@@ -87,10 +94,10 @@ class NetworkModel:
         here = add_ac_prices(builder, state, duals, limits, ptdfs)
         return builder, [unexplained(case, state, trial.duals, limits, ptdfs) - here for trial in trials]
 
-    def unseen_penalties(self, power: Floats, cost: float) -> float:
+    def unseen_penalties(self, outputs: Floats, cost: float) -> float:
         """What a dispatch of that cost would pay at the limits that have no row. They join the pool."""
         self.expect(cost)
-        case, before = self.case, self._state
+        case, before, power = self.case, self._state, outputs[..., POWER].T
         after = before.under(case, power)
         self._dispatches.append(power)
         outages = self._outages(after)
@@ -99,7 +106,7 @@ class NetworkModel:
         self.pool.add_branches(nearly_full(case, after, 1.0))
         limits = self._candidates(before, [after], outages)
         seen = np.isin(limits.cell, self._held.cell) | ((limits.excess(case, before) > 0) & before.solved)
-        return limits.select(~seen).penalty(case, after)
+        return limits.select(~seen).penalty(case, after) + self._voltages.unseen(after, power, outputs[..., LIVE].T)
 
     def forget_dispatches(self) -> None:
         self._dispatches.clear()

@@ -39,8 +39,8 @@ class Optimum:
         return self.generation.master.prices_of(Family.BALANCE)
 
     @property
-    def power(self) -> Floats:
-        return by_period(self.generation.outputs()).power
+    def outputs(self) -> Floats:
+        return self.generation.outputs()
 
     def cost_of(self, plan: Plan) -> float:
         """Under the same coupling constraints."""
@@ -67,7 +67,7 @@ class Relaxation:
         """With the losses and limits that DC flows give the dispatch of `start`."""
         generation = copy.copy(start.generation)
         self.network.expect(generation.production_cost)
-        generation.open(self.network.estimated(settings, start.power, start.power_prices))
+        generation.open(self.network.estimated(settings, start.outputs, start.power_prices))
         return self._reached(generation, _FLOW_ERROR, budget)
 
     def sampled(
@@ -78,7 +78,7 @@ class Relaxation:
         def coupling(last: Optimum | None) -> Coupling:
             if solves := sample():
                 return self.network.sampled(solves)
-            return self.network.estimated(settings, (last or start).power, (last or start).power_prices)
+            return self.network.estimated(settings, (last or start).outputs, (last or start).power_prices)
 
         on_grid = len(self.network.case.branches)
         error = FIRST_ERROR if on_grid else STATUS_ERROR
@@ -118,5 +118,5 @@ class Relaxation:
     def _reached(self, generation: ColumnGeneration, error: float, budget: Budget) -> Optimum | None:
         if (progress := generation.settle(error, budget)) is None:
             return None
-        unseen = self.network.unseen_penalties(by_period(generation.outputs()).power, generation.production_cost)
+        unseen = self.network.unseen_penalties(generation.outputs(), generation.production_cost)
         return Optimum(copy.copy(generation), progress, unseen)

@@ -7,7 +7,7 @@ import numpy as np
 from goc3solve import work
 from goc3solve.arrays import Array, Bools, Floats, Ints
 from goc3solve.data.case import Case
-from goc3solve.decomposition.unit.layout import END_BLOCK, FIRST_BLOCK, POWER, REACTIVE, RESERVES, lay_out
+from goc3solve.decomposition.unit.layout import END_BLOCK, FIRST_BLOCK, LIVE, POWER, REACTIVE, RESERVES, lay_out
 from goc3solve.decomposition.unit.paths import Schedules, solve_devices
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
@@ -30,13 +30,19 @@ class Subproblem:
     may: Bools
 
 
-def by_device(output: Output) -> Array:
+def by_device(output: Output, live: Array) -> Array:
     """By (device, period, output)."""
-    return np.concatenate([output.power[:, None], output.q[:, None], output.reserves], axis=1).transpose(2, 0, 1)
+    parts = [output.power[:, None], output.q[:, None], output.reserves, live[:, None]]
+    return np.concatenate(parts, axis=1).transpose(2, 0, 1)
+
+
+def outputs_at(x: Floats, columns: Ints) -> Floats:
+    """Of a MILP's solution."""
+    return np.append(x, 0.0)[columns]
 
 
 def by_period(outputs: Floats) -> Output:
-    return Output(outputs[..., POWER].T, outputs[..., REACTIVE].T, outputs[..., RESERVES:].transpose(1, 2, 0))
+    return Output(outputs[..., POWER].T, outputs[..., REACTIVE].T, outputs[..., RESERVES:LIVE].transpose(1, 2, 0))
 
 
 def batches(case: Case, workers: Workers, devices: Ints) -> list[Ints]:
@@ -87,9 +93,8 @@ def solve_by_milp(context: Context, subproblem: Subproblem, k: int, solved: Sche
     status, output = add_scheduled_devices(
         model, subproblem.must[:, k, None], subproblem.may[:, k, None], offered=offered
     )
-    for columns, price in zip(vars(output).values(), vars(earns).values()):
-        model.charge(columns, -price)
+    model.charge(columns := by_device(output, status.live)[0], -subproblem.earnings[k])
     result = solve_linear(model.problem(), Limits(context.until, 1e-9), context.backends)
     solved.value[k] = max(solved.value[k], result.bound)
     if result.x is not None:
-        solved.on[k], solved.output[k] = result.x[status.on[:, 0]] > 0.5, by_device(output.values(result.x))[0]
+        solved.on[k], solved.output[k] = result.x[status.on[:, 0]] > 0.5, outputs_at(result.x, columns)

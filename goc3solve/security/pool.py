@@ -11,6 +11,7 @@ from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals, Rows, keyed_dual
 from goc3solve.data.outage_pairs import OutagePairs, pair_branch, pair_contingency
 from goc3solve.scoring.contingencies import Screening
+from goc3solve.security.voltage_limits import VoltageLimits
 
 _MEMORY = 8  # solves of its period for which a limit stays after it last had a price
 _PRICED = 1e-2  # of the least that an overload costs: an interior point leaves a little on every limit
@@ -41,6 +42,7 @@ class LimitPool:
         self.transfers = np.zeros(
             self._branch_life.shape, bool
         )  # near what a branch can carry at all, in the decomposition
+        self.voltages = VoltageLimits.none(case)
         self._pair_life: list[dict[int, int]] = [{} for _ in range(case.periods)]  # by twice the key, plus 1 if forward
         # Elsewhere a solve screens only the outages that have mattered, and the exact score all of them.
         self._screened = np.full(count, count * len(case.buses) < _QUICK_SCREENING or case.overload_price > _DEAR)

@@ -10,13 +10,13 @@ from goc3solve.data.case import NSC, RGD, RGU, RRD_OFF, RRD_ON, RRU_OFF, RRU_ON,
 from goc3solve.formulation.timing import leads, start_windows, tails, within_reactive_lines
 
 SLACK = 2e-9  # in power: within what `schedulable` allows
-# A device's outputs in one period: real power, reactive power, and the ten reserves.
-POWER, REACTIVE, RESERVES, OUTPUTS = 0, 1, 2, 12
+# A device's outputs in one period: real power, reactive power, the ten reserves, and 1 if it is on or in a trajectory.
+POWER, REACTIVE, RESERVES, LIVE, OUTPUTS = 0, 1, 2, 12, 13
 # A row of `cells` holds what each output earns net of its offer price, and then these.
-P_LB, P_UB, Q_LB, Q_UB, LOWEST, HIGHEST, ON_COST, FIRST_BLOCK, END_BLOCK = range(12, 21)
+P_LB, P_UB, Q_LB, Q_UB, LOWEST, HIGHEST, ON_COST, FIRST_BLOCK, END_BLOCK = range(13, 22)
 # For a start (or stop) in that period: where its trajectory begins (or ends), and where it does if mere rounding error
 # counts, which is enough to allow reactive power. Then the last start whose trajectory begins there.
-LEAD_BEGIN, TAIL_END, LIVE_BEGIN, LIVE_END, LAST_LED, MUST, MAY = range(21, 28)
+LEAD_BEGIN, TAIL_END, LIVE_BEGIN, LIVE_END, LAST_LED, MUST, MAY = range(22, 29)
 # A row of `units` holds the cap of each tier, and then these.
 (
     SIGN, STARTUP_COST, SHUTDOWN_COST, MIN_UP, MIN_DOWN, RAMP_UP, RAMP_DOWN, STARTUP_RAMP, SHUTDOWN_RAMP,
@@ -42,7 +42,7 @@ def lay_out(case: Case, devices: Ints, earnings: Floats, must: Bools, may: Bools
     fixed, units, records = _tables(case)
     cells = np.empty((len(devices), case.periods, MAY + 1))
     cells[..., :OUTPUTS], cells[..., OUTPUTS:MUST] = earnings, fixed[devices]
-    cells[..., RESERVES:OUTPUTS] -= case.hours[:, None] * case.devices.reserve_price[..., devices].transpose(2, 0, 1)
+    cells[..., RESERVES:LIVE] -= case.hours[:, None] * case.devices.reserve_price[..., devices].transpose(2, 0, 1)
     cells[..., MUST], cells[..., MAY] = must.T, may.T
     return cells, np.ascontiguousarray(units[devices]), records
 

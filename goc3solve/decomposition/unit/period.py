@@ -12,6 +12,7 @@ from goc3solve.decomposition.unit.layout import (
     END_BLOCK,
     FIRST_BLOCK,
     HIGHEST,
+    LIVE,
     LOWEST,
     OFFLINE_DOWN,
     OFFLINE_UP,
@@ -57,7 +58,8 @@ def operate(
         cost -= _sell_reserves(cell, unit, DOWN, below if producer else above, output)
     else:
         cost -= _sell_reserves(cell, unit, OFFLINE_UP if producer else OFFLINE_DOWN, above, output)
-    return cost - _sell_reactive(cell, unit, power, output) if live else cost
+    output[LIVE] = live
+    return cost - cell[LIVE] - _sell_reactive(cell, unit, power, output) if live else cost
 
 
 @inner

@@ -8,7 +8,7 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.coupling import Coupling, add_coupling
-from goc3solve.decomposition.subproblems import by_device
+from goc3solve.decomposition.subproblems import by_device, outputs_at
 from goc3solve.decomposition.unit.layout import POWER
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.devices import add_scheduled_devices
@@ -62,7 +62,7 @@ def solve_neighbourhood(context: Context, sub: NeighbourhoodMilp) -> Answer | No
         model, np.where(sub.free, must, sub.on), np.where(sub.free, may, sub.on), offered=sub.moving[:, None, None],
         energy_limits=False,
     )  # fmt: skip
-    extras = add_coupling(model, sub.coupling, by_device(output))
+    extras = add_coupling(model, sub.coupling, columns := by_device(output, status.live))
     held = follow_ramps(case, Commitment.of(case, sub.on), sub.outputs[..., POWER].T)[~sub.moving]
     problem, limits = model.problem().narrowed(output.power[~sub.moving], held, held), Limits(context.until)
     present = solve_linear(problem.narrowed(status.on, sub.on, sub.on), limits, context.backends)
@@ -72,6 +72,6 @@ def solve_neighbourhood(context: Context, sub: NeighbourhoodMilp) -> Answer | No
     best, exhausted = search_statuses(replace(context, case=case), problem, status.on, relaxed, present, sub.tolerance)
     assert best.x is not None
     on = best.x[status.on] > 0.5
-    outputs = np.where(sub.moving[:, None], by_device(output.values(best.x)), sub.outputs)
+    outputs = np.where(sub.moving[:, None], outputs_at(best.x, columns), sub.outputs)
     gain = (present.objective - best.objective) * schedulable(case, on).all()
     return Answer(on, outputs, best.x[extras[len(extras) - sub.offers :]], gain, exhausted, 1 - context.left / allowed)

@@ -1,0 +1,115 @@
+"""Voltage limits as coupling constraints. Reactive power itself is projected out, so they are over statuses and power."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from goc3solve.arrays import Bools, Floats, largest, pack, rank_within, sum_by
+from goc3solve.data.case import Case
+from goc3solve.decomposition.coupling import Family
+from goc3solve.decomposition.coupling_builder import CouplingBuilder
+from goc3solve.decomposition.unit.layout import LIVE, POWER
+from goc3solve.formulation.timing import status_bounds
+from goc3solve.scoring.dc_network import dc_network
+from goc3solve.data.solution import Solution
+from goc3solve.scoring.plan import Plan
+from goc3solve.security.linearise import Linearisation
+from goc3solve.security.pool import LimitPool
+from goc3solve.security.voltage_limits import Capability, ReactiveState, VoltageLimits
+
+_PER_BUS, _ROWS, _BUSES_PER_ROW = 2, 10, 200  # limits in a period: of one bus; a fixed number, and more on a large grid
+_SLIGHT = 2e-3  # pu of reactive power: a device that can change a row by less is held as it is
+_LOST_UNITS = 3  # a limit is carried if losing its best device so many times over would break it
+
+
+ON = True
+
+
+class VoltageRows:
+    """Which of the pool's voltage limits the master holds. Each dispatch that it is shown adds those that it breaks."""
+
+    def __init__(self, case: Case, pool: LimitPool, dispatches: int) -> None:
+        self.case, self.pool, self._states = case, pool, deque[ReactiveState](maxlen=dispatches)
+        self._tap, self._held, self._offset = np.zeros(0), np.zeros(0, int), np.zeros((0, 0))
+        self._names = np.zeros(0, int)
+
+    def add_rows(
+        self, builder: CouplingBuilder, grid: Linearisation, settings: Solution, power: Floats, live: Floats,
+        gap: Floats | None = None, others: Sequence[ReactiveState] = (),
+    ) -> None:  # fmt: skip
+        if not ON: return
+        case, self._tap = self.case, settings.tm
+        state = ReactiveState.of(case, grid.closed, grid.flow, power, live)
+        self._widen(state, 0.0 if gap is None else abs(gap).sum(axis=1))
+        limits = self.pool.voltages
+        short = limits.shortfalls(state)
+        chosen = pressed(case, limits, [state, *self._states, *others]) & np.isfinite(short)
+        if gap is not None:
+            short = np.minimum(short, abs(gap) @ abs(limits.weights).T)
+        period, limit = np.nonzero(chosen)
+        self._held = pack(period, limits.name[limit])
+        add_voltage_rows(builder, limits, np.where(chosen, short, -np.inf), state, grid.weights)
+
+    def add_solved_rows(
+        self, builder: CouplingBuilder, grid: Linearisation, solution: Solution, power: Floats, gap: Floats,
+        trials: Sequence[Plan] = (),
+    ) -> None:  # fmt: skip
+        self.add_rows(builder, grid, solution, power, 1.0 * (solution.on | (power > 0)), gap)
+
+    def unseen(self, grid: Linearisation, power: Floats, live: Floats) -> float:
+        """What a dispatch would pay at the limits that have no row."""
+        if not len(self._tap):
+            return 0.0
+        self._states.append(state := ReactiveState.of(self.case, grid.closed, grid.flow, power, live))
+        self._widen(state)
+        limits, t = self.pool.voltages, np.arange(self.case.periods)[:, None]
+        short = limits.shortfalls(state) * 1.0
+        short[np.isin(pack(t, limits.name), self._held)] = 0
+        return float(self.case.imbalance_price * self.case.hours @ short.max(axis=1, initial=0))
+
+    def _widen(self, state: ReactiveState, urgency: Floats | float = 0.0) -> None:
+        self.pool.voltages = self.pool.voltages.widened(self.case, state, self._tap, urgency)
+
+
+def pressed(case: Case, limits: VoltageLimits, states: Sequence[ReactiveState]) -> Bools:
+    """By (period, limit), those that are nearest to being broken in any of the states."""
+    short, devices = np.max([limits.shortfalls(state) for state in states], axis=0), case.devices
+    reach = np.maximum(abs(devices.q_lb), abs(devices.q_ub)).max(axis=0) * ~status_bounds(case)[0].all(axis=0)
+    best = (abs(limits.weights[:, devices.bus]) * reach).max(axis=1, initial=0)
+    period, limit = np.nonzero(short > -_LOST_UNITS * np.maximum(best, 0.1))
+    order = largest(short[period, limit], len(period))
+    order = order[rank_within(pack(period, limits.centre[limit])[order]) < _PER_BUS]
+    order = order[rank_within(period[order]) < _ROWS + len(case.buses) // _BUSES_PER_ROW]
+    chosen = np.zeros(short.shape, bool)
+    chosen[period[order], limit[order]] = True
+    return chosen
+
+
+def add_voltage_rows(
+    builder: CouplingBuilder, limits: VoltageLimits, short: Floats, state: ReactiveState, delivered: Floats
+) -> None:
+    """Round a `state` in which they are `short` by so much, or by minus infinity if they are left out.
+
+    `delivered` is by (period, bus): what is left of a unit of real power after its losses.
+    """
+    case, devices = builder.case, builder.case.devices
+    capability, optional = Capability.of(case, state.power, state.live), ~status_bounds(case)[0]
+    for k in np.flatnonzero(np.isfinite(short).any(axis=0)):
+        t, weights = np.flatnonzero(np.isfinite(short[:, k])), limits.weights[k, devices.bus]
+        on_live, on_power = (weights * np.where(weights > 0, part[1, t], part[0, t]) for part in capability)
+        on_power -= devices.sign * (_by_injections(case, limits.closed[k], limits.slopes[k]) * delivered[t])[:, devices.bus]
+        on_live *= optional[t] & (abs(on_live) > _SLIGHT)
+        on_power *= abs(on_power) * (devices.p_ub[t] - devices.p_lb[t] * ~optional[t]) > _SLIGHT
+        need = short[t, k] + (on_live * state.live[t] + on_power * state.power[t]).sum(axis=1)
+        rows = builder.rows(Family.VOLTAGE, t, limits.name[k], need, case.hours[t] * case.imbalance_price)
+        for output, coefficients in ((LIVE, on_live), (POWER, on_power)):
+            builder.add(rows[:, None], builder.column(t[:, None], np.arange(len(devices)), output), coefficients)
+
+
+def _by_injections(case: Case, closed: Bools, slopes: Floats) -> Floats:
+    """The slopes by bus in place of by branch, shifted to a median of 0, which the balance allows."""
+    network, size = dc_network(case, closed), len(case.buses)
+    pull = slopes * network.admittance
+    by_bus = network.angles((sum_by(network.fr, pull, size) - sum_by(network.to, pull, size))[None])[0]
+    return by_bus - np.median(by_bus)

@@ -1,0 +1,102 @@
+"""Voltage limits as bounds on the reactive power that the devices near a bus could give, for models with no network."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from goc3solve.arrays import Bools, Floats, Ints, largest, sum_by
+from goc3solve.data.case import Case
+from goc3solve.security.reactive import ReactiveNetwork
+
+_BUS_PERIODS = 2000  # so many are searched for new limits at a time, or one period. A limit holds in all of them
+_NEW_PER_PERIOD = 8
+_SHARED = 0.3  # a bus with this weight in a new limit gets none of its own yet
+_SLIGHT, _DEEPER = 1e-3, 1.1  # pu, and times the shortfall of a bus's known limits: a new one must say more
+_MOST_KEPT = 300
+
+
+class Capability(NamedTuple):
+    """A device injects at least, and at most, `on_live * live + on_power * power`. By (side, period, device)."""
+
+    on_live: Floats
+    on_power: Floats
+
+    @classmethod
+    def of(cls, case: Case, power: Floats, live: Floats) -> Self:
+        """Where a limit slopes, by the piece that holds at that `power`."""
+        devices = case.devices
+        running = np.where(live > 0, power / np.maximum(live, 1e-9), devices.p_lb)
+        flat, level = np.array([devices.q_lb, devices.q_ub]), np.array([devices.q0_lb, devices.q0_ub])[:, None]
+        slope = np.array([devices.beta_lb, devices.beta_ub])[:, None]
+        tighter = devices.q_sloped & (np.array([-1, 1])[:, None, None] * (flat - level - slope * running) > 0)
+        parts = np.where(tighter, level, flat), slope * tighter
+        return cls(*(np.where(devices.is_producer, part, -part[::-1]) for part in parts))
+
+
+@dataclass(frozen=True)
+class ReactiveState:
+    """All that the limits depend on, by period."""
+
+    closed: Bools
+    flow: Floats
+    power: Floats
+    live: Floats  # by device, whether it is on or in a trajectory; it may be a fraction
+    supply: Floats  # by (least or most, period, bus)
+
+    @classmethod
+    def of(cls, case: Case, closed: Bools, flow: Floats, power: Floats, live: Floats) -> Self:
+        capability, lines, size = Capability.of(case, power, live), case.dc_lines, len(case.buses)
+        drawn = np.array([np.append(lines.q_fr_ub, lines.q_to_ub), np.append(lines.q_fr_lb, lines.q_to_lb)])
+        supply = sum_by(case.devices.bus, capability.on_live * live + capability.on_power * power, size)
+        return cls(closed, flow, power, live, supply - sum_by(np.append(lines.fr, lines.to), drawn, size)[:, None])
+
+
+@dataclass(frozen=True)
+class VoltageLimits:
+    """Each says that the buses' reactive injections, by its `weights`, come to `level + slopes @ flows` at least."""
+
+    name: Ints
+    centre: Ints  # twice the bus whose voltage it keeps, plus 1 if from below. Past the last bus, the whole grid's
+    closed: Bools  # the topology for which it holds
+    weights: Floats
+    level: Floats
+    slopes: Floats
+
+    @classmethod
+    def none(cls, case: Case) -> Self:
+        index, by_branch = np.zeros(0, int), np.zeros((0, len(case.branches)))
+        return cls(index, index, by_branch > 0, np.zeros((0, len(case.buses))), np.zeros(0), by_branch)
+
+    def shortfalls(self, state: ReactiveState, periods: slice = slice(None)) -> Floats:
+        """By (period, limit), in pu. Under another topology they are minus infinity."""
+        least, most = state.supply[:, periods]
+        given = most @ np.maximum(self.weights, 0).T + least @ np.minimum(self.weights, 0).T
+        own, closed = np.packbits(self.closed, axis=1), np.packbits(state.closed[periods], axis=1)
+        holds = (closed[:, None] == own).all(axis=2)
+        return np.where(holds, self.level + state.flow[periods] @ self.slopes.T - given, -np.inf)
+
+    def widened(self, case: Case, state: ReactiveState, tap: Floats, urgency: Floats | float = 0.0) -> Self:
+        """With those that the state breaks, in the periods of most `urgency` or else with the least to spare."""
+        limits, count = self, max(_BUS_PERIODS // len(case.buses), 1)
+        spare = state.supply.sum(axis=2) - state.flow**2 @ case.branches.x
+        for side, room in ((1, spare[1]), (-1, -spare[0])):
+            for t in np.lexsort((room, -np.broadcast_to(urgency, room.shape)))[:count].tolist():
+                limits = limits._separated(ReactiveNetwork(case, state.closed[t], tap[t], side), state, t)
+        return type(self)(*(values[-_MOST_KEPT:] for values in vars(limits).values()))
+
+    def _separated(self, network: ReactiveNetwork, state: ReactiveState, t: int) -> Self:
+        raising, limits = int(network.side > 0), self
+        flow, supply = state.flow[t], state.supply[:, t]
+        profile, known = network.profile(flow, supply[raising]), self.shortfalls(state, slice(t, t + 1))[0]
+        beyond, candidates = network.beyond_limits(profile) * profile.spent, []
+        while len(candidates) < _NEW_PER_PERIOD and beyond[bus := int(largest(beyond, 1)[0])] > 0:
+            candidates.append((bus, weights := network.weights(profile, bus)))
+            beyond[abs(weights) > _SHARED] = beyond[bus] = 0.0
+        for bus, weights in [*candidates, (len(beyond), np.full(len(beyond), float(network.side)))]:
+            level, slopes = network.tangent(weights, flow, profile.squared)
+            short, centre = level + slopes @ flow - (weights * supply).max(axis=0).sum(), 2 * bus + raising
+            if short > _DEEPER * known[self.centre == centre].max(initial=0) + _SLIGHT:
+                new = limits.name.max(initial=0) + 1, centre, state.closed[t], weights, level, slopes
+                limits = replace(limits, **{k: np.append(v, [one], 0) for (k, v), one in zip(vars(limits).items(), new)})
+        return limits
