@@ -43,7 +43,8 @@ class Step(Enum):
     PRODUCT = 2.4e-3, 3.7e-9  # entries of the coupling constraints
     RESTRICTION = 0.0, 6.8e-8  # entries of the coupling constraints
     PTDFS = 1e-3, 3e-8  # entries
-    VOLTAGES = 1e-3, 4e-7  # entries of the matrix that is factorised
+    REACTIVE = 1e-4, 1e-7  # branches
+    VOLTAGES = 6e-4, 4e-7  # entries of the matrix that is factorised
     FLOWS = 1.9e-3, 2.3e-8  # periods times buses
 
 

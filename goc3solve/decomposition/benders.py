@@ -18,15 +18,6 @@ from goc3solve.security.linearise import Linearisation
 from goc3solve.security.regions import regions
 
 
-def add_ac_prices(
-    builder: CouplingBuilder, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits, ptdfs: sparse.csr_array
-) -> Floats:
-    """Returns them by (p or q, period, device)."""
-    here = unexplained(builder.case, state, duals, limits, ptdfs)
-    builder.cost[builder.injections] -= builder.case.devices.sign * here
-    return here
-
-
 def _delivered_prices(
     case: Case, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits, ptdfs: sparse.csr_array
 ) -> Floats:

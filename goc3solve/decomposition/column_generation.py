@@ -12,10 +12,12 @@ from goc3solve.decomposition.coupling import Coupling
 from goc3solve.decomposition.master import RestrictedMaster
 from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.decomposition.subproblems import Subproblem, batches
-from goc3solve.decomposition.unit.layout import OUTPUTS
+from goc3solve.decomposition.unit.layout import LIVE, OUTPUTS
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.search.workers import Workers
 from goc3solve.work import Budget
+
+_VOLTAGE_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,12 @@ class ColumnGeneration:
         x = np.append(self.outputs().ravel(), master.extras)
         shortfall = coupling.need - coupling.matrix @ x - coupling.give * master.prices / 2
         return float(self.columns.weight @ self.columns.cost + coupling.cost @ x + master.prices @ shortfall)
+
+    def holds_voltage(self) -> Bools:
+        """By (device, period), whether voltage limits pay it a good share of what its least power would earn."""
+        of_live = self.coupling.matrix[:, LIVE : self.coupling.outputs : OUTPUTS]
+        least = self.typical_price * self.case.hours * self.case.devices.p_lb.T
+        return np.asarray((self.master.prices @ of_live).reshape(least.shape) > _VOLTAGE_SHARE * least)
 
     def statuses(self) -> Floats:
         return self.columns.statuses(len(self.case.devices))

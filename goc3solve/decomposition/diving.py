@@ -11,6 +11,7 @@ from goc3solve.work import Budget
 
 INTEGRAL = 1e-3  # a status this near to 0 or 1 counts as integral
 _ROUND_UP = 0.3  # a status above this rounds up, since missing capacity costs far more than idle capacity
+_NEEDED = 0.01  # the same where a voltage rests on it, since no unit elsewhere can stand in
 _FIXED_SHARE = 0.2  # of the fractional devices, fixed in each pass; the others make up for them
 _ROUNDS_PER_PASS, _BACKTRACKS = 2, 4
 _SLIGHT_REGRET = 2e-3  # of the production cost: a smaller one is the ordinary price of integrality
@@ -106,6 +107,7 @@ def nearest_statuses(
 ) -> Bools:
     """By (period, device), the statuses of the column in use that is most like the convex combination."""
     columns, on = generation.columns, generation.statuses()
-    likeness = np.where(columns.weight > 0, (columns.on * (on.T[columns.device] - _ROUND_UP)).sum(axis=1), -np.inf)
+    leaning = on.T - np.where(generation.holds_voltage(), _NEEDED, _ROUND_UP)
+    likeness = np.where(columns.weight > 0, (columns.on * leaning[columns.device]).sum(axis=1), -np.inf)
     order = np.lexsort((-likeness, columns.device))
     return columns.on[order[np.searchsorted(columns.device[order], np.arange(on.shape[1]))]].T

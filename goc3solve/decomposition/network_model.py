@@ -11,17 +11,17 @@ from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
-from goc3solve.decomposition.benders import add_ac_prices, add_cuts, unexplained
+from goc3solve.decomposition.benders import add_cuts, unexplained
 from goc3solve.decomposition.coupling import Coupling
 from goc3solve.decomposition.coupling_builder import CouplingBuilder
 from goc3solve.decomposition.network_rows import add_flow_rows, add_loss_growth
 from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.decomposition.unit.layout import LIVE, POWER
-from goc3solve.decomposition.voltage_rows import VoltageRows
+from goc3solve.decomposition.voltage_rows import VoltageRows, solved_state
 from goc3solve.dispatch.prices import Prices
 from goc3solve.dispatch.sample import Sample
 from goc3solve.formulation.outage_penalties import OutageModel
-from goc3solve.scoring.operation import operate
+from goc3solve.scoring.operation import Operation, operate
 from goc3solve.scoring.plan import Plan
 from goc3solve.security.flow_limits import (
     FlowLimits,
@@ -36,6 +36,7 @@ from goc3solve.security.linearise import Linearisation
 from goc3solve.security.lodf import pair_flows, with_lodfs
 from goc3solve.security.pool import LimitPool
 from goc3solve.security.refinement import refine
+from goc3solve.security.voltage_limits import ReactiveState
 
 
 class NetworkModel:
@@ -61,38 +62,48 @@ class NetworkModel:
         power, live = outputs[..., POWER].T, outputs[..., LIVE].T
         state = Linearisation.estimated(self.case, settings, power)
         builder = self._builder(state, *self._limits(state))
-        self._voltages.add_rows(builder, state, settings, power, live)
+        reactive = ReactiveState.of(self.case, state.closed, settings.tm, state.flow, power, live)
+        self._voltages.add_rows(builder, reactive, state.weights)
         add_loss_growth(builder, power, price * self.settings.loss_growth)
         return builder.coupling()
 
     def sampled(self, sample: Sample) -> Coupling:
         """Around AC solves of a few periods, each of which stands for its neighbours."""
         operation = operate(self.case, self.case.horizon, sample.solution, sample.power)
-        state = Linearisation.of_solution(self.case, sample.solution, sample.power, operation)
-        builder, _ = self._around(state, sample.power, sample.duals, [])
-        self._voltages.add_solved_rows(builder, state, sample.solution, sample.power, operation.gap_q)
-        return builder.coupling()
+        return self._around(sample.solution, sample.power, operation, sample.duals, [])[0].coupling()
 
     def coupling(self, plan: Plan, others: Sequence[Plan] = ()) -> Coupling:
         """Around an AC solution, with whose prices it agrees."""
         trials = [trial for trial in others if (trial.solution.closed == plan.solution.closed).all()]
-        self.expect(plan.evaluation.summary["z_cost"])
-        state, score = Linearisation.measured(self.case, plan), plan.evaluation
-        builder, changes = self._around(state, score.power, plan.duals, trials)
-        self._voltages.add_solved_rows(builder, state, plan.solution, score.power, score.operation.gap_q, trials)
+        score = plan.evaluation
+        self.expect(score.summary["z_cost"])
+        builder, changes = self._around(plan.solution, score.power, score.operation, plan.duals, trials)
         add_cuts(builder, plan, trials, changes, self.settings)
         return builder.coupling()
 
+    def learn(self, trial: Plan) -> None:
+        self._voltages.learn(self._reactive(trial))
+
+    def _reactive(self, plan: Plan) -> ReactiveState:
+        return solved_state(self.case, plan.solution, plan.evaluation.power, plan.evaluation.operation)
+
     def _around(
-        self, state: Linearisation, power: Floats, duals: Sequence[Duals], trials: list[Plan]
+        self, solution: Solution, power: Floats, operation: Operation, duals: Sequence[Duals], trials: list[Plan]
     ) -> tuple[CouplingBuilder, list[Floats]]:
         """Also how the trials' unexplained prices differ."""
-        case = self.case
+        case, state = self.case, Linearisation.of_solution(self.case, solution, power, operation)
         limits, ptdfs, outages = self._limits(state, [duals], trials)
         builder = self._builder(state, limits, ptdfs, outages)
         add_loss_growth(builder, power, np.median(Prices.of(case, duals).p, axis=1) * self.settings.loss_growth)
-        here = add_ac_prices(builder, state, duals, limits, ptdfs)
-        return builder, [unexplained(case, state, trial.duals, limits, ptdfs) - here for trial in trials]
+        self._voltages.add_rows(builder, reactive := solved_state(case, solution, power, operation), state.weights)
+        # Where a voltage row is broken, the AC prices are its penalty, and would count that a second time.
+        here = unexplained(case, state, duals, limits, ptdfs) * ~self._voltages.explained(reactive)[:, None]
+        builder.cost[builder.injections] -= case.devices.sign * here
+        return builder, [
+            (unexplained(case, state, trial.duals, limits, ptdfs) - here)
+            * ~self._voltages.explained(self._reactive(trial))[:, None]
+            for trial in trials
+        ]
 
     def unseen_penalties(self, outputs: Floats, cost: float) -> float:
         """What a dispatch of that cost would pay at the limits that have no row. They join the pool."""
@@ -106,7 +117,7 @@ class NetworkModel:
         self.pool.add_branches(nearly_full(case, after, 1.0))
         limits = self._candidates(before, [after], outages)
         seen = np.isin(limits.cell, self._held.cell) | ((limits.excess(case, before) > 0) & before.solved)
-        return limits.select(~seen).penalty(case, after) + self._voltages.unseen(after, power, outputs[..., LIVE].T)
+        return limits.select(~seen).penalty(case, after) + self._voltages.unseen_penalties(after.flow, power, outputs[..., LIVE].T)
 
     def forget_dispatches(self) -> None:
         self._dispatches.clear()

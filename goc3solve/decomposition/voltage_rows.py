@@ -13,7 +13,7 @@ from goc3solve.decomposition.unit.layout import LIVE, POWER
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.data.solution import Solution
-from goc3solve.scoring.plan import Plan
+from goc3solve.scoring.operation import Operation
 from goc3solve.security.linearise import Linearisation
 from goc3solve.security.pool import LimitPool
 from goc3solve.security.voltage_limits import Capability, ReactiveState, VoltageLimits
@@ -30,46 +30,44 @@ class VoltageRows:
     """Which of the pool's voltage limits the master holds. Each dispatch that it is shown adds those that it breaks."""
 
     def __init__(self, case: Case, pool: LimitPool, dispatches: int) -> None:
-        self.case, self.pool, self._states = case, pool, deque[ReactiveState](maxlen=dispatches)
-        self._tap, self._held, self._offset = np.zeros(0), np.zeros(0, int), np.zeros((0, 0))
-        self._names = np.zeros(0, int)
+        self.case, self.pool, self._dispatches = case, pool, deque[ReactiveState](maxlen=dispatches)
+        self._built: ReactiveState | None = None
+        self._held = np.zeros(0, int)
 
-    def add_rows(
-        self, builder: CouplingBuilder, grid: Linearisation, settings: Solution, power: Floats, live: Floats,
-        gap: Floats | None = None, others: Sequence[ReactiveState] = (),
-    ) -> None:  # fmt: skip
+    def learn(self, state: ReactiveState) -> None:
         if not ON: return
-        case, self._tap = self.case, settings.tm
-        state = ReactiveState.of(case, grid.closed, grid.flow, power, live)
-        self._widen(state, 0.0 if gap is None else abs(gap).sum(axis=1))
-        limits = self.pool.voltages
+        limits = self.pool.voltages.widened(self.case, state)
+        self.pool.voltages = limits if state.shortage is None else limits.corrected(state)
+
+    def explained(self, state: ReactiveState) -> Bools:
+        """The periods in which an AC solve was short of reactive power, and mostly where the limits say."""
+        assert state.shortage is not None
+        whole, rest = (abs(each).sum(axis=1) for each in (state.shortage, self.pool.voltages.unexplained(state)))
+        return np.asarray((whole > _SLIGHT / 2) & (rest < whole / 2))
+
+    def add_rows(self, builder: CouplingBuilder, state: ReactiveState, delivered: Floats) -> None:
+        self.learn(state)
+        limits, self._built = self.pool.voltages, state
         short = limits.shortfalls(state)
-        chosen = pressed(case, limits, [state, *self._states, *others]) & np.isfinite(short)
-        if gap is not None:
-            short = np.minimum(short, abs(gap) @ abs(limits.weights).T)
+        chosen = pressed(self.case, limits, [state, *self._dispatches]) & np.isfinite(short)
         period, limit = np.nonzero(chosen)
         self._held = pack(period, limits.name[limit])
-        add_voltage_rows(builder, limits, np.where(chosen, short, -np.inf), state, grid.weights)
+        add_voltage_rows(builder, limits, np.where(chosen, short, -np.inf), state, delivered)
 
-    def add_solved_rows(
-        self, builder: CouplingBuilder, grid: Linearisation, solution: Solution, power: Floats, gap: Floats,
-        trials: Sequence[Plan] = (),
-    ) -> None:  # fmt: skip
-        self.add_rows(builder, grid, solution, power, 1.0 * (solution.on | (power > 0)), gap)
-
-    def unseen(self, grid: Linearisation, power: Floats, live: Floats) -> float:
+    def unseen_penalties(self, flow: Floats, power: Floats, live: Floats) -> float:
         """What a dispatch would pay at the limits that have no row."""
-        if not len(self._tap):
+        if (built := self._built) is None:
             return 0.0
-        self._states.append(state := ReactiveState.of(self.case, grid.closed, grid.flow, power, live))
-        self._widen(state)
+        self._dispatches.append(state := ReactiveState.of(self.case, built.closed, built.tap, flow, power, live))
+        self.learn(state)
         limits, t = self.pool.voltages, np.arange(self.case.periods)[:, None]
-        short = limits.shortfalls(state) * 1.0
-        short[np.isin(pack(t, limits.name), self._held)] = 0
+        short = np.where(np.isin(pack(t, limits.name), self._held), 0.0, limits.shortfalls(state))
         return float(self.case.imbalance_price * self.case.hours @ short.max(axis=1, initial=0))
 
-    def _widen(self, state: ReactiveState, urgency: Floats | float = 0.0) -> None:
-        self.pool.voltages = self.pool.voltages.widened(self.case, state, self._tap, urgency)
+
+def solved_state(case: Case, solution: Solution, power: Floats, operation: Operation) -> ReactiveState:
+    flow, live = (operation.flows.p_fr - operation.flows.p_to) / 2, 1.0 * (solution.on | (power > 0))
+    return ReactiveState.of(case, solution.closed, solution.tm, flow, power, live, operation.gap_q)
 
 
 def pressed(case: Case, limits: VoltageLimits, states: Sequence[ReactiveState]) -> Bools:

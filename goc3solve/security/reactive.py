@@ -17,6 +17,7 @@ from goc3solve.data.case import Case
 from goc3solve.work import Step
 
 _LEAST_X = 1e-4, 0.2  # in pu, and as a share of r: an error in P would drive reactive power round a stiffer branch
+_MARGIN = 0.04  # of a voltage's band, since tangents underrate the losses
 _ROUNDS, _LOSS_ROUNDS = 12, 3
 _SLIGHT = 1e-4  # pu
 
@@ -45,7 +46,8 @@ class ReactiveNetwork:
         self.case, self.side, self._closed, self._ratio = case, side, closed, tap**-2.0
         least = np.maximum(_LEAST_X[0], _LEAST_X[1] * abs(branches.r))
         self._x = np.copysign(np.maximum(abs(branches.x), least), branches.x)
-        self._bounds = np.array([case.buses.vm_lb, case.buses.vm_ub]) ** 2
+        margin = _MARGIN * (case.buses.vm_ub - case.buses.vm_lb)
+        self._bounds = np.array([case.buses.vm_lb + margin * (side > 0), case.buses.vm_ub - margin * (side < 0)]) ** 2
         helpful = side * (side * shunts.bs * np.array([shunts.step_lb, shunts.step_ub])).max(axis=0)
         given = sum_by(shunts.bus, helpful, size) + self._at_ends(
             self._ratio * (branches.b_fr + branches.b / 2), branches.b_to + branches.b / 2
@@ -96,7 +98,7 @@ class ReactiveNetwork:
     def _constant(self, flow: Floats, squared: Floats) -> Floats:
         """By bus, the need that the matrix leaves out: for the resistive drops, and for the losses."""
         branches, within = self.case.branches, np.clip(squared, *self._bounds)
-        work.count(Step.FLOWS, len(flow))
+        work.count(Step.REACTIVE, len(flow))
         drop = branches.r * flow / self._x
         reactive = (self._ratio * within[branches.fr] - within[branches.to]) / (2 * self._x) - drop
         # Across a stiff branch or a tap, voltages that are held at their limits would drive any flow.

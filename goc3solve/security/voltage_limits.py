@@ -9,10 +9,11 @@ from goc3solve.arrays import Bools, Floats, Ints, largest, sum_by
 from goc3solve.data.case import Case
 from goc3solve.security.reactive import ReactiveNetwork
 
-_BUS_PERIODS = 2000  # so many are searched for new limits at a time, or one period. A limit holds in all of them
+_BUS_PERIODS = 500  # so many are searched for new limits at a time, or one period. A limit holds in all of them
 _NEW_PER_PERIOD = 8
-_SHARED = 0.3  # a bus with this weight in a new limit gets none of its own yet
+_SHARED, _OWN = 0.3, 0.9  # a bus with this weight in a new limit gets none of its own yet; with this, it has one
 _SLIGHT, _DEEPER = 1e-3, 1.1  # pu, and times the shortfall of a bus's known limits: a new one must say more
+_EXAGGERATION = 0.1  # pu added to a shortage that an AC solve has found, so that the linear model finds it too
 _MOST_KEPT = 300
 
 
@@ -39,17 +40,23 @@ class ReactiveState:
     """All that the limits depend on, by period."""
 
     closed: Bools
+    tap: Floats
     flow: Floats
     power: Floats
     live: Floats  # by device, whether it is on or in a trajectory; it may be a fraction
     supply: Floats  # by (least or most, period, bus)
+    shortage: Floats | None  # by bus, of reactive power, if an AC solve has told; negative for a surplus
 
     @classmethod
-    def of(cls, case: Case, closed: Bools, flow: Floats, power: Floats, live: Floats) -> Self:
+    def of(
+        cls, case: Case, closed: Bools, tap: Floats, flow: Floats, power: Floats, live: Floats,
+        shortage: Floats | None = None,
+    ) -> Self:  # fmt: skip
         capability, lines, size = Capability.of(case, power, live), case.dc_lines, len(case.buses)
         drawn = np.array([np.append(lines.q_fr_ub, lines.q_to_ub), np.append(lines.q_fr_lb, lines.q_to_lb)])
         supply = sum_by(case.devices.bus, capability.on_live * live + capability.on_power * power, size)
-        return cls(closed, flow, power, live, supply - sum_by(np.append(lines.fr, lines.to), drawn, size)[:, None])
+        supply -= sum_by(np.append(lines.fr, lines.to), drawn, size)[:, None]
+        return cls(closed, tap, flow, power, live, supply, shortage)
 
 
 @dataclass(frozen=True)
@@ -60,13 +67,16 @@ class VoltageLimits:
     centre: Ints  # twice the bus whose voltage it keeps, plus 1 if from below. Past the last bus, the whole grid's
     closed: Bools  # the topology for which it holds
     weights: Floats
-    level: Floats
+    level: Floats  # by (limit, period), as AC solves correct it
     slopes: Floats
 
     @classmethod
     def none(cls, case: Case) -> Self:
-        index, by_branch = np.zeros(0, int), np.zeros((0, len(case.branches)))
-        return cls(index, index, by_branch > 0, np.zeros((0, len(case.buses))), np.zeros(0), by_branch)
+        index, (by_bus, by_period, by_branch) = (
+            np.zeros(0, int),
+            (np.zeros((0, size)) for size in (len(case.buses), case.periods, len(case.branches))),
+        )
+        return cls(index, index, by_branch > 0, by_bus, by_period, by_branch)
 
     def shortfalls(self, state: ReactiveState, periods: slice = slice(None)) -> Floats:
         """By (period, limit), in pu. Under another topology they are minus infinity."""
@@ -74,20 +84,42 @@ class VoltageLimits:
         given = most @ np.maximum(self.weights, 0).T + least @ np.minimum(self.weights, 0).T
         own, closed = np.packbits(self.closed, axis=1), np.packbits(state.closed[periods], axis=1)
         holds = (closed[:, None] == own).all(axis=2)
-        return np.where(holds, self.level + state.flow[periods] @ self.slopes.T - given, -np.inf)
+        return np.where(holds, self.level.T[periods] + state.flow[periods] @ self.slopes.T - given, -np.inf)
 
-    def widened(self, case: Case, state: ReactiveState, tap: Floats, urgency: Floats | float = 0.0) -> Self:
-        """With those that the state breaks, in the periods of most `urgency` or else with the least to spare."""
+    def widened(self, case: Case, state: ReactiveState) -> Self:
+        """With those that the state breaks, in the periods that are shortest of reactive power or have least to spare."""
         limits, count = self, max(_BUS_PERIODS // len(case.buses), 1)
         spare = state.supply.sum(axis=2) - state.flow**2 @ case.branches.x
+        unexplained = self.unexplained(state)
         for side, room in ((1, spare[1]), (-1, -spare[0])):
-            for t in np.lexsort((room, -np.broadcast_to(urgency, room.shape)))[:count].tolist():
-                limits = limits._separated(ReactiveNetwork(case, state.closed[t], tap[t], side), state, t)
+            short = side * unexplained > _SLIGHT
+            for t in np.lexsort((room, -(abs(unexplained) * short).sum(axis=1)))[:count].tolist():
+                network = ReactiveNetwork(case, state.closed[t], state.tap[t], side)
+                limits = limits._separated(network, state, t, short[t] * (unexplained[t] + side * _EXAGGERATION))
         return type(self)(*(values[-_MOST_KEPT:] for values in vars(limits).values()))
 
-    def _separated(self, network: ReactiveNetwork, state: ReactiveState, t: int) -> Self:
+    def corrected(self, state: ReactiveState) -> Self:
+        """To agree with an AC solve: no limit is shorter than that was, and each of its shortages breaks one as much."""
+        assert state.shortage is not None
+        short, real = self.shortfalls(state), np.maximum(state.shortage @ self.weights.T, 0)
+        error = np.minimum(real - short, 0)
+        for t, bus in zip(*np.nonzero((abs(state.shortage) > _SLIGHT) & (abs(self.weights) > _OWN).any(axis=0))):
+            own = np.where(self.weights[:, bus] * np.sign(state.shortage[t, bus]) > _OWN, short[t], -np.inf)
+            if np.isfinite(own[k := own.argmax()]):
+                error[t, k] = real[t, k] - short[t, k]
+        return replace(self, level=self.level + error.T)
+
+    def unexplained(self, state: ReactiveState) -> Floats:
+        """By (period, bus), the shortages that no limit stands for."""
+        if state.shortage is None:
+            return 0 * state.supply[0]
+        near = 1.0 * (self.shortfalls(state) > -_EXAGGERATION)
+        covered = np.where(state.shortage > 0, near @ (self.weights > _OWN), near @ (self.weights < -_OWN))
+        return np.where(covered > 0, 0.0, state.shortage)
+
+    def _separated(self, network: ReactiveNetwork, state: ReactiveState, t: int, withheld: Floats) -> Self:
         raising, limits = int(network.side > 0), self
-        flow, supply = state.flow[t], state.supply[:, t]
+        flow, supply = state.flow[t], state.supply[:, t] - withheld
         profile, known = network.profile(flow, supply[raising]), self.shortfalls(state, slice(t, t + 1))[0]
         beyond, candidates = network.beyond_limits(profile) * profile.spent, []
         while len(candidates) < _NEW_PER_PERIOD and beyond[bus := int(largest(beyond, 1)[0])] > 0:
@@ -97,6 +129,7 @@ class VoltageLimits:
             level, slopes = network.tangent(weights, flow, profile.squared)
             short, centre = level + slopes @ flow - (weights * supply).max(axis=0).sum(), 2 * bus + raising
             if short > _DEEPER * known[self.centre == centre].max(initial=0) + _SLIGHT:
-                new = limits.name.max(initial=0) + 1, centre, state.closed[t], weights, level, slopes
-                limits = replace(limits, **{k: np.append(v, [one], 0) for (k, v), one in zip(vars(limits).items(), new)})
+                levels = np.full(len(state.flow), level)
+                new = limits.name.max(initial=0) + 1, centre, state.closed[t], weights, levels, slopes
+                limits = type(self)(*(np.append(old, [one], 0) for old, one in zip(vars(limits).values(), new)))
         return limits

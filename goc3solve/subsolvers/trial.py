@@ -55,6 +55,8 @@ class Trials:
 
     def learn(self, plan: Plan, trial: Plan | None) -> None:
         """The loser's prices become Benders cuts."""
+        if trial and all(trial.duals):
+            self.decomposition.relaxation.network.learn(trial)
         if trial and all((loser := plan if trial.z > plan.z else trial).duals):
             self.decomposition.trials.append(loser)
 
