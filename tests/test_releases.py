@@ -117,10 +117,11 @@ def test_a_stored_batch_resumes(release, tmp_path):
     folder, cases = shutil.copytree(release.folder / "batch", tmp_path / "out"), (tmp_path / "cases").resolve()
     state = (folder / ".batch.json").read_text()
     (folder / ".batch.json").write_text(state.replace('"/cases/', f'"{cases}/'))
+    timeout = json.loads(state)["cases"][0].get("inputs", {"timeout": 40})["timeout"]
     cases.mkdir()
     shutil.copy(THREE_BUSES, cases)
     save(market().document, cases / "unsolved.json")
-    assert run_cli("batch", cases, "--output-dir", folder, "--timeout", 40, "--bound").returncode == 0
+    assert run_cli("batch", cases, "--output-dir", folder, "--timeout", timeout, "--bound").returncode == 0
     (header, old), (columns, kept, new) = (
         csv.reader((place / "summary.csv").read_text().splitlines()) for place in (release.folder / "batch", folder)
     )

@@ -53,6 +53,7 @@ class RestrictedMaster:
         scale = np.minimum(typical / largest, coupling.highest - coupling.lowest)
         supply = sizes @ np.append(_output_ranges(case), 0 * coupling.extra_lower)
         first_step = settings.first_step * scale / np.where(supply > 0, supply, 1.0)
+        first_step[coupling.family == Family.VOLTAGE] *= settings.voltage_step
         first_step[coupling.give > 0] = 1 / coupling.give[coupling.give > 0]  # half way to its shortfall's price
         none, boost = 0 * scale, np.ones(len(scale))
         master = cls(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 class DecompositionSettings:
     # The proximal term of the restricted master
     first_step: float = 3.0  # a shortfall of all that the devices could supply moves a price by so many typical prices
+    voltage_step: float = 100.0  # times that: a voltage rests on a few units, which a slight shortfall must start
     faster: float = 1.5  # times a row's step, while its price keeps its direction
     slower: float = 0.6  # and when it turns
     step_range: tuple[float, float] = 0.1, 1e4  # in first steps: enough to climb to a penalty in a few rounds

@@ -16,7 +16,8 @@ from goc3solve.scoring.plan import Plan
 from goc3solve.work import Step
 
 _WEIGHTS = 0.7, 1.3  # marginal losses beyond these come from flows that no AC solution has
-_TYPICAL_REACTIVE = 0.25  # of a rating, before any AC solve; that leaves 97% for real power
+# Before any AC solve, a branch carries its own charging, within these shares of its rating. The first leaves 97%.
+_REACTIVE_SHARES = 0.25, 0.75
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Linearisation:
         loading = Loading(
             settings.closed,
             _dc_flows(case, settings, injection - shunted),
-            settings.closed * _TYPICAL_REACTIVE * branches.rating,
+            settings.closed * np.clip(abs(branches.b) / 2, *np.outer(_REACTIVE_SHARES, branches.rating)),
         )
         injection -= (injection - drawn).mean(axis=1, keepdims=True)
         return cls(injection, flow, loading.reactive, _loss_weights(case, settings.closed, flow), loading)

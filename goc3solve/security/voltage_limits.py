@@ -9,7 +9,7 @@ from goc3solve.arrays import Bools, Floats, Ints, largest, sum_by
 from goc3solve.data.case import Case
 from goc3solve.security.reactive import ReactiveNetwork
 
-_BUS_PERIODS = 500  # so many are searched for new limits at a time, or one period. A limit holds in all of them
+_BUS_PERIODS = 2000  # so many are searched for new limits at a time, or one period. A limit holds in all of them
 _NEW_PER_PERIOD = 8
 _SHARED, _OWN = 0.3, 0.9  # a bus with this weight in a new limit gets none of its own yet; with this, it has one
 _SLIGHT, _DEEPER = 1e-3, 1.1  # pu, and times the shortfall of a bus's known limits: a new one must say more

@@ -134,6 +134,7 @@ class Limits:
     relative_gap: float = 1e-8
     absolute_gap: float = 0.0
     use_start: bool = False  # whether the problem's start is a MILP incumbent, with a value for every column
+    nearly_integral: bool = False  # whether plain branching will improve on that start sooner than cuts would
     for_bound: bool = False  # whether a MILP's work should go to branching, and none to primal heuristics
 
     @property

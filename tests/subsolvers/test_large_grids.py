@@ -32,8 +32,9 @@ def run(monkeypatch):
     monkeypatch.setattr("goc3solve.dispatch.windows._FEW_BUS_PERIODS", 1)
     case = two_plants(12)
     solution = goc3solve.solve(case, timeout=60, workers=1).solution
-    solution = replace(solution, on=solution.on.copy())
-    solution.on[[2, 9], 3] = True
+    on = solution.on.copy()
+    on[[2, 9], 3] = True
+    solution = replace(solution, on=on)
     with running(case, 1) as run:
         run.begin(solution)
         plan = settled(run, solution)

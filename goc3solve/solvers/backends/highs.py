@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from goc3solve import work
+from goc3solve.solvers.backends.highs_branching import improve
 from goc3solve.solvers.problem import Limits, Problem, SolverResult, Status
 from goc3solve.work import Step
 
@@ -45,6 +46,8 @@ def _run(problem: Problem, limits: Limits, options: dict[str, Any]) -> SolverRes
     if loaded == highspy.HighsStatus.kError:
         return SolverResult(Status.FAILED)
     if limits.use_start and is_milp:
+        if limits.nearly_integral and (result := improve(highs, problem, limits)):
+            return result
         highs.setSolution(len(problem.start), np.arange(len(problem.start), dtype=np.int32), problem.start)
     (_run_milp if is_milp else _run_lp)(highs, problem, limits)
     status, info, solution = _STATUSES.get(highs.getModelStatus()), highs.getInfo(), highs.getSolution()

@@ -18,7 +18,6 @@ from goc3solve.search.workers import Context
 from goc3solve.solvers.problem import Limits, Status
 from goc3solve.solvers.solve import solve_linear
 from goc3solve.subsolvers.neighbourhood.drawing import Neighbourhood
-from goc3solve.subsolvers.neighbourhood.lp_rounding import search_statuses
 from goc3solve.subsolvers.neighbourhood.supply_curves import AggregateOffers
 
 
@@ -66,10 +65,11 @@ def solve_neighbourhood(context: Context, sub: NeighbourhoodMilp) -> Answer | No
     held = follow_ramps(case, Commitment.of(case, sub.on), sub.outputs[..., POWER].T)[~sub.moving]
     problem, limits = model.problem().narrowed(output.power[~sub.moving], held, held), Limits(context.until)
     present = solve_linear(problem.narrowed(status.on, sub.on, sub.on), limits, context.backends)
-    relaxed = solve_linear(problem.relaxed(), limits, context.backends)
-    if present.x is None or relaxed.status is not Status.OPTIMAL:
+    if present.x is None:
         return None
-    best, exhausted = search_statuses(replace(context, case=case), problem, status.on, relaxed, present, sub.tolerance)
+    limits = Limits(context.until, 0.0, sub.tolerance, use_start=True, nearly_integral=True)
+    found = solve_linear(replace(problem, start=present.x), limits, context.backends)
+    best, exhausted = min(present, found, key=lambda result: result.objective), found.status is Status.OPTIMAL
     assert best.x is not None
     on = best.x[status.on] > 0.5
     outputs = np.where(sub.moving[:, None], outputs_at(best.x, columns), sub.outputs)
