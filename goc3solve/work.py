@@ -26,10 +26,10 @@ class Step(Enum):
     FACTORISATION = 4.8e-4, 3.3e-8  # updates of blocks
     LIBRARY_ITERATION = 1e-3, 2e-6  # entries, for Ipopt, Clarabel and Mosek
     LP = 2e-3, 1e-6  # entries
-    SIMPLEX = 0.0, 9e-9  # iterations times rows
-    MILP = 5e-3, 3e-6  # entries
+    SIMPLEX = 0.0, 1.2e-8  # iterations times rows
+    MILP = 5e-3, 4.5e-6  # entries
     MILP_ROOT = 1e-3, 1.4e-6  # entries, at each of HiGHS's checks of its limits before it branches
-    NODE = 3e-4, 8e-7  # rows of an LP that is solved again
+    NODE = 3e-4, 1.2e-6  # rows of an LP that is solved again
     MILP_NODE = 1e-4, 2e-8  # and after
     OPERATION = 3e-4, 3e-8  # periods times buses, branches and devices
     SCHEDULES = 4.4e-3, 1.5e-7  # periods times devices

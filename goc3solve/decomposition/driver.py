@@ -23,7 +23,7 @@ from goc3solve.work import Budget
 TRIALS_KEPT = 4, 16  # for Benders cuts: on a large case and on a small one
 _TRIAL_CELLS = 100_000  # devices times periods, in all the trials that are kept
 _QUICK_DIVE, _LEAST_DIVE = 0.35, 1.6  # of the longest pricing so far, and work: a grid's error would undo a finer one
-_POOR_DIVE = 0.02  # of the production cost, above the relaxation's: an AC pass would be wasted on it
+_POOR_DIVE = 0.05  # of the production cost, above the relaxation's: an AC pass would be wasted on it
 _MORE_EFFORT, _MOST_EFFORT = 3.0, 9.0
 _DRIFT = 1e-3  # of the spend: a plan that has gained no more by its dispatch alone keeps its prices
 

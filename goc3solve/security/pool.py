@@ -13,7 +13,8 @@ from goc3solve.data.outage_pairs import OutagePairs, pair_branch, pair_contingen
 from goc3solve.scoring.contingencies import Screening
 from goc3solve.security.voltage_limits import VoltageLimits
 
-_MEMORY = 8  # solves of its period for which a limit stays after it last had a price
+# Solves of its period for which a limit stays after it last had a price. A small grid's are many and quick.
+_MEMORY, _BUS_SOLVES = (8, 100), 8000
 _PRICED = 1e-2  # of the least that an overload costs: an interior point leaves a little on every limit
 _QUICK_SCREENING = 3e6  # buses times contingencies: so many take a small part of a solve's time
 _DEAR = 1e4  # $/pu/h, a typical price of power: one dearer overload can undo a whole solve
@@ -38,6 +39,7 @@ class KnownLimits:
 class LimitPool:
     def __init__(self, case: Case) -> None:
         self.case, count = case, len(case.contingencies)
+        self._memory = int(np.clip(_BUS_SOLVES // len(case.buses), *_MEMORY))
         self._branch_life = np.zeros((2, case.periods, len(case.branches)), np.int8)
         self.transfers = np.zeros(
             self._branch_life.shape, bool
@@ -56,11 +58,11 @@ class LimitPool:
 
     def add_branches(self, chosen: Bools) -> None:
         """By (backward or forward, period, branch)."""
-        self._branch_life[chosen] = _MEMORY
+        self._branch_life[chosen] = self._memory
 
     def add_pairs(self, pairs: OutagePairs, flow: Floats) -> None:
         for t, name in zip(pairs.period.tolist(), (2 * pairs.key + (flow > 0)).tolist()):
-            self._pair_life[t][name] = _MEMORY
+            self._pair_life[t][name] = self._memory
 
     def learn_prices(self, periods: slice, duals: Sequence[Duals]) -> None:
         """From an AC solve, whether its solution is kept or not."""
@@ -69,11 +71,11 @@ class LimitPool:
             least = _PRICED * case.hours[t] * min(case.overload_price / max(len(case.contingencies), 1), 1.0)
             shadow_price = keyed_dual(known, Rows.P_TO, every) - keyed_dual(known, Rows.P_FROM, every)
             life = self._branch_life[:, t]
-            life[:] = np.where([shadow_price < -least, shadow_price > least], _MEMORY, np.maximum(life - 1, 0))
+            life[:] = np.where([shadow_price < -least, shadow_price > least], self._memory, np.maximum(life - 1, 0))
             self._pair_life[t] = {name: left - 1 for name, left in self._pair_life[t].items() if left > 1}
             keys, values = known.get(Rows.PAIR_FLOW, (None, shadow_price))
             if keys is not None:
-                self._pair_life[t] |= dict.fromkeys((2 * keys + (values < 0))[abs(values) > least].tolist(), _MEMORY)
+                self._pair_life[t] |= dict.fromkeys((2 * keys + (values < 0))[abs(values) > least].tolist(), self._memory)
 
     def learn_outages(self, screening: Screening) -> None:
         """From an exact score: the contingencies that load a branch most, or come near to being the worst."""

@@ -39,6 +39,7 @@ class Diving:
             candidate = decomposition.dive(trusted, best.plan, STATUS_ERROR / 10, budget)
         changed, step = int(candidate.changed(best.plan).sum()), trust.devices
         if candidate.gain <= least_gain(best.plan.z) or not (changed and self._trials.is_new(candidate.on)):
+            self._trials.pass_on(best.plan, candidate.on, tasks.best.plan)
             trust.pass_over(changed, candidate.gain)
             self._in_vain = root if (trust.devices == step or not NARROWINGS) and budget.left else None
             return Outcome()

@@ -1,6 +1,7 @@
 """AC solves and the exact score of a proposed commitment."""
 
 import hashlib
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -25,6 +26,7 @@ from goc3solve.search.repair import repair
 from goc3solve.search.subsolver import Tasks
 from goc3solve.subsolvers.salvage import regional_gains, salvage
 
+_LOSERS = 3
 _MOVED = 1e-6  # pu
 _ACCURACY = 0.01  # of the predicted gain: later re-solves make up for the rest
 SAMPLE, SALVAGE = True, True
@@ -35,6 +37,7 @@ class Trials:
 
     def __init__(self, decomposition: Decomposition) -> None:
         self.decomposition, self._tried = decomposition, set[bytes]()
+        self.losers = deque[Bools](maxlen=_LOSERS)  # the statuses that each proposal changed in vain
         self.settled = decomposition.decided  # whether a search has once found nothing better
 
     def is_new(self, on: Bools) -> bool:
@@ -45,13 +48,20 @@ class Trials:
     ) -> Gain | None:
         """Of a candidate that was found from `origin`. None if the incumbent has since gained all that it promises."""
         best, dispatcher = tasks.best, Dispatcher(tasks, self.decomposition.limits, rng)
-        if (candidate := _updated(candidate, origin.plan, best.plan)).gain <= 0:
+        proposed, candidate = candidate.on, _updated(candidate, origin.plan, best.plan)
+        gain = self._trial(dispatcher, best, candidate, coupling) if candidate.gain > 0 else None
+        self.pass_on(origin.plan, proposed, tasks.best.plan)
+        if gain is None:
             return None
-        gain = self._trial(dispatcher, best, candidate, coupling)
         part = salvage(tasks.case, best.plan, gain.trial) if SALVAGE and gain.trial and gain.trial.feasible else None
         if part and part.gain > max(1.5 * gain.dollars, 0.1 * candidate.gain):
             return gain._replace(dollars=gain.dollars + self._trial(dispatcher, best, part, coupling).dollars)
         return gain
+
+    def pass_on(self, origin: Plan, on: Bools, best: Plan) -> None:
+        """The changes that the incumbent has not taken get a crossover MILP."""
+        if (lost := (on != origin.solution.on) & (on != best.solution.on)).any():
+            self.losers.append(lost)
 
     def learn(self, plan: Plan, trial: Plan | None) -> None:
         """The loser's prices become Benders cuts."""

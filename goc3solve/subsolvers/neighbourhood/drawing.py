@@ -53,9 +53,11 @@ class Neighbourhoods:
         self.chance = np.maximum(self.chance / self.chance.max(), 1e-200 * self.flippable)
         return part
 
-    def freeing(self, free: Bools) -> Neighbourhood:
-        """Just those statuses. They are few, so they get more helpers each."""
+    def freeing(self, free: Bools, cells: int) -> Neighbourhood:
+        """Just those statuses, or so many `cells` of them near one device. They get more helpers each."""
         remoteness = self._remoteness(self.rng.choice(np.flatnonzero(free.any(axis=0))))
+        order = np.argsort(np.where(free.any(axis=0), remoteness, np.inf), kind="stable")
+        free = free & np.isin(np.arange(len(order)), order[np.cumsum(free.sum(axis=0)[order]) - len(free) <= cells])
         return self._with_helpers(free, free.sum(axis=1) > 0, remoteness, _HELPERS * int(free.sum()), False)
 
     def _with_helpers(self, free: Bools, during: Bools, remoteness: Floats, cells: int, whole: bool) -> Neighbourhood:

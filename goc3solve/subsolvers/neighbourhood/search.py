@@ -48,12 +48,13 @@ class Search:
     """A result that clashes with a better one is not lost: a crossover MILP frees the statuses that it changed."""
 
     def __init__(
-        self, coupling: Coupling, parts: Neighbourhoods, sizing: Sizing, start: Candidate, least: float
+        self, coupling: Coupling, parts: Neighbourhoods, sizing: Sizing, start: Candidate, least: float,
+        clashed: list[Bools],
     ) -> None:
-        """`least` is the least gain that counts."""
+        """`least` is the least gain that counts. `clashed` are statuses that other proposals changed in vain."""
         self.coupling, self.parts, self.sizing, self.best, self._least = coupling, parts, sizing, start, least
         self.exhausted = not parts.flippable.any()  # whether the relaxation holds nothing better
-        self._start, self._drawn, self._clashed = start, dict[int, _Drawn](), list[Bools]()
+        self._start, self._drawn, self._clashed = start, dict[int, _Drawn](), clashed
         self._tried, self._finished = 0, 0
 
     def improve(self, scheduler: Scheduler, each: float, milps: int) -> Candidate:
@@ -70,7 +71,7 @@ class Search:
 
     def draw(self) -> Call:
         best, cells = self.best, None if self._crossing() else min(self.sizing.cells, self.best.on.size)
-        part = self.parts.draw(int(cells)) if cells else self.parts.freeing(self._take_clashed())
+        part = self.parts.draw(int(cells)) if cells else self.parts.freeing(self._take_clashed(), int(self.sizing.cells))
         group = np.where((best.on != self._start.on).any(axis=0), -1, part.ring)
         offers = self.parts.curves.offers(best.outputs, group, part.moving)
         sub = NeighbourhoodMilp.of(self.coupling, part, best, offers, self._least)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from numpy.random import Generator
 
 from goc3solve.decomposition.candidate import Candidate
@@ -17,7 +18,9 @@ from goc3solve.subsolvers.trial import Trials
 from goc3solve.work import UNLIMITED, Budget
 
 _GAIN = 2e-4  # of the spend, guessed for a first search
-_MILP_WORK, _GROWTH = 3.0, 1.6  # many small neighbourhoods gain fastest. They grow after a fruitless search
+_MILP_WORK, _PASS_SHARE = (1.0, 3.0), 0.5  # many small neighbourhoods gain fastest
+_GROWTH = 1.6  # of that work, after each fruitless search
+_MILPS = 4  # in a round, unless an AC pass is worth more
 
 
 class NeighbourhoodSearch:
@@ -25,7 +28,7 @@ class NeighbourhoodSearch:
 
     def __init__(self, plan: Plan, trials: Trials, patience: int) -> None:
         self.temper = Temper(_GAIN * abs(spend(plan.evaluation)), patience, copies=True)
-        self._trials, self._decomposition, self._sizing, self._each = trials, trials.decomposition, Sizing(), _MILP_WORK
+        self._trials, self._decomposition, self._sizing, self._effort = trials, trials.decomposition, Sizing(), 1.0
         self._drawn: tuple[Optimum, Neighbourhoods] | None = None
 
     def ready(self, best: Snapshot) -> bool:
@@ -35,7 +38,7 @@ class NeighbourhoodSearch:
         outcome = self._round(tasks, budget.left, rng)
         if outcome is not None:
             fruitless = outcome.gain <= least_gain(best.plan.z)
-            self._each = _GROWTH * self._each if fruitless else _MILP_WORK
+            self._effort = _GROWTH * self._effort if fruitless else max(self._effort / _GROWTH, 1.0)
             self._trials.settled |= fruitless
         return outcome
 
@@ -45,11 +48,11 @@ class NeighbourhoodSearch:
             if (search := self._search_from(best.plan, Budget.of(work / 3), rng)) is None:
                 return Outcome()
         each, overtaken = (
-            min(self._each, work),
+            self._effort * float(np.clip(_PASS_SHARE * tasks.pass_work, *_MILP_WORK)),
             lambda: bool((tasks.best.plan.solution.on != best.plan.solution.on).any()),
         )
         with tasks.scheduler.unless(overtaken):
-            found = search.improve(tasks.scheduler, each, math.ceil(2 * work / each))
+            found = search.improve(tasks.scheduler, each, max(math.ceil(2 * tasks.pass_work / each), _MILPS))
         if found.gain > 0:
             gain = self._trials.attempt(tasks, best, found, rng, search.coupling)
             return gain and Outcome(gain.dollars)
@@ -67,4 +70,6 @@ class NeighbourhoodSearch:
                 return None
             gap = optimum.cost_of(plan) - costs.value
             self._drawn = optimum, Neighbourhoods(self._decomposition.case, costs, gap, rng)
-        return Search(optimum.generation.coupling, self._drawn[1], self._sizing, Candidate.of(plan), least_gain(plan.z))
+        losers, coupling = list(self._trials.losers), optimum.generation.coupling
+        self._trials.losers.clear()
+        return Search(coupling, self._drawn[1], self._sizing, Candidate.of(plan), least_gain(plan.z), losers)
