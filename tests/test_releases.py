@@ -72,7 +72,11 @@ def test_results_and_logs_keep_their_attributes_and_keys(tmp_path):
     result = goc3solve.solve(case, timeout=100, algorithm="tailored", gap=0.1, log=tmp_path / "log")
     others = goc3solve.evaluate(case, result.solution), goc3solve.bound(case, method="periods")
     found = {type(each).__name__: each for each in (case, result, *others, goc3solve.convert(SECOND.folder / "grid.m"))}
-    for kind, names in (*ATTRIBUTES.items(), *SECOND.offered["attributes"].items(), *THIRD.offered["attributes"].items()):
+    for kind, names in (
+        *ATTRIBUTES.items(),
+        *SECOND.offered["attributes"].items(),
+        *THIRD.offered["attributes"].items(),
+    ):
         assert all(hasattr(found[kind], name) for name in names)
     log = {entry["stage"]: entry for entry in read_log(tmp_path / "log")}
     for stage, keys in (*LOG_KEYS.items(), *SECOND.offered["log"].items(), *THIRD.offered["log"].items()):

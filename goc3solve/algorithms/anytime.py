@@ -7,7 +7,6 @@ from goc3solve.runtime.options import Options
 from goc3solve.search.portfolio import play
 from goc3solve.search.subsolver import Subsolver, Tasks
 from goc3solve.security.pool import LimitPool
-from goc3solve.subsolvers.alternation import Pipeline
 from goc3solve.subsolvers.diving import Diving
 from goc3solve.subsolvers.dual_bound import DualBound
 from goc3solve.subsolvers.neighbourhood.subsolver import NeighbourhoodSearch
@@ -22,7 +21,6 @@ _PATIENCE = 6  # fruitless searches in a row
 def anytime(tasks: Tasks, limits: LimitPool, options: Options, has_start: bool) -> str:
     trials = Trials(Decomposition(tasks.case, tasks.scheduler, limits))
     subsolvers = opened(tasks, trials, has_start, _PATIENCE)
-    subsolvers.append(Pipeline(trials))
     if options.allow_switching:
         subsolvers.append(Switching(tasks.best.plan, trials))
     if options.proving:
@@ -30,7 +28,7 @@ def anytime(tasks: Tasks, limits: LimitPool, options: Options, has_start: bool) 
     play(subsolvers, tasks)
     if not tasks.gap_reached():
         allocate_reserves(Dispatcher(tasks, limits, tasks.rng("reserves")))
-    return "gap reached" if tasks.gap_reached() else "no move pays"
+    return "gap reached" if tasks.gap_reached() else "finished" if options.proving else "no move pays"
 
 
 def opened(tasks: Tasks, trials: Trials, keep_commitment: bool, patience: int) -> list[Subsolver]:

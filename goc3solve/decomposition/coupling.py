@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from goc3solve import work
-from goc3solve.arrays import Bools, Floats, Ints, sum_by
+from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.decomposition.unit.layout import OUTPUTS
 from goc3solve.formulation.builder import Builder, Values
 from goc3solve.work import Step
@@ -149,14 +149,6 @@ class Coupling:
     def charge(self, x: Floats) -> float:
         """All that `x` costs beyond what the devices themselves pay."""
         return float(self.cost @ x + self._penalties(x).sum())
-
-    def charges(self, outputs: Floats) -> Floats:
-        """The same by period, for outputs by (device, period, output). An extra counts with its first row."""
-        x, periods, extras = self.completed(outputs.ravel()), outputs.shape[1], self.extra_columns
-        of_outputs, of_extras = np.split(self.cost * x, [self.outputs])
-        period = np.append(self.period[extras.indices], 0)[extras.indptr[:-1]]
-        of_rows = sum_by(self.period, self._penalties(x), periods) + sum_by(period, of_extras, periods)
-        return of_outputs.reshape(outputs.shape).sum(axis=(0, 2)) + of_rows
 
     def _penalties(self, x: Floats) -> Floats:
         shortfall = self.need - self.matrix @ x

@@ -1,7 +1,6 @@
 """When the relaxation is solved again, and how much work a dive from it may take."""
 
 import contextlib
-from collections import deque
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -20,8 +19,6 @@ from goc3solve.search.scheduler import Lock, Scheduler
 from goc3solve.security.pool import LimitPool
 from goc3solve.work import Budget
 
-TRIALS_KEPT = 4, 16  # for Benders cuts: on a large case and on a small one
-_TRIAL_CELLS = 100_000  # devices times periods, in all the trials that are kept
 _QUICK_DIVE, _LEAST_DIVE = 0.35, 1.6  # of the longest pricing so far, and work: a grid's error would undo a finer one
 _POOR_DIVE = 0.05  # of the production cost, above the relaxation's: an AC pass would be wasted on it
 _MORE_EFFORT, _MOST_EFFORT = 3.0, 9.0
@@ -29,15 +26,14 @@ _DRIFT = 1e-3  # of the spend: a plan that has gained no more by its dispatch al
 
 
 class Decomposition:
-    """Keeps the last optimum, from which the next solve starts, and the plans that give Benders cuts."""
+    """Keeps the last optimum, from which the next solve starts."""
 
     def __init__(self, case: Case, scheduler: Scheduler, limits: LimitPool) -> None:
         self.case, self.scheduler, self.limits, settings = case, scheduler, limits, DecompositionSettings()
         self.relaxation = Relaxation(NetworkModel(case, limits, settings))
         self.start = ColumnGeneration(case, scheduler, settings)
         self.decided = bool(np.equal(*status_bounds(case)).all())  # then there is nothing to choose
-        self.trials = deque[Plan](maxlen=int(np.clip(_TRIAL_CELLS // max(case.devices.p_ub.size, 1), *TRIALS_KEPT)))
-        self._last: tuple[Optimum, Plan, list[float]] | None = None  # with the plan and the trials behind it
+        self._last: tuple[Optimum, Plan] | None = None  # with the plan behind it
         self._lock, self._longest = Lock(scheduler), 0.0
         self._effort = 1.0  # times the quickest dive's work
 
@@ -57,12 +53,16 @@ class Decomposition:
         return optimum
 
     def around(self, plan: Plan, budget: Budget) -> Optimum | None:
-        trials, marks = list(self.trials), [trial.z for trial in self.trials]
-        if self._last and self._last[2] == marks and self._much_the_same(self._last[1], plan):
+        if self._last and self._much_the_same(self._last[1], plan):
             return self._last[0]
-        if optimum := self.solved(lambda: self.relaxation.around(self.start, plan, trials, budget), plan):
-            self.start, self._last = optimum.generation, (optimum, plan, marks)
+        if optimum := self.solved(lambda: self.relaxation.around(self.start, plan, budget), plan):
+            self.start, self._last = optimum.generation, (optimum, plan)
         return optimum
+
+    def learn(self, trial: Plan) -> None:
+        """The limits that an AC solution has met go into the next relaxation, whether it won or lost."""
+        self.relaxation.network.learn(trial)
+        self._last = None
 
     def dive(self, optimum: Optimum, plan: Plan, error: float, budget: Budget) -> Candidate:
         """On a grid it is quick. If its haste costs much, it is repeated with more work, which later dives get too."""

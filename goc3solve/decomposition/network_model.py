@@ -11,7 +11,7 @@ from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
-from goc3solve.decomposition.benders import add_cuts, unexplained
+from goc3solve.decomposition.ac_prices import unexplained
 from goc3solve.decomposition.coupling import Coupling
 from goc3solve.decomposition.coupling_builder import CouplingBuilder
 from goc3solve.decomposition.network_rows import add_flow_rows, add_loss_growth
@@ -43,6 +43,7 @@ class NetworkModel:
     def __init__(self, case: Case, limits: LimitPool, settings: DecompositionSettings) -> None:
         self.case, self.pool, self.settings = case, limits, settings
         self._dispatches = deque[Floats](maxlen=self.settings.dispatches)
+        self._trials = deque[Plan](maxlen=self.settings.dispatches)
         self._tolerance = np.zeros(case.periods)  # dollars
         self._voltages = VoltageRows(case, limits, settings.dispatches)
         self._state: Linearisation
@@ -64,46 +65,36 @@ class NetworkModel:
         builder = self._builder(state, *self._limits(state))
         reactive = ReactiveState.of(self.case, state.closed, settings.tm, state.flow, power, live)
         self._voltages.add_rows(builder, reactive, state.weights)
-        add_loss_growth(builder, power, price * self.settings.loss_growth)
+        add_loss_growth(builder, power, price)
         return builder.coupling()
 
     def sampled(self, sample: Sample) -> Coupling:
         """Around AC solves of a few periods, each of which stands for its neighbours."""
         operation = operate(self.case, self.case.horizon, sample.solution, sample.power)
-        return self._around(sample.solution, sample.power, operation, sample.duals, [])[0].coupling()
+        return self._around(sample.solution, sample.power, operation, sample.duals)
 
-    def coupling(self, plan: Plan, others: Sequence[Plan] = ()) -> Coupling:
+    def coupling(self, plan: Plan) -> Coupling:
         """Around an AC solution, with whose prices it agrees."""
-        trials = [trial for trial in others if (trial.solution.closed == plan.solution.closed).all()]
         score = plan.evaluation
         self.expect(score.summary["z_cost"])
-        builder, changes = self._around(plan.solution, score.power, score.operation, plan.duals, trials)
-        add_cuts(builder, plan, trials, changes, self.settings)
-        return builder.coupling()
+        return self._around(plan.solution, score.power, score.operation, plan.duals)
 
     def learn(self, trial: Plan) -> None:
-        self._voltages.learn(self._reactive(trial))
+        score = trial.evaluation
+        self._voltages.learn(solved_state(self.case, trial.solution, score.power, score.operation))
+        self._trials.append(trial)
 
-    def _reactive(self, plan: Plan) -> ReactiveState:
-        return solved_state(self.case, plan.solution, plan.evaluation.power, plan.evaluation.operation)
-
-    def _around(
-        self, solution: Solution, power: Floats, operation: Operation, duals: Sequence[Duals], trials: list[Plan]
-    ) -> tuple[CouplingBuilder, list[Floats]]:
-        """Also how the trials' unexplained prices differ."""
+    def _around(self, solution: Solution, power: Floats, operation: Operation, duals: Sequence[Duals]) -> Coupling:
         case, state = self.case, Linearisation.of_solution(self.case, solution, power, operation)
+        trials = [trial for trial in self._trials if (trial.solution.closed == solution.closed).all()]
         limits, ptdfs, outages = self._limits(state, [duals], trials)
         builder = self._builder(state, limits, ptdfs, outages)
-        add_loss_growth(builder, power, np.median(Prices.of(case, duals).p, axis=1) * self.settings.loss_growth)
+        add_loss_growth(builder, power, np.median(Prices.of(case, duals).p, axis=1))
         self._voltages.add_rows(builder, reactive := solved_state(case, solution, power, operation), state.weights)
         # Where a voltage row is broken, the AC prices are its penalty, and would count that a second time.
-        here = unexplained(case, state, duals, limits, ptdfs) * ~self._voltages.explained(reactive)[:, None]
-        builder.cost[builder.injections] -= case.devices.sign * here
-        return builder, [
-            (unexplained(case, state, trial.duals, limits, ptdfs) - here)
-            * ~self._voltages.explained(self._reactive(trial))[:, None]
-            for trial in trials
-        ]
+        rest = unexplained(case, state, duals, limits, ptdfs) * ~self._voltages.explained(reactive)[:, None]
+        builder.cost[builder.injections] -= case.devices.sign * rest
+        return builder.coupling()
 
     def unseen_penalties(self, outputs: Floats, cost: float) -> float:
         """What a dispatch of that cost would pay at the limits that have no row. They join the pool."""
@@ -117,10 +108,9 @@ class NetworkModel:
         self.pool.add_branches(nearly_full(case, after, 1.0))
         limits = self._candidates(before, [after], outages)
         seen = np.isin(limits.cell, self._held.cell) | ((limits.excess(case, before) > 0) & before.solved)
-        return limits.select(~seen).penalty(case, after) + self._voltages.unseen_penalties(after.flow, power, outputs[..., LIVE].T)
-
-    def forget_dispatches(self) -> None:
-        self._dispatches.clear()
+        return limits.select(~seen).penalty(case, after) + self._voltages.unseen_penalties(
+            after.flow, power, outputs[..., LIVE].T
+        )
 
     def expect(self, cost: float) -> None:
         """The producers' costs, by which overloads are judged."""

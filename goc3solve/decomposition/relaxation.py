@@ -1,7 +1,7 @@
 """The Dantzig-Wolfe relaxation of the commitment, with the network's limits as lazy constraints."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,6 @@ from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.column_generation import ColumnGeneration, Progress
 from goc3solve.decomposition.coupling import Coupling, Family
 from goc3solve.decomposition.network_model import NetworkModel
-from goc3solve.decomposition.subproblems import by_period
 from goc3solve.dispatch.sample import Sample
 from goc3solve.scoring.plan import Plan
 from goc3solve.work import Budget
@@ -22,7 +21,7 @@ from goc3solve.work import Budget
 _LOSS_ERROR, _FLOW_ERROR, FIRST_ERROR, STATUS_ERROR = 0.1, 0.02, 2e-3, 3e-4
 _REBUILDS = 8  # of the coupling constraints, with the limits that their optimum breaks
 _UNSEEN_AT_FIRST = 0.01  # of the production cost: before any AC solve, DC flows are too rough to chase less
-FALSE_SHARE = 0.5  # unseen penalties past this share of a gain, or of the costs, make it false
+_FALSE_SHARE = 0.5  # unseen penalties past this share of the costs make its prices false
 
 
 @dataclass(frozen=True)
@@ -84,15 +83,9 @@ class Relaxation:
         error = FIRST_ERROR if on_grid else STATUS_ERROR
         return self._solve(start.generation, coupling, error, budget)
 
-    def around(self, start: ColumnGeneration, plan: Plan, trials: Sequence[Plan], budget: Budget) -> Optimum | None:
-        """Round an AC solution, with Benders cuts from other `trials`."""
-        return self._solve(start, lambda _: self.network.coupling(plan, trials), STATUS_ERROR, budget)
-
-    def anew(self, start: ColumnGeneration, plan: Plan, trials: Sequence[Plan], budget: Budget) -> Optimum | None:
-        """The same under narrower statuses, whose flows alone then choose the limits."""
-        self.network.forget_dispatches()
-        rough = self._reached(copy.copy(start), _FLOW_ERROR, budget)
-        return rough and (self.around(rough.generation, plan, trials, budget) or rough)
+    def around(self, start: ColumnGeneration, plan: Plan, budget: Budget) -> Optimum | None:
+        """Round an AC solution."""
+        return self._solve(start, lambda _: self.network.coupling(plan), STATUS_ERROR, budget)
 
     def _solve(
         self, start: ColumnGeneration, coupling: Callable[[Optimum | None], Coupling], error: float, budget: Budget
@@ -108,7 +101,7 @@ class Relaxation:
                 least = self.network.settings.network_error if self.network.solved else _UNSEEN_AT_FIRST
                 if least * generation.production_cost < last.unseen < unseen[-2] / 2:
                     break
-                if last.unseen > FALSE_SHARE * generation.production_cost:  # finer prices would be no truer
+                if last.unseen > _FALSE_SHARE * generation.production_cost:  # finer prices would be no truer
                     return last
             else:
                 return last

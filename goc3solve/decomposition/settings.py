@@ -22,8 +22,4 @@ class DecompositionSettings:
     rounds: int = 80  # after which more seldom help
     # The network's rows
     network_error: float = 1e-3  # overloads that cost less are below the linear network's own error
-    dispatches: int = 3  # of the master's own, whose flows choose the limits
-    loss_growth: bool = True  # whether losses grow as production moves
-    slight_slope: float = 1e-3  # of a Benders cut's steepest: gentler ones are left out
-    flat_cut: float = 1.0  # $/pu/h: a cut that is nowhere steeper says nothing
-    least_depth: float = 0.02  # of the way back from a trial: its cut must not leave the same step open
+    dispatches: int = 3  # of the master's own, and as many AC trials, whose flows choose the limits

@@ -7,23 +7,19 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, largest, pack, rank_within, sum_by
 from goc3solve.data.case import Case
+from goc3solve.data.solution import Solution
 from goc3solve.decomposition.coupling import Family
 from goc3solve.decomposition.coupling_builder import CouplingBuilder
 from goc3solve.decomposition.unit.layout import LIVE, POWER
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.scoring.dc_network import dc_network
-from goc3solve.data.solution import Solution
 from goc3solve.scoring.operation import Operation
-from goc3solve.security.linearise import Linearisation
 from goc3solve.security.pool import LimitPool
 from goc3solve.security.voltage_limits import Capability, ReactiveState, VoltageLimits
 
 _PER_BUS, _ROWS, _BUSES_PER_ROW = 2, 10, 200  # limits in a period: of one bus; a fixed number, and more on a large grid
 _SLIGHT = 2e-3  # pu of reactive power: a device that can change a row by less is held as it is
 _LOST_UNITS = 3  # a limit is carried if losing its best device so many times over would break it
-
-
-ON = True
 
 
 class VoltageRows:
@@ -35,7 +31,6 @@ class VoltageRows:
         self._held = np.zeros(0, int)
 
     def learn(self, state: ReactiveState) -> None:
-        if not ON: return
         limits = self.pool.voltages.widened(self.case, state)
         self.pool.voltages = limits if state.shortage is None else limits.corrected(state)
 
@@ -96,7 +91,9 @@ def add_voltage_rows(
     for k in np.flatnonzero(np.isfinite(short).any(axis=0)):
         t, weights = np.flatnonzero(np.isfinite(short[:, k])), limits.weights[k, devices.bus]
         on_live, on_power = (weights * np.where(weights > 0, part[1, t], part[0, t]) for part in capability)
-        on_power -= devices.sign * (_by_injections(case, limits.closed[k], limits.slopes[k]) * delivered[t])[:, devices.bus]
+        on_power -= (
+            devices.sign * (_by_injections(case, limits.closed[k], limits.slopes[k]) * delivered[t])[:, devices.bus]
+        )
         on_live *= optional[t] & (abs(on_live) > _SLIGHT)
         on_power *= abs(on_power) * (devices.p_ub[t] - devices.p_lb[t] * ~optional[t]) > _SLIGHT
         need = short[t, k] + (on_live * state.live[t] + on_power * state.power[t]).sum(axis=1)

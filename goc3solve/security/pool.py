@@ -75,7 +75,9 @@ class LimitPool:
             self._pair_life[t] = {name: left - 1 for name, left in self._pair_life[t].items() if left > 1}
             keys, values = known.get(Rows.PAIR_FLOW, (None, shadow_price))
             if keys is not None:
-                self._pair_life[t] |= dict.fromkeys((2 * keys + (values < 0))[abs(values) > least].tolist(), self._memory)
+                self._pair_life[t] |= dict.fromkeys(
+                    (2 * keys + (values < 0))[abs(values) > least].tolist(), self._memory
+                )
 
     def learn_outages(self, screening: Screening) -> None:
         """From an exact score: the contingencies that load a branch most, or come near to being the worst."""

@@ -18,11 +18,6 @@ def distances(case: Case, device: int) -> Floats:
     return _to_buses(case, device)[case.devices.bus]
 
 
-def regions(case: Case) -> Ints:
-    """By device."""
-    return bus_regions(case)[case.devices.bus]
-
-
 @lru_cache(maxsize=1)
 def bus_regions(case: Case) -> Ints:
     """Each region forms round the device that was furthest from the earlier centres."""

@@ -154,5 +154,5 @@ class _CoupledBound:
     def _cut_off(self, found: Candidate) -> None:
         """New cuts at the MILP's solution, which may also be a better answer than ours."""
         best = self.tasks.best
-        gain = self.trials.attempt(self.tasks, best, replace(found, gain=self._gap), self.rng, self.store.coupling())
+        gain = self.trials.attempt(self.tasks, best, replace(found, gain=self._gap), self.rng)
         self._cut_network(gain.trial.solution if gain and gain.trial else found.solution(self.case, best.plan.solution))

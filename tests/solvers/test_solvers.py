@@ -1,11 +1,8 @@
 """One conformance suite over every back end, and the interior-point method's parts."""
 
-import threading
-import time
 from dataclasses import replace
 from unittest.mock import Mock
 
-import highspy
 import numpy as np
 import pytest
 from helpers import THREE_BUSES, VALLEY, built, market, shared
@@ -16,9 +13,8 @@ import goc3solve
 from goc3solve import work
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.cone_network import add_cone_network
-from goc3solve.formulation.devices import add_relaxed_devices, add_scheduled_devices
+from goc3solve.formulation.devices import add_relaxed_devices
 from goc3solve.formulation.ordering import order_of
-from goc3solve.formulation.timing import status_bounds
 from goc3solve.solvers.availability import probe
 from goc3solve.solvers.backends import clarabel as clarabel_solver
 from goc3solve.solvers.backends.conic_form import ConicForm

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from goc3solve.subsolvers.trust_region import TrustRegion
 from helpers import built, market, shared, solve_logged, stages
 
 import goc3solve
 from goc3solve.decomposition.column_generation import ColumnGeneration
 from goc3solve.decomposition.driver import Decomposition
-from goc3solve.subsolvers.trust_region import TrustRegion
 
 
 def remote_load(outage, price=1e5):

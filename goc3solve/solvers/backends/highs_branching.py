@@ -120,7 +120,10 @@ class _Search:
             x, reduced = np.array(solution.col_value)[integer], np.array(solution.col_dual)[integer]
             if (abs(x - x.round()) > _INTEGRAL).any():
                 room = max(self.best - self.gap - value, 0.0)  # reduced-cost fixing
-                lower, upper = np.where(-reduced > room, node.upper, node.lower), np.where(reduced > room, node.lower, node.upper)
+                lower, upper = (
+                    np.where(-reduced > room, node.upper, node.lower),
+                    np.where(reduced > room, node.lower, node.upper),
+                )
                 return _Node(value, value, lower, upper, x)
             self.best, self.solution = value, solution.col_value
         return _Node(np.inf, np.inf, node.lower, node.upper)

@@ -16,7 +16,6 @@ from goc3solve.subsolvers.neighbourhood.supply_curves import AggregateOffers
 from goc3solve.work import UNLIMITED, Budget
 
 _FIRST_CELLS, _LEAST_CELLS = 400.0, 10.0  # free statuses in a MILP
-CROSSOVER = True
 _RESIZING = 1.25  # after a MILP that ran out of work, or needed under half of it
 _EASY = 0.5  # a MILP that used less of its work may grow
 _TRIVIAL = 0.1  # a MILP that used less of its work doubles the size
@@ -48,7 +47,12 @@ class Search:
     """A result that clashes with a better one is not lost: a crossover MILP frees the statuses that it changed."""
 
     def __init__(
-        self, coupling: Coupling, parts: Neighbourhoods, sizing: Sizing, start: Candidate, least: float,
+        self,
+        coupling: Coupling,
+        parts: Neighbourhoods,
+        sizing: Sizing,
+        start: Candidate,
+        least: float,
         clashed: list[Bools],
     ) -> None:
         """`least` is the least gain that counts. `clashed` are statuses that other proposals changed in vain."""
@@ -71,7 +75,9 @@ class Search:
 
     def draw(self) -> Call:
         best, cells = self.best, None if self._crossing() else min(self.sizing.cells, self.best.on.size)
-        part = self.parts.draw(int(cells)) if cells else self.parts.freeing(self._take_clashed(), int(self.sizing.cells))
+        part = (
+            self.parts.draw(int(cells)) if cells else self.parts.freeing(self._take_clashed(), int(self.sizing.cells))
+        )
         group = np.where((best.on != self._start.on).any(axis=0), -1, part.ring)
         offers = self.parts.curves.offers(best.outputs, group, part.moving)
         sub = NeighbourhoodMilp.of(self.coupling, part, best, offers, self._least)
@@ -90,7 +96,7 @@ class Search:
 
     def _crossing(self) -> bool:
         """One at a time, or they would clash again."""
-        return CROSSOVER and bool(self._clashed) and all(drawn.cells for drawn in self._drawn.values())
+        return bool(self._clashed) and all(drawn.cells for drawn in self._drawn.values())
 
     def _take_clashed(self) -> Bools:
         free = self._clashed.pop()

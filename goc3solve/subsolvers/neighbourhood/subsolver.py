@@ -54,13 +54,9 @@ class NeighbourhoodSearch:
         with tasks.scheduler.unless(overtaken):
             found = search.improve(tasks.scheduler, each, max(math.ceil(2 * tasks.pass_work / each), _MILPS))
         if found.gain > 0:
-            gain = self._trials.attempt(tasks, best, found, rng, search.coupling)
+            gain = self._trials.attempt(tasks, best, found, rng)
             return gain and Outcome(gain.dollars)
-        if overtaken():
-            return None
-        exhausted = search.exhausted and not self._decomposition.trials
-        self._decomposition.trials.clear()  # cuts from AC prices are only nearly valid, so they must not end the search
-        return Outcome(exhausted=exhausted)
+        return None if overtaken() else Outcome(exhausted=search.exhausted)
 
     def _search_from(self, plan: Plan, budget: Budget, rng: Generator) -> Search | None:
         if (optimum := self._decomposition.around(plan, budget)) is None:
