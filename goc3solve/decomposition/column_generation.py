@@ -17,8 +17,6 @@ from goc3solve.formulation.timing import status_bounds
 from goc3solve.search.workers import Workers
 from goc3solve.work import Budget
 
-_VOLTAGE_SHARE = 0.3
-
 
 @dataclass(frozen=True)
 class Progress:
@@ -108,10 +106,13 @@ class ColumnGeneration:
         return float(self.columns.weight @ self.columns.cost + coupling.cost @ x + master.prices @ shortfall)
 
     def holds_voltage(self) -> Bools:
-        """By (device, period), whether voltage limits pay it a good share of what its least power would earn."""
-        of_live = self.coupling.matrix[:, LIVE : self.coupling.outputs : OUTPUTS]
-        least = self.typical_price * self.case.hours * self.case.devices.p_lb.T
-        return np.asarray((self.master.prices @ of_live).reshape(least.shape) > _VOLTAGE_SHARE * least)
+        """By (device, period), whether a voltage row would lose more without it than its least power costs."""
+        coupling, outputs = self.coupling, self.outputs()
+        entries, live = coupling.matrix[:, LIVE : coupling.outputs : OUTPUTS].tocoo(), outputs[..., LIVE].ravel()
+        (row, cell), lost = entries.coords, np.zeros(len(live))
+        slack = np.maximum(self.master.supply.rows - coupling.need, 0)[row]
+        np.maximum.at(lost, cell, coupling.highest[row] * (entries.data * live[cell] - slack))
+        return lost.reshape(-1, self.case.periods) > self.typical_price * self.case.hours * self.case.devices.p_lb.T
 
     def statuses(self) -> Floats:
         return self.columns.statuses(len(self.case.devices))

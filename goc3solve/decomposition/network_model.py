@@ -81,7 +81,7 @@ class NetworkModel:
 
     def learn(self, trial: Plan) -> None:
         score = trial.evaluation
-        self._voltages.learn(solved_state(self.case, trial.solution, score.power, score.operation))
+        self._voltages.remember(solved_state(self.case, trial.solution, score.power, score.operation))
         self._trials.append(trial)
 
     def _around(self, solution: Solution, power: Floats, operation: Operation, duals: Sequence[Duals]) -> Coupling:

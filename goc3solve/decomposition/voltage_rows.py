@@ -1,4 +1,4 @@
-"""Voltage limits as coupling constraints. Reactive power itself is projected out, so they are over statuses and power."""
+"""Voltage limits as coupling constraints. Reactive power is projected out: they are over statuses and power."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -17,8 +17,9 @@ from goc3solve.scoring.operation import Operation
 from goc3solve.security.pool import LimitPool
 from goc3solve.security.voltage_limits import Capability, ReactiveState, VoltageLimits
 
-_PER_BUS, _ROWS, _BUSES_PER_ROW = 2, 10, 200  # limits in a period: of one bus; a fixed number, and more on a large grid
+_PER_BUS, _ROWS, _BUSES_PER_ROW = 2, 14, 200  # limits in a period: of one bus; a fixed number, and more on a large grid
 _SLIGHT = 2e-3  # pu of reactive power: a device that can change a row by less is held as it is
+_TURNS = 4  # after so many searches of all periods for new limits, each is searched once in so many
 _LOST_UNITS = 3  # a limit is carried if losing its best device so many times over would break it
 
 
@@ -28,10 +29,16 @@ class VoltageRows:
     def __init__(self, case: Case, pool: LimitPool, dispatches: int) -> None:
         self.case, self.pool, self._dispatches = case, pool, deque[ReactiveState](maxlen=dispatches)
         self._built: ReactiveState | None = None
-        self._held = np.zeros(0, int)
+        self._held, self._searches = np.zeros(0, int), 0
 
-    def learn(self, state: ReactiveState) -> None:
-        limits = self.pool.voltages.widened(self.case, state)
+    def remember(self, state: ReactiveState) -> None:
+        """The limits that it presses get rows in the next few builds."""
+        self._dispatches.append(state)
+        self._learn(state)
+
+    def _learn(self, state: ReactiveState) -> None:
+        due = (np.arange(self.case.periods) + self._searches) % (_TURNS if self._searches >= _TURNS else 1) == 0
+        limits, self._searches = self.pool.voltages.widened(self.case, state, due), self._searches + 1
         self.pool.voltages = limits if state.shortage is None else limits.corrected(state)
 
     def explained(self, state: ReactiveState) -> Bools:
@@ -41,7 +48,7 @@ class VoltageRows:
         return np.asarray((whole > _SLIGHT / 2) & (rest < whole / 2))
 
     def add_rows(self, builder: CouplingBuilder, state: ReactiveState, delivered: Floats) -> None:
-        self.learn(state)
+        self._learn(state)
         limits, self._built = self.pool.voltages, state
         short = limits.shortfalls(state)
         chosen = pressed(self.case, limits, [state, *self._dispatches]) & np.isfinite(short)
@@ -53,15 +60,14 @@ class VoltageRows:
         """What a dispatch would pay at the limits that have no row."""
         if (built := self._built) is None:
             return 0.0
-        self._dispatches.append(state := ReactiveState.of(self.case, built.closed, built.tap, flow, power, live))
-        self.learn(state)
+        self.remember(state := ReactiveState.of(self.case, built.closed, built.tap, flow, power, live))
         limits, t = self.pool.voltages, np.arange(self.case.periods)[:, None]
         short = np.where(np.isin(pack(t, limits.name), self._held), 0.0, limits.shortfalls(state))
         return float(self.case.imbalance_price * self.case.hours @ short.max(axis=1, initial=0))
 
 
 def solved_state(case: Case, solution: Solution, power: Floats, operation: Operation) -> ReactiveState:
-    flow, live = (operation.flows.p_fr - operation.flows.p_to) / 2, 1.0 * (solution.on | (power > 0))
+    flow, live = (operation.flows.p_fr - operation.flows.p_to) / 2, (solution.on | (power > 0)).astype(float)
     return ReactiveState.of(case, solution.closed, solution.tm, flow, power, live, operation.gap_q)
 
 
@@ -71,7 +77,7 @@ def pressed(case: Case, limits: VoltageLimits, states: Sequence[ReactiveState]) 
     reach = np.maximum(abs(devices.q_lb), abs(devices.q_ub)).max(axis=0) * ~status_bounds(case)[0].all(axis=0)
     best = (abs(limits.weights[:, devices.bus]) * reach).max(axis=1, initial=0)
     period, limit = np.nonzero(short > -_LOST_UNITS * np.maximum(best, 0.1))
-    order = largest(short[period, limit], len(period))
+    order = largest(short[period, limit] + best[limit], len(period))
     order = order[rank_within(pack(period, limits.centre[limit])[order]) < _PER_BUS]
     order = order[rank_within(period[order]) < _ROWS + len(case.buses) // _BUSES_PER_ROW]
     chosen = np.zeros(short.shape, bool)

@@ -13,7 +13,8 @@ from goc3solve.work import Budget
 _FIRST_BUDGET, _MOST_DOUBLINGS = 6.0, 2  # of a try, unless an AC pass takes more. It doubles after a fruitless one
 _DISCOUNT = 10.0  # a fruitless try divides a subsolver's expected rate by this
 _LEAST_WEIGHT = 0.05  # of the best one's, so that what has begun ends before it is out of date
-_WAKING = 30.0  # least gains: once others have gained so much, one that rests may have new work
+_YIELDING = 0.3  # times a weight, for each fruitless try in a row, so that a proof gets the workers
+_WAKING = 30.0  # least gains: once others have gained so much, one that rests may have new work. More, if it had none
 _WORKERS_PER_COPY = 12
 
 
@@ -23,7 +24,6 @@ class _Record:
     rate: float  # the gain expected from a unit of work
     z_when_tried: float
     failures: int = 0
-    tries: int = 0
 
     @property
     def competes(self) -> bool:
@@ -38,9 +38,8 @@ class _Record:
         self.z_when_tried = z
 
     def awake(self, z: float) -> bool:
-        if not self.competes:
-            return not self.tries
-        return self.failures < self.subsolver.temper.patience or z - self.z_when_tried > _WAKING * least_gain(z)
+        beyond = self.failures - self.subsolver.temper.patience
+        return beyond < 0 or z - self.z_when_tried > _WAKING * _DISCOUNT**beyond * least_gain(z)
 
 
 def play(subsolvers: Iterable[Subsolver], tasks: Tasks, until: Callable[[], bool] = lambda: False) -> None:
@@ -58,14 +57,13 @@ class _Portfolio:
         while not until():
             self._running = {activity: record for activity, record in self._running.items() if not activity.ended}
             if record := self._next():
-                record.tries += 1
                 self._running[self.scheduler.start(partial(self._try, record))] = record
             if not self._running:
                 return
             best = max((record.rate for record in self._competing()), default=0.0)
             for activity, each in self._running.items():
-                share = max(each.rate / best, _LEAST_WEIGHT) if best > 0 else 1.0
-                activity.weight = each.subsolver.temper.weight or share
+                share = each.rate / best if best > 0 else 1.0
+                activity.weight = each.subsolver.temper.weight or max(share * _YIELDING**each.failures, _LEAST_WEIGHT)
             self.scheduler.wait(lambda: until() or self._next() or any(activity.ended for activity in self._running))
         self.scheduler.cancel(*self._running)
 
@@ -73,10 +71,11 @@ class _Portfolio:
         return [record for activity, record in self._running.items() if record.competes and not activity.ended]
 
     def _next(self) -> _Record | None:
-        """One that runs once, as soon as it is ready. Else the best, if a worker is idle or it promises most."""
+        """A proof, as soon as it is ready. Else the best, if a worker is idle or it promises most."""
         best, running = self.tasks.best, self._competing()
+        active = [record for activity, record in self._running.items() if not activity.ended]
         copies = max(self.scheduler.size // _WORKERS_PER_COPY, 1)
-        free = [each for each in self._records if running.count(each) < (copies if each.subsolver.temper.copies else 1)]
+        free = [each for each in self._records if active.count(each) < (copies if each.subsolver.temper.copies else 1)]
         ready = [each for each in free if each.awake(best.plan.z) and each.subsolver.ready(best)]
         record = max(ready, key=lambda each: (not each.competes, -running.count(each), each.rate), default=None)
         leads = record and (not record.competes or all(record.rate > other.rate for other in running))
@@ -86,8 +85,8 @@ class _Portfolio:
         tasks, began = self.tasks, self.scheduler.own_work()
         budget = Budget.of(max(_FIRST_BUDGET * 2 ** min(record.failures, _MOST_DOUBLINGS), tasks.pass_work))
         # Tasks are not interrupted, so between the leader's steps the others' long ones would take all workers.
-        leading = record.competes and all(record.rate >= other.rate for other in self._competing())
-        with self.scheduler.reserving() if leading else contextlib.nullcontext():
+        leading = not record.failures and all(record.rate >= other.rate for other in self._competing())
+        with self.scheduler.reserving() if leading or not record.competes else contextlib.nullcontext():
             outcome = record.subsolver.run(tasks.best, tasks, budget, tasks.rng(record.subsolver.name))
         if outcome is not None:
             record.note(outcome, max(self.scheduler.own_work() - began, 1e-3), tasks.best.plan.z)

@@ -68,7 +68,7 @@ class Temper(NamedTuple):
     first_gain: float = 0.0  # dollars, as guessed for the work of an AC pass
     patience: int = 1  # fruitless tries in a row before it rests
     copies: bool = False  # whether several tries at once can use many workers
-    weight: float | None = None  # for one that runs just once, at this weight against the best other's 1
+    weight: float | None = None  # for a proof, which runs whenever it is ready: against the best other's 1
 
 
 class Subsolver(Protocol):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from goc3solve import work
 from goc3solve.arrays import Bools, Floats, sum_by
@@ -35,7 +35,7 @@ class Profile:
 
     squared: Floats
     spent: Bools  # the buses that have no more to give
-    factor: object  # of their part of the matrix
+    factor: SuperLU | None  # of their part of the matrix
 
 
 class ReactiveNetwork:
@@ -71,8 +71,9 @@ class ReactiveNetwork:
                 if (wider := self._factorised(spent | short)) is None:
                     break
                 spent, factor = spent | short, wider
+            assert factor is not None
             squared = np.where(spent, 0.0, limit)
-            squared[spent] = factor.solve((left - self.matrix @ squared)[spent])  # type: ignore[union-attr]
+            squared[spent] = factor.solve((left - self.matrix @ squared)[spent])
         return Profile(squared, spent, factor)
 
     def beyond_limits(self, profile: Profile) -> Floats:
@@ -80,8 +81,9 @@ class ReactiveNetwork:
 
     def weights(self, profile: Profile, bus: int) -> Floats:
         """How much a unit of reactive power at each bus does for that one's voltage. The largest is `side`."""
+        assert profile.factor is not None
         weights = np.zeros(len(profile.spent))
-        weights[profile.spent] = profile.factor.solve(1.0 * (np.flatnonzero(profile.spent) == bus), "T")  # type: ignore[attr-defined]
+        weights[profile.spent] = profile.factor.solve(1.0 * (np.flatnonzero(profile.spent) == bus), "T")
         return self.side * weights / abs(weights).max()
 
     def tangent(self, weights: Floats, flow: Floats, squared: Floats) -> Tangent:
@@ -114,7 +116,7 @@ class ReactiveNetwork:
         branches, size = self.case.branches, len(self.case.buses)
         return sum_by(branches.fr, at_from * self._closed, size) + sum_by(branches.to, at_to * self._closed, size)
 
-    def _factorised(self, chosen: Bools) -> object:
+    def _factorised(self, chosen: Bools) -> SuperLU | None:
         part = self.matrix[chosen][:, chosen].tocsc()
         work.count(Step.VOLTAGES, part.nnz)
         try:

@@ -86,20 +86,20 @@ class VoltageLimits:
         holds = (closed[:, None] == own).all(axis=2)
         return np.where(holds, self.level.T[periods] + state.flow[periods] @ self.slopes.T - given, -np.inf)
 
-    def widened(self, case: Case, state: ReactiveState) -> Self:
-        """With those that the state breaks, in the periods that are shortest of reactive power or have least to spare."""
+    def widened(self, case: Case, state: ReactiveState, due: Bools) -> Self:
+        """With those that the state breaks: where it is short of reactive power, and then in periods that are `due`."""
         limits, count = self, max(_BUS_PERIODS // len(case.buses), 1)
-        spare = state.supply.sum(axis=2) - state.flow**2 @ case.branches.x
-        unexplained = self.unexplained(state)
+        spare, unexplained = state.supply.sum(axis=2) - state.flow**2 @ case.branches.x, self.unexplained(state)
         for side, room in ((1, spare[1]), (-1, -spare[0])):
             short = side * unexplained > _SLIGHT
-            for t in np.lexsort((room, -(abs(unexplained) * short).sum(axis=1)))[:count].tolist():
+            order = np.lexsort((room, -(abs(unexplained) * short).sum(axis=1)))
+            for t in order[(due | short.any(axis=1))[order]][:count].tolist():
                 network = ReactiveNetwork(case, state.closed[t], state.tap[t], side)
                 limits = limits._separated(network, state, t, short[t] * (unexplained[t] + side * _EXAGGERATION))
         return type(self)(*(values[-_MOST_KEPT:] for values in vars(limits).values()))
 
     def corrected(self, state: ReactiveState) -> Self:
-        """To agree with an AC solve: no limit is shorter than that was, and each of its shortages breaks one as much."""
+        """To agree with an AC solve: no limit is shorter than that was, and each shortage breaks one as much."""
         assert state.shortage is not None
         short, real = self.shortfalls(state), np.maximum(state.shortage @ self.weights.T, 0)
         error = np.minimum(real - short, 0)
@@ -121,7 +121,7 @@ class VoltageLimits:
         raising, limits = int(network.side > 0), self
         flow, supply = state.flow[t], state.supply[:, t] - withheld
         profile, known = network.profile(flow, supply[raising]), self.shortfalls(state, slice(t, t + 1))[0]
-        beyond, candidates = network.beyond_limits(profile) * profile.spent, []
+        beyond, candidates = network.beyond_limits(profile) * profile.spent, list[tuple[int, Floats]]()
         while len(candidates) < _NEW_PER_PERIOD and beyond[bus := int(largest(beyond, 1)[0])] > 0:
             candidates.append((bus, weights := network.weights(profile, bus)))
             beyond[abs(weights) > _SHARED] = beyond[bus] = 0.0

@@ -25,9 +25,10 @@ from goc3solve.work import UNLIMITED, Budget
 _SYSTEM_CELLS = 40_000  # devices times periods; past this, HiGHS does not get through the system's LP in useful time
 _WORTHWHILE = 1e-6  # of the bound
 _SETTLED, _ROUNDS = 1e-5, 120  # the error at which prices are left as they are, and the most rounds that may take
+_ROUGH, _WARMING = 0.03, 15  # after so many rounds, the same as a share of the gap, which new cuts close sooner
 _IDLE_ROUNDS = 2  # of new cuts that gain nothing, before the bound is taken to be final
 _ROUNDING_SHARE = 0.2  # of the work so far: a dive only says where to cut next
-_FAST_GAIN = 0.05  # of the gap: what dives must close, where a MILP could take over
+_FAST_GAIN = 0.1  # of the gap: what dives must close, where a MILP could take over
 _MILP_GAP = 0.1  # of the proven gap: new cuts will move the MILP's optimum by more
 _MILP_GROWTH = 2.0  # a MILP gets so many times the work so far, so that on a long run cuts keep coming
 # Network cuts are nearly parallel, so that bolder steps make their prices swing.
@@ -45,34 +46,47 @@ class DualBound:
     def __init__(self, trials: Trials, periods: list[Relaxed | None] | None = None) -> None:
         """`periods` are the paper's bound, if that has been proven already."""
         self._trials, self._periods = trials, periods
+        self._bound: _CoupledBound | None = None
+        self._last: Snapshot | None = None
 
     def ready(self, best: Snapshot) -> bool:
-        return True
+        """Again for each new commitment, which has cuts to give."""
+        return self._last is None or (not best.switched and bool(best.recommitted_since(self._last).any()))
 
     def run(self, best: Snapshot, tasks: Tasks, budget: Budget, rng: Generator) -> Outcome:
-        _CoupledBound(tasks, self._trials, rng).tighten(self._periods or prove_by_periods(tasks))
+        self._bound = self._bound or _CoupledBound(tasks, self._trials, rng, self._periods or prove_by_periods(tasks))
+        self._bound.tighten()
+        self._last = self._bound.cut_at or best
         return Outcome()
 
 
 class _CoupledBound:
-    def __init__(self, tasks: Tasks, trials: Trials, rng: Generator) -> None:
+    def __init__(self, tasks: Tasks, trials: Trials, rng: Generator, periods: list[Relaxed | None]) -> None:
         self.tasks, self.case, self.scheduler, self.trials, self.rng = tasks, tasks.case, tasks.scheduler, trials, rng
-        self.generation = ColumnGeneration(self.case, self.scheduler, _SETTINGS)
+        self.generation, self._periods = ColumnGeneration(self.case, self.scheduler, _SETTINGS), periods
         self.store = CutStore(self.case, self.scheduler)
+        self.cut_at: Snapshot | None = None  # the last incumbent at which the network was cut
 
-    def tighten(self, periods: list[Relaxed | None]) -> None:
+    def tighten(self) -> None:
+        is_first = self.cut_at is None
+        self._cut_incumbent()
         if not self._wanted():
             return
-        solution = self.tasks.best.plan.solution
-        self._cut_network(
-            replace(solution, closed=np.tile(self.case.branches.initially_closed, (self.case.periods, 1)))
-        )
-        self.store.cut_relaxed_periods(periods)
-        if self._price_devices(self.store.solves):
+        if is_first:
+            self.store.cut_relaxed_periods(self._periods)
+        if self._price_devices(self.store.solves if is_first else self.store.solves[-1:]):
             small = self.case.devices.p_ub.size <= _SYSTEM_CELLS
             self._follow_dives(_FAST_GAIN * small)
             if small:
                 self._branch()
+
+    def _cut_incumbent(self) -> None:
+        """Unless its commitment has been cut at already."""
+        best, last, self.cut_at = self.tasks.best, self.cut_at, self.tasks.best
+        if not self._wanted() or (last and (best.switched or not best.recommitted_since(last).any())):
+            return
+        closed = np.tile(self.case.branches.initially_closed, (self.case.periods, 1))
+        self._cut_network(replace(best.plan.solution, closed=closed))
 
     @property
     def _gap(self) -> float:
@@ -101,11 +115,11 @@ class _CoupledBound:
             if not len(self.case.devices):
                 return False
             generation.open(coupling, start)
-            for _ in range(_ROUNDS):
+            for rounds in range(_ROUNDS):
                 if not (self._wanted() and (progress := generation.step(UNLIMITED))):
                     break
                 self.tasks.prove(bound := min(bound, -progress.value), "prices")
-                if progress.error < _SETTLED:
+                if progress.error < max(_SETTLED, _ROUGH * self._gap / generation.production_cost * (rounds > _WARMING)):
                     break
             entry["value"] = bound
         self.store.drop_unpriced(generation)
@@ -122,6 +136,7 @@ class _CoupledBound:
             integral = dived(self.generation, Budget.of(_ROUNDING_SHARE * work.now()))
             candidate = Candidate(integral.must, integral.outputs())
             self._cut_network(candidate.solution(self.case, self.tasks.best.plan.solution))
+            self._cut_incumbent()
             self._price_devices([])
             idle = idle + 1 if before - self.tasks.bound < worthwhile else 0
 
@@ -135,6 +150,7 @@ class _CoupledBound:
             idle = idle + 1 if milp.complete and before - self.tasks.bound < self._least else 0
             if milp.found and self._wanted() and not self.tasks.best.switched:
                 self._cut_off(milp.found)
+            self._cut_incumbent()
             if len(self.store.cuts) == cuts and (milp.complete or budget.left > budget.elapsed):  # nothing new to try
                 return
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from goc3solve.decomposition.candidate import Candidate
+from goc3solve.decomposition.diving import INTEGRAL
 from goc3solve.decomposition.relaxation import Optimum
 from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.plan import Plan, least_gain
@@ -61,11 +62,13 @@ class NeighbourhoodSearch:
     def _search_from(self, plan: Plan, budget: Budget, rng: Generator) -> Search | None:
         if (optimum := self._decomposition.around(plan, budget)) is None:
             return None
+        losers = list(self._trials.losers)
+        self._trials.losers.clear()
         if not self._drawn or self._drawn[0] is not optimum:
             if (costs := reduced_costs(optimum.generation, plan.solution.on, UNLIMITED)) is None:
                 return None
             gap = optimum.cost_of(plan) - costs.value
             self._drawn = optimum, Neighbourhoods(self._decomposition.case, costs, gap, rng)
-        losers, coupling = list(self._trials.losers), optimum.generation.coupling
-        self._trials.losers.clear()
+            losers += [away] if (away := costs.fractional > INTEGRAL).any() else []  # the neighbourhood of RINS
+        coupling = optimum.generation.coupling
         return Search(coupling, self._drawn[1], self._sizing, Candidate.of(plan), least_gain(plan.z), losers)
