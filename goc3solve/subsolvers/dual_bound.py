@@ -119,7 +119,9 @@ class _CoupledBound:
                 if not (self._wanted() and (progress := generation.step(UNLIMITED))):
                     break
                 self.tasks.prove(bound := min(bound, -progress.value), "prices")
-                if progress.error < max(_SETTLED, _ROUGH * self._gap / generation.production_cost * (rounds > _WARMING)):
+                if progress.error < max(
+                    _SETTLED, _ROUGH * self._gap / generation.production_cost * (rounds > _WARMING)
+                ):
                     break
             entry["value"] = bound
         self.store.drop_unpriced(generation)

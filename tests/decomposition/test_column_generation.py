@@ -34,8 +34,8 @@ from goc3solve.work import UNLIMITED
 
 def optimum(case, rows):
     model = Builder(case, case.horizon)
-    _, output = add_scheduled_devices(model, *status_bounds(case), energy_limits=False)
-    add_coupling(model, rows, by_device(output))
+    status, output = add_scheduled_devices(model, *status_bounds(case), energy_limits=False)
+    add_coupling(model, rows, by_device(output, status.live))
     return [solve_linear(p, Limits(), Backends()).objective for p in (model.problem().relaxed(), model.problem())]
 
 

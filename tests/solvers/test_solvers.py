@@ -274,3 +274,18 @@ def test_any_error_in_starting_a_solver_makes_it_unusable(monkeypatch):
     monkeypatch.setattr("goc3solve.solvers.availability.run_backend", Mock(side_effect=RuntimeError("error 10022")))
     found = probe("gurobi")
     assert not found.usable and "error 10022" in found.note
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_plain_branching_finds_what_the_library_proves_best(seed):
+    rng, model = np.random.default_rng(seed), blank_model()
+    x = model.variables(np.zeros(25), 2.0, cost=-1 - rng.random(25), integer=True)
+    model.add(model.rows(None, -np.inf, np.full(8, 6.0))[:, None], x, rng.random((8, 25)))
+    problem = replace(model.problem(), start=np.zeros(25))
+    best = solve_linear(problem, Limits(), Backends())
+    ours = solve_linear(problem, Limits(use_start=True, nearly_integral=True), Backends())
+    assert ours.status is Status.OPTIMAL and ours.bound <= best.objective <= ours.objective + 1e-6
+    assert ours.objective <= 0.97 * best.objective and (problem.matrix @ ours.x <= 6 + 1e-6).all()
+    assert ours.x == pytest.approx(ours.x.round(), abs=1e-5)
+    hurried = solve_linear(problem, Limits(work.now(), use_start=True, nearly_integral=True), Backends())
+    assert hurried.status is Status.TIME_LIMIT and hurried.bound <= best.objective <= hurried.objective

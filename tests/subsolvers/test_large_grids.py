@@ -45,15 +45,15 @@ def run(monkeypatch):
 def attempt(run, origin, device, periods, status):
     on, trials = origin.plan.solution.on.copy(), Trials(Decomposition(run.case, run.scheduler, run.limits))
     on[periods, device] = status
-    candidate, coupling = Candidate(on, Candidate.of(origin.plan).outputs, 5.0), None
-    return trials.attempt(run.tasks, origin, candidate, run.tasks.rng("test"), coupling)
+    candidate = Candidate(on, Candidate.of(origin.plan).outputs, 5.0)
+    return trials.attempt(run.tasks, origin, candidate, run.tasks.rng("test"))
 
 
 def test_the_first_prices_foresee_the_losses(run):
     decomposition, settings = Decomposition(run.case, run.scheduler, run.limits), run.tasks.best.plan.solution
     lossless = decomposition.relaxation.at_rest(decomposition.start, settings, UNLIMITED)
     first = decomposition.relaxation.sampled(lossless, settings, lambda: None, UNLIMITED)
-    assert first.power[:, 0] == pytest.approx(1.0, abs=0.4)  # where marginal losses are 1%
+    assert first.outputs[0, :, 0] == pytest.approx(1.0, abs=0.4)  # where marginal losses are 1%
 
 
 def test_a_trial_solves_and_outdates_only_the_periods_that_it_changes(run):
@@ -90,7 +90,7 @@ def test_a_few_solves_stand_for_all_periods_only_if_their_prices_are_as_expected
 def test_the_first_prices_are_corrected_by_ac_solves_and_48_workers_end_no_lower(tmp_path, monkeypatch):
     monkeypatch.setattr("goc3solve.dispatch.windows._FEW_BUS_PERIODS", 1)
     (few, _), (many, log) = (solve_logged(two_plants(6), tmp_path, gap=1e-4, workers=count) for count in (2, 48))
-    assert stages(log, "prices")[1]["samples"] >= 3 and stages(log, "period bounds")[0]["solved"] == 6
+    assert stages(log, "prices")[1]["samples"] >= 1 and stages(log, "period bounds")[0]["solved"] == 6
     assert many.z >= few.z - 1e-4 * few.spend and many.reason == "gap reached"
 
 

@@ -22,7 +22,7 @@ def searched(workers, milps):
         optimum = Decomposition(case, run.scheduler, run.limits).around(plan, UNLIMITED)
         costs = reduced_costs(optimum.generation, plan.solution.on, UNLIMITED)
         parts = drawing.Neighbourhoods(case, costs, optimum.cost_of(plan) - costs.value, run.tasks.rng("test"))
-        search = Search(optimum.generation.coupling, parts, sizing, Candidate.of(plan), 1e-3)
+        search = Search(optimum.generation.coupling, parts, sizing, Candidate.of(plan), 1e-3, [])
         search.wanted = lambda: search._tried < milps or search._crossing()
         found = search.improve(run.scheduler, 10.0, milps)
         gain = settled(run, found.solution(case, plan.solution)).z - plan.z

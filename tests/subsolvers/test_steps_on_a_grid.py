@@ -1,8 +1,6 @@
 """The first commitment's view of the network, and the steps that follow it."""
 
-import numpy as np
 import pytest
-from goc3solve.subsolvers.trust_region import TrustRegion
 from helpers import built, market, shared, solve_logged, stages
 
 import goc3solve
@@ -40,23 +38,6 @@ def test_rough_first_prices_still_choose_the_statuses(tmp_path, monkeypatch):
     _, log = solve_logged(remote_load(outage=True), tmp_path)
     order = [entry["stage"] for entry in log if entry["stage"] != "save"]
     assert order[order.index("first dispatch") - 1] == "rounding"
-
-
-def test_a_step_shrinks_when_it_falls_short_and_grows_when_it_does_not():
-    trust = TrustRegion()
-    trust.resize(90, predicted=100.0, gain=-1e9)
-    assert trust.devices == 30
-    trust.resize(30, predicted=100.0, gain=40.0)
-    assert trust.devices == 30
-    trust.resize(30, predicted=100.0, gain=90.0)
-    assert trust.devices == 90
-    trust.resize(1, predicted=100.0, gain=0.0)
-    assert trust.devices == 2
-    trust.pass_over(2, predicted=-5.0)
-    assert trust.devices == 6
-    trust.devices = np.inf
-    trust.pass_over(60, predicted=-5.0)
-    assert trust.devices == 20
 
 
 def test_a_losing_trial_leads_to_another(tmp_path):
