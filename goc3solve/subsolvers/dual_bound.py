@@ -119,9 +119,8 @@ class _CoupledBound:
                 if not (self._wanted() and (progress := generation.step(UNLIMITED))):
                     break
                 self.tasks.prove(bound := min(bound, -progress.value), "prices")
-                if progress.error < max(
-                    _SETTLED, _ROUGH * self._gap / generation.production_cost * (rounds > _WARMING)
-                ):
+                rough = _ROUGH * self._gap / generation.production_cost if rounds > _WARMING else 0.0
+                if progress.error < max(_SETTLED, rough):
                     break
             entry["value"] = bound
         self.store.drop_unpriced(generation)

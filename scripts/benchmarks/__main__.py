@@ -17,6 +17,7 @@ import ablation
 import cluster
 import commitment
 import congested
+import days
 import gap_parts
 import peer
 import periods
@@ -33,6 +34,7 @@ import variants
 
 Table = Callable[[Namespace], list[runs.Row]]
 TABLES: tuple[Table, ...] = (
+    days.days, days.early_proofs,
     congested.congested, congested.long_runs, congested.restarts, scores.scores, scores.proofs, gap_parts.hard_proofs,
     gap_parts.gap_parts, scores.switching, scores.paper, commitment.fleets, commitment.stitched, commitment.answers,
     commitment.pipeline, variants.shaken, variants.spoilt, sooner.sooner, sooner.cores, ablation.ablation, scale.scale,

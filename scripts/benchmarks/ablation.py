@@ -8,17 +8,26 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-import congested
+import days
 import numpy as np
 import runs
 from runs import Row
 from simulate import simulate
 
-_WORK = {"73D2_scenario_911": 25, "rts-01-27": 20, "snem": 30, "ferc-4917": 60}
+_WORK = {"2020-07-06": 12, "73D2_scenario_911": 12}
 _SEEDS = range(3)
+
+
+def _never(*_: object) -> bool:
+    return False
+
+
 _WITHOUT: dict[str, dict[str, Any]] = {
     "nothing": {},
     "backtracking": {"decomposition.diving._BACKTRACKS": 0},
+    "voltage limits": {"security.voltage_limits._SLIGHT": np.inf},
+    "crossover": {"subsolvers.neighbourhood.search.Search._crossing": _never},
+    "loss growth": {"decomposition.network_rows._STEEPEST": 0.0},
 }
 
 
@@ -38,7 +47,7 @@ def _run(case: Path, work: float, seed: int, changes: dict[str, Any], stem: Path
 def _cases(settings: Namespace) -> dict[str, Path]:
     files = runs.case_files(settings.cases, list(_WORK))
     cases = {name: path for name in _WORK for full, path in files.items() if full.endswith(name)}
-    cases |= {entry.name: entry.case for entry in congested.entries(settings) if entry.name in _WORK}
+    cases |= {day: days.day_case(settings, day) for day in days.BEST if day in _WORK}
     return {name: case for name, case in cases.items() if runs.chosen(name, settings.only)}
 
 
