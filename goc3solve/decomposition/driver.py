@@ -64,6 +64,12 @@ class Decomposition:
         self.relaxation.network.learn(trial)
         self._last = None
 
+    def drop_margin(self) -> bool:
+        """Of the voltage limits. False if there was none."""
+        if dropped := self.relaxation.network.voltages.drop_margin():
+            self._last = None
+        return dropped
+
     def dive(self, optimum: Optimum, plan: Plan, error: float, budget: Budget) -> Candidate:
         """On a grid it is quick. If its haste costs much, it is repeated with more work, which later dives get too."""
         root = optimum.generation

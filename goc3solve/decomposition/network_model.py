@@ -45,7 +45,7 @@ class NetworkModel:
         self._dispatches = deque[Floats](maxlen=self.settings.dispatches)
         self._trials = deque[Plan](maxlen=self.settings.dispatches)
         self._tolerance = np.zeros(case.periods)  # dollars
-        self._voltages = VoltageRows(case, limits, settings.dispatches)
+        self.voltages = VoltageRows(case, limits, settings.dispatches)
         self._state: Linearisation
         self._held: FlowLimits  # in the last build
 
@@ -64,7 +64,7 @@ class NetworkModel:
         state = Linearisation.estimated(self.case, settings, power)
         builder = self._builder(state, *self._limits(state))
         reactive = ReactiveState.of(self.case, state.closed, settings.tm, state.flow, power, live)
-        self._voltages.add_rows(builder, reactive, state.weights)
+        self.voltages.add_rows(builder, reactive, state.weights)
         add_loss_growth(builder, power, price)
         return builder.coupling()
 
@@ -81,7 +81,7 @@ class NetworkModel:
 
     def learn(self, trial: Plan) -> None:
         score = trial.evaluation
-        self._voltages.remember(solved_state(self.case, trial.solution, score.power, score.operation))
+        self.voltages.remember(solved_state(self.case, trial.solution, score.power, score.operation))
         self._trials.append(trial)
 
     def _around(self, solution: Solution, power: Floats, operation: Operation, duals: Sequence[Duals]) -> Coupling:
@@ -90,9 +90,9 @@ class NetworkModel:
         limits, ptdfs, outages = self._limits(state, [duals], trials)
         builder = self._builder(state, limits, ptdfs, outages)
         add_loss_growth(builder, power, np.median(Prices.of(case, duals).p, axis=1))
-        self._voltages.add_rows(builder, reactive := solved_state(case, solution, power, operation), state.weights)
+        self.voltages.add_rows(builder, reactive := solved_state(case, solution, power, operation), state.weights)
         # Where a voltage row is broken, the AC prices are its penalty, and would count that a second time.
-        rest = unexplained(case, state, duals, limits, ptdfs) * ~self._voltages.explained(reactive)[:, None]
+        rest = unexplained(case, state, duals, limits, ptdfs) * ~self.voltages.explained(reactive)[:, None]
         builder.cost[builder.injections] -= case.devices.sign * rest
         return builder.coupling()
 
@@ -108,7 +108,7 @@ class NetworkModel:
         self.pool.add_branches(nearly_full(case, after, 1.0))
         limits = self._candidates(before, [after], outages)
         seen = np.isin(limits.cell, self._held.cell) | ((limits.excess(case, before) > 0) & before.solved)
-        return limits.select(~seen).penalty(case, after) + self._voltages.unseen_penalties(
+        return limits.select(~seen).penalty(case, after) + self.voltages.unseen_penalties(
             after.flow, power, outputs[..., LIVE].T
         )
 

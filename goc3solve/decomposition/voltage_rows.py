@@ -19,6 +19,8 @@ from goc3solve.security.voltage_limits import Capability, ReactiveState, Voltage
 
 _PER_BUS, _ROWS, _BUSES_PER_ROW = 2, 14, 200  # limits in a period: of one bus; a fixed number, and more on a large grid
 _SLIGHT = 2e-3  # pu of reactive power: a device that can change a row by less is held as it is
+_MARGIN = 0.04  # of a voltage's band, since tangents underrate the losses
+_SHORTAGES = 8  # AC solves that are kept to correct the limits once they have no margin
 _TURNS = 4  # after so many searches of all periods for new limits, each is searched once in so many
 _LOST_UNITS = 3  # a limit is carried if losing its best device so many times over would break it
 
@@ -30,15 +32,27 @@ class VoltageRows:
         self.case, self.pool, self._dispatches = case, pool, deque[ReactiveState](maxlen=dispatches)
         self._built: ReactiveState | None = None
         self._held, self._searches = np.zeros(0, int), 0
+        self._margin, self._shortages = _MARGIN, deque[ReactiveState](maxlen=_SHORTAGES)
 
     def remember(self, state: ReactiveState) -> None:
         """The limits that it presses get rows in the next few builds."""
         self._dispatches.append(state)
         self._learn(state)
+        if state.shortage is not None and self.explained(state).any():
+            self._shortages.append(state)
+
+    def drop_margin(self) -> bool:
+        """Only a trial can show that a commitment within the margin is sound. False if nothing changes."""
+        if not (self._margin and len(self._held)):
+            return False
+        self.pool.voltages, self._margin, self._searches = VoltageLimits.none(self.case), 0.0, 0
+        for state in self._shortages:
+            self._learn(state)
+        return True
 
     def _learn(self, state: ReactiveState) -> None:
         due = (np.arange(self.case.periods) + self._searches) % (_TURNS if self._searches >= _TURNS else 1) == 0
-        limits, self._searches = self.pool.voltages.widened(self.case, state, due), self._searches + 1
+        limits, self._searches = self.pool.voltages.widened(self.case, state, due, self._margin), self._searches + 1
         self.pool.voltages = limits if state.shortage is None else limits.corrected(state)
 
     def explained(self, state: ReactiveState) -> Bools:

@@ -17,7 +17,6 @@ from goc3solve.data.case import Case
 from goc3solve.work import Step
 
 _LEAST_X = 1e-4, 0.2  # in pu, and as a share of r: an error in P would drive reactive power round a stiffer branch
-_MARGIN = 0.04  # of a voltage's band, since tangents underrate the losses
 _ROUNDS, _LOSS_ROUNDS = 12, 3
 _SLIGHT = 1e-4  # pu
 
@@ -39,15 +38,18 @@ class Profile:
 
 
 class ReactiveNetwork:
-    """Of one period. `side` is 1 where the highest voltages are sought, and -1 for the lowest."""
+    """Of one period. `side` is 1 where the highest voltages are sought, and -1 for the lowest.
 
-    def __init__(self, case: Case, closed: Bools, tap: Floats, side: int) -> None:
+    The limit on the other side is moved inwards by the `margin`, a share of each band.
+    """
+
+    def __init__(self, case: Case, closed: Bools, tap: Floats, side: int, margin: float) -> None:
         branches, shunts, size = case.branches, case.shunts, len(case.buses)
         self.case, self.side, self._closed, self._ratio = case, side, closed, tap**-2.0
         least = np.maximum(_LEAST_X[0], _LEAST_X[1] * abs(branches.r))
         self._x = np.copysign(np.maximum(abs(branches.x), least), branches.x)
-        margin = _MARGIN * (case.buses.vm_ub - case.buses.vm_lb)
-        self._bounds = np.array([case.buses.vm_lb + margin * (side > 0), case.buses.vm_ub - margin * (side < 0)]) ** 2
+        inset = margin * (case.buses.vm_ub - case.buses.vm_lb)
+        self._bounds = np.array([case.buses.vm_lb + inset * (side > 0), case.buses.vm_ub - inset * (side < 0)]) ** 2
         helpful = side * (side * shunts.bs * np.array([shunts.step_lb, shunts.step_ub])).max(axis=0)
         given = sum_by(shunts.bus, helpful, size) + self._at_ends(
             self._ratio * (branches.b_fr + branches.b / 2), branches.b_to + branches.b / 2

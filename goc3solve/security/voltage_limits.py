@@ -86,7 +86,7 @@ class VoltageLimits:
         holds = (closed[:, None] == own).all(axis=2)
         return np.where(holds, self.level.T[periods] + state.flow[periods] @ self.slopes.T - given, -np.inf)
 
-    def widened(self, case: Case, state: ReactiveState, due: Bools) -> Self:
+    def widened(self, case: Case, state: ReactiveState, due: Bools, margin: float) -> Self:
         """With those that the state breaks: where it is short of reactive power, and then in periods that are `due`."""
         limits, count = self, max(_BUS_PERIODS // len(case.buses), 1)
         spare, unexplained = state.supply.sum(axis=2) - state.flow**2 @ case.branches.x, self.unexplained(state)
@@ -94,7 +94,7 @@ class VoltageLimits:
             short = side * unexplained > _SLIGHT
             order = np.lexsort((room, -(abs(unexplained) * short).sum(axis=1)))
             for t in order[(due | short.any(axis=1))[order]][:count].tolist():
-                network = ReactiveNetwork(case, state.closed[t], state.tap[t], side)
+                network = ReactiveNetwork(case, state.closed[t], state.tap[t], side, margin)
                 limits = limits._separated(network, state, t, short[t] * (unexplained[t] + side * _EXAGGERATION))
         return type(self)(*(values[-_MOST_KEPT:] for values in vars(limits).values()))
 

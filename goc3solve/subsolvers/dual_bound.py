@@ -94,7 +94,7 @@ class _CoupledBound:
 
     @property
     def _least(self) -> float:
-        return _WORTHWHILE * abs(self.tasks.bound)
+        return _WORTHWHILE * max(abs(self.tasks.bound), 1.0)
 
     def _wanted(self) -> bool:
         return not self.tasks.gap_reached() and self._gap > self._least

@@ -155,6 +155,22 @@ def test_a_solve_on_dask_survives_a_kill_and_keeps_its_deadline(victims, cluster
     assert goc3solve.evaluate(VALLEY, tmp_path / "solution.json").feasible
     if victims.start:
         assert stages(read_log(log), "final AC solves")[0]["converged"] == 18
+    else:
+        (lost,) = (k for k, entry in enumerate(read_log(log)) if "local worker" in entry.get("message", ""))
+        assert stages(read_log(log)[lost:], "commitment")
+
+
+def test_a_cluster_frees_the_case_of_a_client_that_is_killed(cluster, tmp_path):
+    def held():
+        on_workers = client.run(lambda dask_worker: list(dask_worker.plugins)).values()
+        on_scheduler = client.run_on_scheduler(lambda dask_scheduler: list(dask_scheduler.worker_plugins))
+        return sum(name.startswith("goc3solve") for names in (on_scheduler, *on_workers) for name in names)
+
+    with sys.modules["distributed"].Client(cluster[0]) as client:
+        process = subprocess.Popen(command(VALLEY, "--scheduler", cluster[0]), cwd=tmp_path)
+        wait_until(lambda: held() == 3)
+        process.kill()
+        assert process.wait() and wait_until(lambda: not held())
 
 
 def test_a_scheduler_that_is_lost_during_a_batch_is_named(cluster, tmp_path):

@@ -10,6 +10,7 @@ from random_case import random_case
 
 from goc3solve.data.read_case import parse_case
 from goc3solve.decomposition.subproblems import Subproblem, by_period, solve_by_milp, solve_exactly, solve_subproblem
+from goc3solve.decomposition.unit.layout import OUTPUTS
 from goc3solve.formulation.timing import Commitment, status_bounds
 from goc3solve.scoring.evaluate import evaluate
 from goc3solve.search.repair import with_output
@@ -28,7 +29,7 @@ def restless_case(seed):
 
 def random_question(case, seed):
     rng, shape = np.random.default_rng(seed), (len(case.devices), case.periods)
-    earnings = rng.uniform(-300, 1500, (*shape, 12)) * (rng.random((*shape, 12)) < 0.6)
+    earnings = rng.uniform(-300, 1500, (*shape, OUTPUTS)) * (rng.random((*shape, OUTPUTS)) < 0.6)
     earnings[..., 0] = case.devices.sign[:, None] * rng.choice([-20000, 0, 3000, 9000, 40000], shape)
     return Subproblem(np.arange(shape[0]), earnings * case.hours[:, None], *status_bounds(case))
 
@@ -73,7 +74,7 @@ def test_more_limits_on_starts_than_can_be_tallied_are_left_to_a_milp():
     limits = [[4 * k, 4 * k + 4, 1] for k in range(8)]
     builder.device("peaker", "a", "producer", [[0.0, 1.0]], on=False, p_lb=1.0, p_ub=1.0, startups_ub=limits)
     case = built(builder)
-    earnings = np.zeros((1, 32, 12))
+    earnings = np.zeros((1, 32, OUTPUTS))
     earnings[0, :, 0] = [-50.0, 10.0] * 16
     subproblem = Subproblem(np.array([2]), earnings, *(bound[:, 2:] for bound in status_bounds(case)))
     assert solve_subproblem(case, subproblem).value[0] < -80

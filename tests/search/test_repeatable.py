@@ -49,7 +49,7 @@ def test_a_run_that_time_stopped_is_replayed_by_the_work_of_its_last_save(tmp_pa
 
 
 def test_a_short_run_is_the_beginning_of_a_long_one(tmp_path):
-    for limit in (1.5, 4):
+    for limit in (2.5, 4):
         goc3solve.solve(VALLEY, work_limit=limit, log=tmp_path / str(limit))
-    short, long = ([(e["stage"], e["work"]) for e in read_log(tmp_path / str(k)) if e["work"] < 1.5] for k in (1.5, 4))
+    short, long = ([(e["stage"], e["work"]) for e in read_log(tmp_path / str(k)) if e["work"] < 2.5] for k in (2.5, 4))
     assert len(short) > 4 and [each for each in short if each[0] != "save"] == [e for e in long if e[0] != "save"]

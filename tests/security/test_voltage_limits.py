@@ -5,7 +5,7 @@ from helpers import built, market, shared, solve_logged, stages
 
 import goc3solve
 from goc3solve.data.document import DEVICES
-from goc3solve.security import reactive
+from goc3solve.decomposition import voltage_rows
 
 
 def feeder(reactive_loads, charging=0.0):
@@ -34,7 +34,7 @@ def test_the_first_commitment_runs_a_unit_just_when_a_voltage_needs_it(loads, ch
 
 @pytest.mark.parametrize(("margin", "load", "on"), [(-0.3, 0.32, 1), (0.4, 0.22, 0)], ids=["too lax", "too strict"])
 def test_ac_solves_correct_a_linear_model_that_is_wrong(margin, load, on, tmp_path, monkeypatch):
-    monkeypatch.setattr(reactive, "_MARGIN", margin)
+    monkeypatch.setattr(voltage_rows, "_MARGIN", margin)
     result, _ = solve_logged(case := feeder([load]), tmp_path)
     assert goc3solve.arrays_by_uid(case, result.solution)["local"]["on_status"][0] == on and result.imbalance is None
 

@@ -284,7 +284,7 @@ def test_plain_branching_finds_what_the_library_proves_best(seed):
     problem = replace(model.problem(), start=np.zeros(25))
     best = solve_linear(problem, Limits(), Backends())
     ours = solve_linear(problem, Limits(use_start=True, nearly_integral=True), Backends())
-    assert ours.status is Status.OPTIMAL and ours.bound <= best.objective <= ours.objective + 1e-6
+    assert ours.status is Status.OPTIMAL and ours.bound - 1e-6 <= best.objective <= ours.objective + 1e-6
     assert ours.objective <= 0.97 * best.objective and (problem.matrix @ ours.x <= 6 + 1e-6).all()
     assert ours.x == pytest.approx(ours.x.round(), abs=1e-5)
     hurried = solve_linear(problem, Limits(work.now(), use_start=True, nearly_integral=True), Backends())

@@ -57,7 +57,10 @@ class NeighbourhoodSearch:
         if found.gain > 0:
             gain = self._trials.attempt(tasks, best, found, rng)
             return gain and Outcome(gain.dollars)
-        return None if overtaken() else Outcome(exhausted=search.exhausted)
+        if overtaken():
+            return None
+        with self._decomposition.held():
+            return Outcome(exhausted=not self._decomposition.drop_margin() and search.exhausted)
 
     def _search_from(self, plan: Plan, budget: Budget, rng: Generator) -> Search | None:
         if (optimum := self._decomposition.around(plan, budget)) is None:
