@@ -89,10 +89,10 @@ class NetworkModel:
         trials = [trial for trial in self._trials if (trial.solution.closed == solution.closed).all()]
         limits, ptdfs, outages = self._limits(state, [duals], trials)
         builder = self._builder(state, limits, ptdfs, outages)
-        add_loss_growth(builder, power, np.median(Prices.of(case, duals).p, axis=1))
+        add_loss_growth(builder, power, np.median((prices := Prices.of(case, duals)).p, axis=1))
         self.voltages.add_rows(builder, reactive := solved_state(case, solution, power, operation), state.weights)
-        # Where a voltage row is broken, the AC prices are its penalty, and would count that a second time.
-        rest = unexplained(case, state, duals, limits, ptdfs) * ~self.voltages.explained(reactive)[:, None]
+        # Where a voltage binds, the AC prices hold only for a slight change, and its row says more.
+        rest = unexplained(case, state, duals, limits, ptdfs) * ~self.voltages.explained(reactive, prices)[:, None]
         builder.cost[builder.injections] -= case.devices.sign * rest
         return builder.coupling()
 

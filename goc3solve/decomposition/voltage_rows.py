@@ -11,6 +11,7 @@ from goc3solve.data.solution import Solution
 from goc3solve.decomposition.coupling import Family
 from goc3solve.decomposition.coupling_builder import CouplingBuilder
 from goc3solve.decomposition.unit.layout import LIVE, POWER
+from goc3solve.dispatch.prices import Prices
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.scoring.operation import Operation
@@ -21,6 +22,7 @@ _PER_BUS, _ROWS, _BUSES_PER_ROW = 2, 14, 200  # limits in a period: of one bus; 
 _SLIGHT = 2e-3  # pu of reactive power: a device that can change a row by less is held as it is
 _MARGIN = 0.04  # of a voltage's band, since tangents underrate the losses
 _SHORTAGES = 8  # AC solves that are kept to correct the limits once they have no margin
+_BINDING, _REACH = 0.05, 0.01  # pu from a limit, and the least weight of a bus whose price it sets
 _TURNS = 4  # after so many searches of all periods for new limits, each is searched once in so many
 _LOST_UNITS = 3  # a limit is carried if losing its best device so many times over would break it
 
@@ -38,7 +40,7 @@ class VoltageRows:
         """The limits that it presses get rows in the next few builds."""
         self._dispatches.append(state)
         self._learn(state)
-        if state.shortage is not None and self.explained(state).any():
+        if state.shortage is not None and abs(state.shortage).max() > _SLIGHT:
             self._shortages.append(state)
 
     def drop_margin(self) -> bool:
@@ -55,11 +57,12 @@ class VoltageRows:
         limits, self._searches = self.pool.voltages.widened(self.case, state, due, self._margin), self._searches + 1
         self.pool.voltages = limits if state.shortage is None else limits.corrected(state)
 
-    def explained(self, state: ReactiveState) -> Bools:
-        """The periods in which an AC solve was short of reactive power, and mostly where the limits say."""
-        assert state.shortage is not None
-        whole, rest = (abs(each).sum(axis=1) for each in (state.shortage, self.pool.voltages.unexplained(state)))
-        return np.asarray((whole > _SLIGHT / 2) & (rest < whole / 2))
+    def explained(self, state: ReactiveState, prices: Prices) -> Bools:
+        """The periods in which reactive power is expensive in an AC solve, and mostly near the limits that bind."""
+        limits = self.pool.voltages
+        expensive = abs(prices.q) * (abs(prices.q) > np.median(abs(prices.p), axis=1, keepdims=True) / 2)
+        near = (limits.shortfalls(state) > -_BINDING) @ (abs(limits.weights) > _REACH)
+        return np.asarray(2 * (expensive * near).sum(axis=1) > expensive.sum(axis=1))
 
     def add_rows(self, builder: CouplingBuilder, state: ReactiveState, delivered: Floats) -> None:
         self._learn(state)

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.diving import INTEGRAL
 from goc3solve.decomposition.relaxation import Optimum
+from goc3solve.dispatch.windows import shortest_window
 from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.plan import Plan, least_gain
 from goc3solve.search.proposal import Snapshot
@@ -18,7 +19,7 @@ from goc3solve.subsolvers.neighbourhood.search import Search, Sizing
 from goc3solve.subsolvers.trial import Trials
 from goc3solve.work import UNLIMITED, Budget
 
-_GAIN = 2e-4  # of the spend, guessed for a first search
+_GAIN, _SMALL_GAIN = 2e-4, 3e-3  # of the spend, guessed for a first search; and where one covers much of the case
 _MILP_WORK, _PASS_SHARE = (1.0, 3.0), 0.5  # many small neighbourhoods gain fastest
 _GROWTH = 1.6  # of that work, after each fruitless search
 _MILPS = 4  # in a round, unless an AC pass is worth more
@@ -28,7 +29,8 @@ class NeighbourhoodSearch:
     name = "neighbourhood search"
 
     def __init__(self, plan: Plan, trials: Trials, patience: int) -> None:
-        self.temper = Temper(_GAIN * abs(spend(plan.evaluation)), patience, copies=True)
+        share = _SMALL_GAIN if shortest_window(trials.decomposition.case) > 1 else _GAIN
+        self.temper = Temper(share * abs(spend(plan.evaluation)), patience, copies=True)
         self._trials, self._decomposition, self._sizing, self._effort = trials, trials.decomposition, Sizing(), 1.0
         self._drawn: tuple[Optimum, Neighbourhoods] | None = None
 
