@@ -24,6 +24,7 @@ _MARGIN = 0.04  # of a voltage's band, since tangents underrate the losses
 _SHORTAGES = 8  # AC solves that are kept to correct the limits once they have no margin
 _BINDING, _REACH = 0.05, 0.01  # pu from a limit, and the least weight of a bus whose price it sets
 _TURNS = 4  # after so many searches of all periods for new limits, each is searched once in so many
+_LARGE, _LARGE_TURNS = 2000, 8  # from so many buses, only one dispatch in so many is searched unless it is short
 _LOST_UNITS = 3  # a limit is carried if losing its best device so many times over would break it
 
 
@@ -54,6 +55,7 @@ class VoltageRows:
 
     def _learn(self, state: ReactiveState) -> None:
         due = (np.arange(self.case.periods) + self._searches) % (_TURNS if self._searches >= _TURNS else 1) == 0
+        due &= len(self.case.buses) < _LARGE or self._searches % _LARGE_TURNS == 0
         limits, self._searches = self.pool.voltages.widened(self.case, state, due, self._margin), self._searches + 1
         self.pool.voltages = limits if state.shortage is None else limits.corrected(state)
 
