@@ -14,6 +14,7 @@ from goc3solve.runtime.earlier import EarlierSolutions, digest
 from goc3solve.runtime.log import TimingLog
 from goc3solve.scoring.evaluate import evaluate, spend
 from goc3solve.scoring.plan import Plan
+from goc3solve.work import counting
 
 _WRITING_SHARE = 0.05  # of the run's time
 _SMALL_GAIN = 1e-4  # relative; a larger one is always written at once
@@ -44,7 +45,8 @@ class OutputFile:
         if large or self.seconds <= _WRITING_SHARE * (time.monotonic() - self._written_at):
             self.flush()
         if is_first and self.earlier:
-            self.earlier.score(self._z_of)
+            with counting():  # apart from the run's, whose answer must not depend on what lay at its output
+                self.earlier.score(self._z_of)
             self._prune()
 
     def flush(self) -> None:

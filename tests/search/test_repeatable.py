@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from helpers import VALLEY, read_log, run_cli, stages
+from helpers import THREE_BUSES, VALLEY, read_log, run_cli, stages
 
 import goc3solve
 
@@ -53,3 +53,8 @@ def test_a_short_run_is_the_beginning_of_a_long_one(tmp_path):
         goc3solve.solve(VALLEY, work_limit=limit, log=tmp_path / str(limit))
     short, long = ([(e["stage"], e["work"]) for e in read_log(tmp_path / str(k)) if e["work"] < 2.5] for k in (2.5, 4))
     assert len(short) > 4 and [each for each in short if each[0] != "save"] == [e for e in long if e[0] != "save"]
+
+
+def test_a_file_that_lay_at_the_output_does_not_move_the_clock(tmp_path):
+    first, second = (goc3solve.solve(THREE_BUSES, work_limit=1, output=tmp_path / "out.json") for _ in range(2))
+    assert (first.z, first.work) == (second.z, second.work)
