@@ -53,13 +53,13 @@ def backtracked(
 ) -> tuple[ColumnGeneration, float]:  # fmt: skip
     """Undo the roundings that cost most. Returns the cost too, which `settle` finds.
 
-    A fraction of a unit may be all that stands between the master and a dear penalty. Diving drops it, and only the
+    A fraction of a unit may be all that stands between the master and a high penalty. Diving drops it, and only the
     prices after the dive tell.
     """
-    cost = settle(integral)
+    cost, least, slight = settle(integral), root.expected_cost(), _SLIGHT_REGRET * root.production_cost
     for _ in range(_BACKTRACKS):
-        regret = regrets(integral, root, integral.must, budget) if budget.left else None
-        if regret is None or regret.max(initial=0) < _SLIGHT_REGRET * root.production_cost:
+        regret = regrets(integral, root, integral.must, budget) if budget.left and cost > least + slight else None
+        if regret is None or regret.max(initial=0) < slight:
             break
         freed, urgent = copy.copy(integral), regret > _URGENT * regret.max()
         freed.restrict(np.where(urgent, root.must, integral.must), np.where(urgent, root.may, integral.must))
