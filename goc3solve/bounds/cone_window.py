@@ -32,7 +32,7 @@ from goc3solve.solvers.solve import solve_conic
 
 _ACCURACY = 1e-5  # of the spend: a cut's level pays for all that a solve leaves undone
 _TOLERANCE = 2e-4  # of the spend: limits that are broken by less do not call for another solve
-_BINDING = 1e-5  # of the dearest bus price
+_BINDING = 1e-5  # of the highest bus price
 
 
 @dataclass(frozen=True)
@@ -111,8 +111,8 @@ def shadow_prices(case: Case, duals: Duals) -> Floats:
         keys, values = duals.get(name, (None, shadow_price))
         if keys is not None:
             shadow_price += sum_by(keys, abs(values), len(shadow_price))
-    dearest = max((abs(duals[name].values).max() for name in BALANCES if name in duals), default=0.0)
-    return shadow_price * (shadow_price > _BINDING * dearest)
+    highest = max((abs(duals[name].values).max() for name in BALANCES if name in duals), default=0.0)
+    return shadow_price * (shadow_price > _BINDING * highest)
 
 
 def _add_outages(

@@ -32,7 +32,7 @@ class SystemBound:
 
 
 def cut_coupling(case: Case, cuts: list[NetworkCut]) -> Coupling:
-    """The zones, the energy limits, and each period's two kinds of penalty as extras that lie above its cuts."""
+    """The zones, the energy limits, and each period's two kinds of penalty as auxiliaries that lie above its cuts."""
     builder = CouplingBuilder.without_network(case)
     devices = case.devices
     period = np.array([cut.period for cut in cuts], int)
@@ -47,7 +47,7 @@ def cut_coupling(case: Case, cuts: list[NetworkCut]) -> Coupling:
     for kind in PenaltyKind:
         covered, most = np.array([kind in cut.penalties for cut in cuts], bool), np.zeros(case.periods)
         np.maximum.at(most, period, covered * steepness * (level + swings.sum(axis=(0, 2))))
-        builder.add(rows, builder.extras(1.0, 0.0, most, where=most > 0)[period], covered / (steepness * steepest))
+        builder.add(rows, builder.auxiliaries(1.0, 0.0, most, where=most > 0)[period], covered / (steepness * steepest))
     builder.add(rows[:, None], builder.injections[:, period], slopes * ~slight / steepest[:, None])
     return builder.coupling()
 

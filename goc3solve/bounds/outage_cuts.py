@@ -17,7 +17,7 @@ from goc3solve.data.outage_pairs import INTACT, lost_components, pair_branch, pa
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.scoring.transfers import transfers
 
-_UNPRICED = 1e-7  # of the dearest pair's price
+_UNPRICED = 1e-7  # of the highest pair's price
 
 
 @dataclass(frozen=True)

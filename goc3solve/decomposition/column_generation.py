@@ -101,8 +101,8 @@ class ColumnGeneration:
     def expected_cost(self) -> float:
         """Of the master's solution, with its shortfalls at their prices. It settles long before `Progress.value`."""
         master, coupling = self.master, self.coupling
-        x = np.append(self.outputs().ravel(), master.extras)
-        shortfall = coupling.need - coupling.matrix @ x - coupling.give * master.prices / 2
+        x = np.append(self.outputs().ravel(), master.auxiliaries)
+        shortfall = coupling.need - coupling.matrix @ x - coupling.softness * master.prices / 2
         return float(self.columns.weight @ self.columns.cost + coupling.cost @ x + master.prices @ shortfall)
 
     def holds_voltage(self) -> Bools:

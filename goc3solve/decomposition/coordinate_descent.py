@@ -17,7 +17,7 @@ _SECANT_STEPS, _PLAIN_SECANTS = 14, 2
 
 
 class Owners(NamedTuple):
-    """Devices and extras. Each array marks where an owner's part of something begins."""
+    """Devices and auxiliaries. Each array marks where an owner's part of something begins."""
 
     column: Ints
     schedule: Ints  # in `Choices.order`
@@ -140,7 +140,7 @@ def _descend(
 def _improve(
     owner: int, owners: Owners, entries: Entries, choices: Choices, rows: Multipliers, work: _Work
 ) -> tuple[float, bool]:
-    """Shift weight from the dearest schedule in use to the cheapest. Returns the regret, and if it is fractional."""
+    """Shift weight from the costliest schedule in use to the cheapest. Returns the regret, and if it is fractional."""
     first, earns = owners.column[owner], work.by_column
     _clear(earns, owners.column[owner + 1] - first)
     for column in work.varying[work.first_varying[owner] : work.first_varying[owner + 1]]:

@@ -14,8 +14,8 @@ from goc3solve.formulation.builder import Builder, Values
 from goc3solve.work import Step
 
 _FAMILY_BIT, _PERIOD_BIT = 58, 44  # where those parts of a row's key begin
-_RIGID = 1e-100  # in place of no give at all
-_TANGENTS = np.append(0.0, 3.0 ** np.arange(-4, 1))  # where a MILP's lines touch a give's parabola, in highest prices
+_RIGID = 1e-100  # in place of no softness at all
+_TANGENTS = np.append(0.0, 3.0 ** np.arange(-4, 1))  # where a MILP's lines touch a quadratic penalty, in highest prices
 
 
 class Family(IntEnum):
@@ -39,9 +39,9 @@ def row_key(family: Family, period: Values, name: Values) -> Ints:
 class Coupling:
     """Each row asks for `matrix @ x >= need`. A shortfall costs `highest` a unit, and a surplus `-lowest`.
 
-    A row with some `give` reaches those prices gradually: its price is its shortfall over its give.
+    A row with some `softness` has a quadratic penalty up to those prices: its price is its shortfall over its softness.
 
-    `x` holds the outputs by (device, period, output), and then the extras: variables of no device, such as a zone's
+    `x` holds the outputs by (device, period, output), and then auxiliary variables of no device, such as a zone's
     largest output. Every column also costs `cost`, beyond what the devices themselves pay.
     """
 
@@ -49,15 +49,15 @@ class Coupling:
     need: Floats
     lowest: Floats
     highest: Floats
-    give: Floats
+    softness: Floats
     key: Ints  # the same row has the same key in every build
     cost: Floats
-    extra_lower: Floats
-    extra_upper: Floats
+    aux_lower: Floats
+    aux_upper: Floats
 
     @property
     def outputs(self) -> int:
-        return len(self.cost) - len(self.extra_lower)
+        return len(self.cost) - len(self.aux_lower)
 
     @property
     def family(self) -> Ints:
@@ -77,14 +77,14 @@ class Coupling:
         return self.key - (self.period << _PERIOD_BIT)
 
     @cached_property
-    def extra_columns(self) -> sparse.csc_array:
+    def aux_columns(self) -> sparse.csc_array:
         return self.matrix[:, self.outputs :]
 
     @cached_property
     def serving(self) -> sparse.coo_array:
-        """The entries by which extras supply rows: in the family of the first that each supplies."""
-        supplying = self.extra_columns.multiply(self.extra_columns > 0).tocoo()
-        (row, column), first = supplying.coords, np.full(len(self.extra_lower), len(self.need))
+        """The entries by which auxiliaries supply rows: in the family of the first that each supplies."""
+        supplying = self.aux_columns.multiply(self.aux_columns > 0).tocoo()
+        (row, column), first = supplying.coords, np.full(len(self.aux_lower), len(self.need))
         np.minimum.at(first, column, row)
         own = self.family[row] == self.family[first[column]]
         return sparse.coo_array((supplying.data[own], (row[own], column[own])), supplying.shape)
@@ -94,27 +94,27 @@ class Coupling:
         return prices @ self.matrix - self.cost
 
     def admissible(self, prices: Floats) -> Floats:
-        """The prices, lowered where an extra would otherwise profit from running to its upper limit."""
+        """The prices, lowered where an auxiliary would otherwise profit from running to its upper limit."""
         prices, (row, column) = prices.copy(), self.serving.coords
-        for _ in range(2):  # an extra may be charged by rows that pay another
-            profit = prices @ self.extra_columns - self.cost[self.outputs :]
+        for _ in range(2):  # an auxiliary may be charged by rows that pay another
+            profit = prices @ self.aux_columns - self.cost[self.outputs :]
             prices[row] *= np.clip(1 - profit / np.maximum(prices @ self.serving, 1e-300), 0, 1)[column]
         return prices
 
     def with_rows(self, kept: Bools) -> "Coupling":
-        fields = {name: getattr(self, name)[kept] for name in ("need", "lowest", "highest", "give", "key")}
+        fields = {name: getattr(self, name)[kept] for name in ("need", "lowest", "highest", "softness", "key")}
         return replace(self, matrix=self.matrix.tocsr()[kept].tocsc(), **fields)
 
     def dual_value(self, prices: Floats, earnings: Floats, device_values: Floats) -> float:
         """The Lagrangian, from the least cost less `earnings` of each device. No schedules cost less than it."""
-        extra = earnings[self.outputs :]
-        profit = np.maximum(extra * self.extra_lower, extra * self.extra_upper).sum()
-        return float(prices @ (self.need - self.give * prices / 2) + device_values.sum() - profit)
+        auxiliary = earnings[self.outputs :]
+        profit = np.maximum(auxiliary * self.aux_lower, auxiliary * self.aux_upper).sum()
+        return float(prices @ (self.need - self.softness * prices / 2) + device_values.sum() - profit)
 
     def restricted(
         self, outputs: Floats, devices: Ints, moving: Bools, more: sparse.csc_array, cost: Floats
     ) -> "Coupling":
-        """For some devices in some periods, with all other `outputs` held, and `more` extras between 0 and 1."""
+        """For some devices in some periods, with all other `outputs` held, and `more` columns between 0 and 1."""
         work.count(Step.RESTRICTION, self.matrix.nnz)
         width = outputs[0].size
         own = (devices[:, None] * width + np.arange(width)).ravel()
@@ -122,29 +122,30 @@ class Coupling:
         held = outputs.ravel().copy()
         held[own[free]] = 0.0
         matrix = self.matrix[:, own] @ sparse.diags_array(1.0 * free)
-        touched, links = np.bincount(matrix.tocoo().coords[0], minlength=len(self.need)) > 0, abs(self.extra_columns)
+        touched, links = np.bincount(matrix.tocoo().coords[0], minlength=len(self.need)) > 0, abs(self.aux_columns)
         touched[more.indices] = True
-        for _ in range(2):  # an extra brings in its other rows, and they their extras
+        for _ in range(2):  # an auxiliary brings in its other rows, and they theirs
             touched |= links @ (touched @ links) > 0
-        rows, extras = np.flatnonzero(touched), np.flatnonzero(touched @ links)
+        rows, auxiliaries = np.flatnonzero(touched), np.flatnonzero(touched @ links)
         return Coupling(
-            sparse.hstack([matrix, self.extra_columns[:, extras], more], format="csr")[rows].tocsc(),
-            (self.need - self.matrix @ np.append(held, 0 * self.extra_lower))[rows], self.lowest[rows],
-            self.highest[rows], self.give[rows], self.key[rows],
-            np.concatenate([self.cost[own] * free, self.cost[self.outputs + extras], cost]),
-            np.append(self.extra_lower[extras], 0 * cost), np.append(self.extra_upper[extras], np.ones(len(cost))),
+            sparse.hstack([matrix, self.aux_columns[:, auxiliaries], more], format="csr")[rows].tocsc(),
+            (self.need - self.matrix @ np.append(held, 0 * self.aux_lower))[rows], self.lowest[rows],
+            self.highest[rows], self.softness[rows], self.key[rows],
+            np.concatenate([self.cost[own] * free, self.cost[self.outputs + auxiliaries], cost]),
+            np.append(self.aux_lower[auxiliaries], 0 * cost),
+            np.append(self.aux_upper[auxiliaries], np.ones(len(cost))),
         )  # fmt: skip
 
     def completed(self, outputs: Floats) -> Floats:
-        """The outputs, and the least extras that meet the rows which they serve."""
+        """The outputs, and the least auxiliaries that meet the rows which they serve."""
         work.count(Step.PRODUCT, self.matrix.nnz)
-        extras, shortfall = self.extra_lower.copy(), self.need - self.matrix @ np.append(outputs, 0 * self.extra_lower)
+        auxiliaries, shortfall = self.aux_lower.copy(), self.need - self.matrix @ np.append(outputs, 0 * self.aux_lower)
         (row, column), value = self.serving.coords, self.serving.data
-        for _ in range(2):  # one extra may call for another
-            wanted = extras[column] + (shortfall - self.extra_columns @ extras)[row] / value
-            extras = self.extra_lower.copy()
-            np.maximum.at(extras, column, wanted)
-        return np.append(outputs, np.minimum(extras, self.extra_upper))
+        for _ in range(2):  # one auxiliary may call for another
+            wanted = auxiliaries[column] + (shortfall - self.aux_columns @ auxiliaries)[row] / value
+            auxiliaries = self.aux_lower.copy()
+            np.maximum.at(auxiliaries, column, wanted)
+        return np.append(outputs, np.minimum(auxiliaries, self.aux_upper))
 
     def charge(self, x: Floats) -> float:
         """All that `x` costs beyond what the devices themselves pay."""
@@ -152,23 +153,23 @@ class Coupling:
 
     def _penalties(self, x: Floats) -> Floats:
         shortfall = self.need - self.matrix @ x
-        prices = np.clip(shortfall / np.maximum(self.give, _RIGID), self.lowest, self.highest)
-        return prices * (shortfall - self.give * prices / 2)
+        prices = np.clip(shortfall / np.maximum(self.softness, _RIGID), self.lowest, self.highest)
+        return prices * (shortfall - self.softness * prices / 2)
 
 
 def add_coupling(model: Builder, coupling: Coupling, outputs: Ints) -> Ints:
     """The coupling constraints and their costs in a MILP, whose `outputs` are columns by (device, period, output).
 
-    Returns the columns of the extras.
+    Returns the columns of the auxiliaries.
     """
-    columns = np.append(outputs, extras := model.variables(coupling.extra_lower, coupling.extra_upper))
+    columns = np.append(outputs, auxiliaries := model.variables(coupling.aux_lower, coupling.aux_upper))
     model.charge(columns, coupling.cost)
     both_ways, entries = coupling.lowest < 0, coupling.matrix.tocoo()
     rows = model.rows(None, coupling.need, np.where(both_ways, coupling.need, np.inf))
     model.add(rows[entries.coords[0]], columns[entries.coords[1]], entries.data)
-    for sign, dearest, where in ((1.0, coupling.highest, True), (-1.0, -coupling.lowest, both_ways)):
-        model.soften(np.where(where, rows, -1), sign, dearest)
-        prices = dearest * _TANGENTS[:, None]
-        widths = coupling.give * np.diff((prices[1:] + prices[:-1]) / 2, axis=0, prepend=0)
+    for sign, highest, where in ((1.0, coupling.highest, True), (-1.0, -coupling.lowest, both_ways)):
+        model.soften(np.where(where, rows, -1), sign, highest)
+        prices = highest * _TANGENTS[:, None]
+        widths = coupling.softness * np.diff((prices[1:] + prices[:-1]) / 2, axis=0, prepend=0)
         model.add(rows, model.variables(0.0, widths, where=widths > 0, cost=prices[:-1]), sign)
-    return extras
+    return auxiliaries

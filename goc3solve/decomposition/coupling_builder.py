@@ -26,7 +26,7 @@ class CouplingBuilder:
         self.cost = np.zeros(case.devices.p_ub.size * OUTPUTS)
         self._rows: list[list[Array]] = []
         self._entries: list[list[Array]] = []
-        self._extras = [[np.zeros(0)] * 3]
+        self._auxiliaries = [[np.zeros(0)] * 3]
         self._column_count = len(self.cost)
 
     @classmethod
@@ -49,17 +49,19 @@ class CouplingBuilder:
 
     def rows(
         self, family: Family, period: Values, name: Values, need: Values, highest: Values, lowest: Values = 0.0,
-        where: Values = True, give: Values = 0.0,
+        where: Values = True, softness: Values = 0.0,
     ) -> Ints:  # fmt: skip
         key = row_key(family, period, name)
-        index, parts = _numbered(self.row_count, where & (np.asarray(highest) > 0), need, lowest, highest, give, key)
+        index, parts = _numbered(
+            self.row_count, where & (np.asarray(highest) > 0), need, lowest, highest, softness, key
+        )
         self._rows.append(parts)
         self.row_count += len(parts[0])
         return index
 
-    def extras(self, cost: Values, lower: Values, upper: Values, where: Values = True) -> Ints:
+    def auxiliaries(self, cost: Values, lower: Values, upper: Values, where: Values = True) -> Ints:
         index, parts = _numbered(self._column_count, where, cost, lower, upper)
-        self._extras.append(parts)
+        self._auxiliaries.append(parts)
         self._column_count += len(parts[0])
         return index
 
@@ -73,9 +75,9 @@ class CouplingBuilder:
         row, column, value = (np.concatenate(parts, dtype=kind) for parts, kind in zip(zip(*self._entries), kinds))
         work.count(Step.COUPLING, len(value))
         matrix = sparse.csc_array((value, (row, column)), (self.row_count, self._column_count))
-        need, lowest, highest, give, key = map(np.concatenate, zip(*self._rows))
-        cost, lower, upper = map(np.concatenate, zip(*self._extras))
-        return Coupling(matrix, need, lowest, highest, give, key, np.append(self.cost, cost), lower, upper)
+        need, lowest, highest, softness, key = map(np.concatenate, zip(*self._rows))
+        cost, lower, upper = map(np.concatenate, zip(*self._auxiliaries))
+        return Coupling(matrix, need, lowest, highest, softness, key, np.append(self.cost, cost), lower, upper)
 
 
 def _numbered(first: int, where: Values, *fields: Values) -> tuple[Ints, list[Array]]:
@@ -92,12 +94,12 @@ def _add_active_zones(builder: CouplingBuilder) -> None:
     power = builder.column(t, device, POWER)
     builder.add(rows[:, :, zone[consumer]], power[:, None, consumer], -load[:, zone[consumer]])
     least, most = zone_peaks(case, devices.p_lb * status_bounds(case)[0]), zone_peaks(case, devices.p_ub)
-    dearest = case.hours[:, None] * (peak_share * zones.shortfall_price).sum(axis=0)
-    peak = builder.extras(0.0, least, most, where=dearest > 0)
+    highest = case.hours[:, None] * (peak_share * zones.shortfall_price).sum(axis=0)
+    peak = builder.auxiliaries(0.0, least, most, where=highest > 0)
     builder.add(rows, peak[:, None], -peak_share)
     mentions = zones.mentions(devices.bus)
     contends = ~consumer & (mentions * devices.p_ub[:, device] > least[:, zone])
-    below = builder.rows(Family.PEAK, t, np.arange(len(zone)), 0.0, dearest[:, zone], where=contends)
+    below = builder.rows(Family.PEAK, t, np.arange(len(zone)), 0.0, highest[:, zone], where=contends)
     builder.add(below, peak[:, zone])
     builder.add(below, power, -1.0 * mentions)
 

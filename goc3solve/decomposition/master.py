@@ -31,13 +31,13 @@ class Supply:
 
 @dataclass(frozen=True)
 class RestrictedMaster:
-    """Arrays are by row, except `extras`."""
+    """Arrays are by row, except `auxiliaries`."""
 
     case: Case
     settings: DecompositionSettings
     coupling: Coupling
     prices: Floats
-    extras: Floats
+    auxiliaries: Floats
     scale: Floats  # a typical price
     first_step: Floats  # how far a unit of shortfall moves the price
     boost: Floats  # the present step, in first steps
@@ -51,17 +51,19 @@ class RestrictedMaster:
         largest, of_outputs = np.full(len(typical), 1e-9), slice(sizes.indptr[coupling.outputs])
         np.maximum.at(largest, sizes.indices[of_outputs], sizes.data[of_outputs])
         scale = np.minimum(typical / largest, coupling.highest - coupling.lowest)
-        supply = sizes @ np.append(_output_ranges(case), 0 * coupling.extra_lower)
+        supply = sizes @ np.append(_output_ranges(case), 0 * coupling.aux_lower)
         first_step = settings.first_step * scale / np.where(supply > 0, supply, 1.0)
         first_step[coupling.family == Family.VOLTAGE] *= settings.voltage_step
-        first_step[coupling.give > 0] = 1 / coupling.give[coupling.give > 0]  # half way to its shortfall's price
+        first_step[coupling.softness > 0] = (
+            1 / coupling.softness[coupling.softness > 0]
+        )  # half way to its shortfall's price
         none, boost = 0 * scale, np.ones(len(scale))
         master = cls(
             case,
             settings,
             coupling,
             none,
-            coupling.extra_lower,
+            coupling.aux_lower,
             scale,
             first_step,
             boost,
@@ -74,11 +76,13 @@ class RestrictedMaster:
         return replace(self, prices=np.clip(prices, self.coupling.lowest, self.coupling.highest))
 
     def following(self, earlier: "RestrictedMaster", outputs: Floats) -> Self:
-        """Rows that were in the earlier master keep their prices and steps. The extras suit the present `outputs`."""
+        """Rows of the earlier master keep their prices and steps. The auxiliaries suit the present `outputs`."""
         _, new, old = np.intersect1d(self.coupling.key, earlier.coupling.key, return_indices=True)
         prices, boost = self.prices.copy(), self.boost.copy()
         prices[new], boost[new] = earlier.prices[old], earlier.boost[old]
-        return replace(self, boost=boost, extras=self.coupling.completed(outputs)[self.coupling.outputs :]).at(prices)
+        return replace(self, boost=boost, auxiliaries=self.coupling.completed(outputs)[self.coupling.outputs :]).at(
+            prices
+        )
 
     def prices_of(self, family: Family) -> Floats:
         """Summed by period."""
@@ -93,23 +97,23 @@ class RestrictedMaster:
         coupling, step = self.coupling, self.first_step * self.boost
         work.count(Step.MASTER, columns.outputs.nnz + len(coupling.cost) / 4)
         entries = Entries(_unsigned(coupling.matrix.indptr), _unsigned(coupling.matrix.indices), coupling.matrix.data)
-        supply = self.supply.changed(entries, np.append(columns.weight @ columns.outputs, self.extras))
+        supply = self.supply.changed(entries, np.append(columns.weight @ columns.outputs, self.auxiliaries))
         shortfall = coupling.need - supply.rows
-        damping = 1 / (1 + step * coupling.give)
+        damping = 1 / (1 + step * coupling.softness)
         rows = Multipliers(
             damping * (self.prices + step * shortfall), damping * step, coupling.lowest, coupling.highest
         )
         owners, choices = self._choices(columns)
         effort = self.settings.master_effort * max(self.case.devices.p_ub.size, self.settings.least_cells)
         work.count(Step.DESCENT, descend(owners, entries, choices, rows, tolerance, effort))
-        weight, _, at_upper = np.split(choices.weight, [len(columns.cost), len(columns.cost) + len(self.extras)])
-        extras = coupling.extra_lower + at_upper * (coupling.extra_upper - coupling.extra_lower)
+        weight, _, at_upper = np.split(choices.weight, [len(columns.cost), len(columns.cost) + len(self.auxiliaries)])
+        auxiliaries = coupling.aux_lower + at_upper * (coupling.aux_upper - coupling.aux_lower)
         drift = self.at(rows.pull).prices - self.prices
         change = np.select(
             [drift * self.drift > 0, drift * self.drift < 0], [self.settings.faster, self.settings.slower], 1.0
         )
         boost = np.clip(self.boost * change, *self.settings.step_range)
-        return replace(self, extras=extras, boost=boost, drift=drift, supply=supply).at(rows.pull), weight
+        return replace(self, auxiliaries=auxiliaries, boost=boost, drift=drift, supply=supply).at(rows.pull), weight
 
     def mismatch(self, following: "RestrictedMaster") -> float:
         """What the shortfalls and surpluses that moved the prices from here to there are worth."""
@@ -117,21 +121,22 @@ class RestrictedMaster:
         return float(amounts @ np.maximum(abs(self.prices), abs(following.prices)))
 
     def _choices(self, columns: Columns) -> tuple[Owners, Choices]:
-        """Each extra is an owner too, with its two limits as its schedules."""
+        """Each auxiliary is an owner too, with its two limits as its schedules."""
         coupling, devices, outputs = self.coupling, len(self.case.devices), columns.outputs
-        extra, limits = np.tile(np.arange(len(self.extras)), 2), np.append(coupling.extra_lower, coupling.extra_upper)
-        owner = np.append(columns.device, devices + extra)
-        order = np.argsort(owner, kind="stable")
-        at_upper = (self.extras - coupling.extra_lower) / np.maximum(
-            coupling.extra_upper - coupling.extra_lower, 1e-300
+        auxiliary, limits = (
+            np.tile(np.arange(len(self.auxiliaries)), 2),
+            np.append(coupling.aux_lower, coupling.aux_upper),
         )
-        output_cost, extra_cost = np.split(coupling.cost, [coupling.outputs])
+        owner = np.append(columns.device, devices + auxiliary)
+        order = np.argsort(owner, kind="stable")
+        at_upper = (self.auxiliaries - coupling.aux_lower) / np.maximum(coupling.aux_upper - coupling.aux_lower, 1e-300)
+        output_cost, aux_cost = np.split(coupling.cost, [coupling.outputs])
         choices = Choices(
             order=order,
-            pointer=np.append(outputs.indptr, outputs.nnz + 1 + np.arange(len(extra))),
-            column=np.append(outputs.indices, coupling.outputs + extra).astype(np.uint32),
+            pointer=np.append(outputs.indptr, outputs.nnz + 1 + np.arange(len(auxiliary))),
+            column=np.append(outputs.indices, coupling.outputs + auxiliary).astype(np.uint32),
             value=np.append(outputs.data, limits),
-            cost=np.append(columns.cost + outputs @ output_cost, extra_cost[extra] * limits),
+            cost=np.append(columns.cost + outputs @ output_cost, aux_cost[auxiliary] * limits),
             weight=np.concatenate([columns.weight, 1 - at_upper, at_upper]),
         )
         of_devices = np.arange(0, coupling.outputs, coupling.outputs // devices)

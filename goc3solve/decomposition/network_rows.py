@@ -41,18 +41,20 @@ def add_loss_growth(builder: CouplingBuilder, power: Floats, price: Floats) -> N
     """Round the devices' `power`. `price` is what a unit of losses costs in each period."""
     bisections, distance = loss_bisections(builder.case)
     price, entries, t = np.maximum(price, 0)[:, None], bisections.tocoo(), np.arange(builder.case.periods)[:, None]
-    give, dearest = 1 / np.maximum(2 * price * distance, 1e-100), _STEEPEST * price
-    rows = builder.rows(Family.LOSS, t, np.arange(len(distance)), power @ bisections.T, dearest, -dearest, give=give)
+    softness, highest = 1 / np.maximum(2 * price * distance, 1e-100), _STEEPEST * price
+    rows = builder.rows(
+        Family.LOSS, t, np.arange(len(distance)), power @ bisections.T, highest, -highest, softness=softness
+    )
     builder.add(rows[:, entries.coords[0]], builder.injections[0][:, entries.coords[1]], entries.data)
 
 
 def _add_limits(builder: CouplingBuilder, limits: FlowLimits, need: Floats, outages: OutageModel) -> Ints:
-    """A pair's overload is an extra, where it may count in the worst case as well as in the average."""
+    """A pair's overload is an auxiliary, where it may count in the worst case as well as in the average."""
     case, real, intact = builder.case, limits.contingency > INTACT, limits.contingency == INTACT
     price, branch = case.hours[limits.period] * limits.price, pack(limits.period, limits.branch)
     rows = builder.rows(Family.LIMIT, limits.period, limits.name, need, price * (1 + limits.share))
     ample, replaced = _AMPLE * (abs(limits.flow) + limits.most), intact & np.isin(branch, branch[real])
-    excess = builder.extras(price * (limits.share + intact), 0.0, ample, where=real | replaced)
+    excess = builder.auxiliaries(price * (limits.share + intact), 0.0, ample, where=real | replaced)
     builder.add(rows, excess)
     # By (contingency, limit), what it counts beyond the intact pairs, which the worst case always pays.
     cells, cell = np.unique(pack(limits.period, limits.contingency)[real], return_inverse=True)
@@ -68,7 +70,7 @@ def _add_limits(builder: CouplingBuilder, limits: FlowLimits, need: Floats, outa
     worst_price, most = case.hours * case.overload_price, sum_by(limits.period, ample * real, case.periods)
     np.add.at(most, period, abs(others))
     totals = builder.rows(Family.WORST, period, contingency, others, worst_price[period])
-    builder.add(totals, builder.extras(worst_price, 0.0, most, where=most > 0)[period])
+    builder.add(totals, builder.auxiliaries(worst_price, 0.0, most, where=most > 0)[period])
     builder.add(totals[counted.coords[0]], excess[counted.coords[1]], -counted.data)
     return rows
 

@@ -50,7 +50,7 @@ class Effort:
     step_worth: float = 0.0  # with duals, they are freed only once their prices promise this share of the surplus
     gap: float = 1e-8  # relative, of the interior-point method
     accuracy: float = 0.0  # the same as a share of the spend, if that is more
-    hold_steps: bool = False  # whether the start's own steps must stay, even if another period lends it duals
+    hold_steps: bool = False  # whether the start's own steps must stay, even if it is warm started from another period
     patience: float = 1.0  # times the usual work
     tolerance: float = 1e-4  # of the spend: limits that a solve has broken by less do not call for another
     secure: bool = True  # whether it sees the contingencies
@@ -59,7 +59,7 @@ class Effort:
 # Steps must promise this share of the surplus. A tenth of that comes true, and repays two more solves.
 USUAL = Effort(rounding=True, step_worth=2e-4)
 PASSING = replace(USUAL, accuracy=3e-4, tolerance=3e-3)  # for a solution that re-solves will follow
-ROUGH = replace(USUAL, accuracy=2e-3, tolerance=3e-2)  # for one that only lends its prices
+ROUGH = replace(USUAL, accuracy=2e-3, tolerance=3e-2)  # for one that only gives prices
 PUBLISHED = Effort(secure=False)  # as in the paper, which treats contingencies apart
 
 

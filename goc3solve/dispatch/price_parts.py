@@ -34,7 +34,7 @@ class PriceParts(NamedTuple):
 
 
 class Causes(NamedTuple):
-    """The dearest limits of one period."""
+    """The costliest limits of one period."""
 
     branch: Ints
     contingency: Ints  # or INTACT, or BASE for the normal rating

@@ -98,7 +98,7 @@ def make_windows(
     energy_limits: bool = True,
     pool: LimitPool | None = None,
 ) -> list[Window]:
-    """`known` lends its duals, and the `pool` the limits that have mattered."""
+    """`known` gives the duals for a warm start, and the `pool` the limits that have mattered."""
     energy = EnergyLimits.of(case).select(slice(None if energy_limits else 0))
     power = solution.p_on + narrowed.trajectory
     duals = known.duals if known else ({},) * case.periods

@@ -17,7 +17,7 @@ from goc3solve.security.voltage_limits import VoltageLimits
 _MEMORY, _BUS_SOLVES = (8, 100), 8000
 _PRICED = 1e-2  # of the least that an overload costs: an interior point leaves a little on every limit
 _QUICK_SCREENING = 3e6  # buses times contingencies: so many take a small part of a solve's time
-_DEAR = 1e4  # $/pu/h, a typical price of power: one dearer overload can undo a whole solve
+_EXPENSIVE = 1e4  # $/pu/h, a typical price of power: one costlier overload can undo a whole solve
 _WORST_OUTAGES = 16  # per period
 
 
@@ -47,7 +47,7 @@ class LimitPool:
         self.voltages = VoltageLimits.none(case)
         self._pair_life: list[dict[int, int]] = [{} for _ in range(case.periods)]  # by twice the key, plus 1 if forward
         # Elsewhere a solve screens only the outages that have mattered, and the exact score all of them.
-        self._screened = np.full(count, count * len(case.buses) < _QUICK_SCREENING or case.overload_price > _DEAR)
+        self._screened = np.full(count, count * len(case.buses) < _QUICK_SCREENING or case.overload_price > _EXPENSIVE)
 
     def during(self, periods: slice) -> KnownLimits:
         names = [np.fromiter(known, int, len(known)) for known in self._pair_life[periods]]

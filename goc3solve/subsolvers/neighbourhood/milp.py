@@ -32,7 +32,7 @@ class NeighbourhoodMilp:
     on: Bools
     outputs: Floats  # by (device, period, output)
     coupling: Coupling
-    offers: int  # how many of the last extras are aggregate offers
+    offers: int  # how many of the last auxiliaries are aggregate offers
     tolerance: float  # dollars
 
     @classmethod
@@ -61,7 +61,7 @@ def solve_neighbourhood(context: Context, sub: NeighbourhoodMilp) -> Answer | No
         model, np.where(sub.free, must, sub.on), np.where(sub.free, may, sub.on), offered=sub.moving[:, None, None],
         energy_limits=False,
     )  # fmt: skip
-    extras = add_coupling(model, sub.coupling, columns := by_device(output, status.live))
+    auxiliaries = add_coupling(model, sub.coupling, columns := by_device(output, status.live))
     held = follow_ramps(case, Commitment.of(case, sub.on), sub.outputs[..., POWER].T)[~sub.moving]
     problem, limits = model.problem().narrowed(output.power[~sub.moving], held, held), Limits(context.until)
     present = solve_linear(problem.narrowed(status.on, sub.on, sub.on), limits, context.backends)
@@ -74,4 +74,6 @@ def solve_neighbourhood(context: Context, sub: NeighbourhoodMilp) -> Answer | No
     on = best.x[status.on] > 0.5
     outputs = np.where(sub.moving[:, None], outputs_at(best.x, columns), sub.outputs)
     gain = (present.objective - best.objective) * schedulable(case, on).all()
-    return Answer(on, outputs, best.x[extras[len(extras) - sub.offers :]], gain, exhausted, 1 - context.left / allowed)
+    return Answer(
+        on, outputs, best.x[auxiliaries[len(auxiliaries) - sub.offers :]], gain, exhausted, 1 - context.left / allowed
+    )

@@ -57,18 +57,18 @@ def _flip_statuses(context: Context, subproblem: Subproblem, on: Bools, typical_
     """All by device first."""
     case, free, earnings = context.case, solve_subproblem(context.case, subproblem, compare=True), subproblem.earnings
     real, typical = slice(RESERVES, RESERVES + QRU), typical_price * case.hours
-    dearer_power, dearer_reserves = np.zeros((2, *earnings.shape))
+    higher_power, higher_reserves = np.zeros((2, *earnings.shape))
     scale = np.maximum(abs(earnings[..., POWER]), typical)
-    dearer_power[..., POWER] = scale * case.devices.sign[subproblem.devices, None]
-    dearer_reserves[..., real] = (earnings[..., real] > 0) * np.maximum(
+    higher_power[..., POWER] = scale * case.devices.sign[subproblem.devices, None]
+    higher_reserves[..., real] = (earnings[..., real] > 0) * np.maximum(
         earnings[..., real], _RESERVE_WORTH * typical[:, None]
     )
 
     def outputs(change: Floats) -> Floats:
         return solve_subproblem(case, Subproblem(subproblem.devices, earnings + change, on, on)).output
 
-    power = np.array([[outputs(side * swing * dearer_power)[..., POWER] for swing in SWINGS] for side in (1, -1)])
-    reserves = abs(outputs(_RESERVE_SWING * dearer_reserves) - outputs(-_RESERVE_SWING * dearer_reserves))[..., real]
+    power = np.array([[outputs(side * swing * higher_power)[..., POWER] for swing in SWINGS] for side in (1, -1)])
+    reserves = abs(outputs(_RESERVE_SWING * higher_reserves) - outputs(-_RESERVE_SWING * higher_reserves))[..., real]
     flexibility = (1 / SWINGS[1:]) @ abs(power[0, 1:] - power[1, 1:]).sum(axis=2)
     flexibility += _RESERVE_WORTH * reserves.sum(axis=(1, 2)) / SWINGS[2]
     advantage = np.nan_to_num(free.advantage, nan=0.0, posinf=np.inf, neginf=-np.inf)
