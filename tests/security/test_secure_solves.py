@@ -151,6 +151,6 @@ def test_solves_that_screen_only_the_outages_that_have_mattered_end_as_well(monk
     case = goc3solve.read_case(VALLEY)
     every = goc3solve.solve(case, work_limit=3)
     monkeypatch.setattr("goc3solve.security.pool._QUICK_SCREENING", 0)
-    monkeypatch.setattr("goc3solve.security.pool._DEAR", np.inf)
+    monkeypatch.setattr("goc3solve.security.pool._EXPENSIVE", np.inf)
     assert not len(LimitPool(case).during(case.horizon).outages)
     assert goc3solve.solve(case, work_limit=3).z >= every.z - 1e-3 * every.spend
