@@ -34,6 +34,7 @@ from goc3solve.subsolvers.first_solution import mended_start, merit_order_soluti
 
 _SCORINGS_KEPT, _WRITINGS_KEPT = 2.5, 2  # time kept at the end: a last submission may score twice, and times vary
 _MOST_KEPT = 0.2  # of the time limit
+_SLOWEST = 4.0  # seconds for a unit of work
 _QUICK = 0.8  # seconds: an interrupted run should end within one
 _ROLES = 3  # a period can occupy so many workers: with its AC solve, a trial's, and a search or its bound
 
@@ -69,8 +70,11 @@ class Run:
             if broken := broken_constraints(self.case, solution, self.options.allow_switching):
                 raise Stopped(f"no feasible start was found: '{broken[0].uid}' breaks {broken[0].key}")
             self.output.begin(solution)
+            began = self.scheduler.own_work()
             if not self.tasks.incumbent.begin(solution):
                 raise Stopped("the workers could not score a solution")
+            # That score also waited for the workers to start, which no later one does.
+            self.scorer.seconds = min(self.scorer.seconds, _SLOWEST * (self.scheduler.own_work() - began))
 
     def impose_limits(self) -> None:
         """From here on, the run stops at its work limit, and in time to score and write one more solution."""

@@ -15,6 +15,7 @@ from goc3solve.search.subsolver import Tasks
 from goc3solve.work import Budget
 
 _LEAST_WORK, _WORK_PER_CELL = 20.0, 5e-4  # of the first commitment, by devices times periods
+_QUICK_BUS_PERIODS = 4000  # an AC pass over so few takes less than a second
 _SAMPLED_PERIODS = 2  # whose AC solves say more of the network than DC estimates do
 _SAMPLING = 9.0  # times what the first prices took: the budget of such solves, if all periods had one
 
@@ -24,10 +25,21 @@ def open_by_prices(tasks: Tasks, decomposition: Decomposition, keep_commitment: 
     dispatcher, starts, first = Dispatcher(tasks, decomposition.limits, tasks.rng("opening")), Starts(), None
     if not (keep_commitment or decomposition.decided):
         budget = Budget.of(max(_LEAST_WORK, _WORK_PER_CELL * tasks.case.devices.p_ub.size))
+        small = len(tasks.case.buses) * tasks.case.periods <= _QUICK_BUS_PERIODS and shortest_window(tasks.case) > 1
+        early = [tasks.scheduler.start(lambda: _dispatch_merit_order(dispatcher))] if small else []
         first = _commit_first(dispatcher, decomposition, starts, budget)
+        tasks.scheduler.wait(lambda: all(activity.ended for activity in early))
     _dispatch_first(dispatcher, first, starts)
     if first is not None and not all(tasks.best.plan.duals):  # it lost, and the incumbent needs prices of its own
         _dispatch_first(dispatcher, None, {})
+
+
+def _dispatch_merit_order(dispatcher: Dispatcher) -> None:
+    """Beside the first prices, so that even the shortest run leaves a balanced file."""
+    tasks, proposal = dispatcher.tasks, Proposal(dispatcher.tasks.best, [])
+    windows = dispatcher.windows(tasks.best.plan.solution, None, shortest_window(tasks.case))
+    with tasks.scheduler.stage("rough dispatch", periods=tasks.case.periods):
+        tasks.submit(proposal._replace(parts=dispatcher.solve(proposal, windows, ROUGH)))
 
 
 def _commit_first(

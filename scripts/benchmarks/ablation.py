@@ -14,7 +14,7 @@ import runs
 from runs import Row
 from simulate import simulate
 
-_WORK = {"2020-07-06": 12, "73D2_scenario_911": 12}
+_WORK = {"2020-07-06": 8, "73D2_scenario_911": 12}
 _SEEDS = range(3)
 
 

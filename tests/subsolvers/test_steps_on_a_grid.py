@@ -1,7 +1,7 @@
 """The first commitment's view of the network, and the steps that follow it."""
 
 import pytest
-from helpers import built, market, shared, solve_logged, stages
+from helpers import VALLEY, built, market, shared, solve_logged, stages
 
 import goc3solve
 from goc3solve.decomposition.column_generation import ColumnGeneration
@@ -36,7 +36,7 @@ def test_rough_first_prices_still_choose_the_statuses(tmp_path, monkeypatch):
     settle = ColumnGeneration.settle
     monkeypatch.setattr(ColumnGeneration, "settle", lambda self, _, budget, rounds=0: settle(self, 1e9, budget, 1))
     _, log = solve_logged(remote_load(outage=True), tmp_path)
-    order = [entry["stage"] for entry in log if entry["stage"] != "save"]
+    order = [entry["stage"] for entry in log if entry["stage"] not in ("save", "rough dispatch")]
     assert order[order.index("first dispatch") - 1] == "rounding"
 
 
@@ -54,3 +54,8 @@ def test_a_resistive_line_is_not_trusted_with_more_than_its_voltages_allow(tmp_p
     chosen = dives(monkeypatch)
     result, _ = solve_logged(case := built(case), tmp_path)
     assert chosen[0].on[0, 2] and goc3solve.evaluate(case, result.solution).summary["phys_feas"]
+
+
+def test_a_small_case_is_balanced_before_its_first_commitment(tmp_path):
+    result, log = solve_logged(VALLEY, tmp_path, work_limit=1)
+    assert not stages(log, "rounding") and result.imbalance is None and "optimised" not in result.notes
