@@ -31,7 +31,7 @@ _WITHOUT = {
     "damping past a bound": replace(_USUAL, damps_overshoot=False),
     "dropping the corrector": replace(_USUAL, plain_after=_NEVER),
     "damping voltages": replace(_USUAL, shift_after=_NEVER),
-    "loosening a jam": replace(_USUAL, jammed_steps=_NEVER),
+    "loosening a stall": replace(_USUAL, jammed_steps=_NEVER),
 }
 
 
