@@ -29,8 +29,8 @@ class Step(Enum):
     SIMPLEX = 0.0, 1.2e-8  # iterations times rows
     MILP = 5e-3, 4.5e-6  # entries
     MILP_ROOT = 1e-3, 1.4e-6  # entries, at each of HiGHS's checks of its limits before it branches
-    NODE = 3e-4, 1.2e-6  # rows of an LP that is solved again
     MILP_NODE = 1e-4, 2e-8  # and after
+    NODE = 3e-4, 1.2e-6  # rows of an LP that is solved again
     OPERATION = 3e-4, 3e-8  # periods times buses, branches and devices
     SCHEDULES = 4.4e-3, 1.5e-7  # periods times devices
     OUTAGES = 0.0, 3.7e-9  # outages times buses

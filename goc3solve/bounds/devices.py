@@ -11,10 +11,10 @@ from goc3solve.data.duals import Duals
 from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.coupling import Coupling, Family, add_coupling
 from goc3solve.decomposition.coupling_builder import CouplingBuilder
-from goc3solve.decomposition.subproblems import Subproblem, batches, by_device, outputs_at, solve_exactly
+from goc3solve.decomposition.subproblems import Subproblem, batches, by_device, solve_exactly
 from goc3solve.decomposition.unit.layout import OUTPUTS
 from goc3solve.dispatch.prices import Prices
-from goc3solve.formulation.builder import Builder
+from goc3solve.formulation.builder import Builder, read
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.search.workers import Context, Workers
@@ -88,7 +88,7 @@ def bound_system(context: Context, coupling: Coupling, on: Bools, tolerance: flo
         return SystemBound(np.inf, False)
     limits = Limits(context.until, 0.0, tolerance, use_start=True, for_bound=True)
     best = solve_linear(replace(problem, start=present.x), limits, context.backends)
-    found = None if best.x is None else Candidate(best.x[status.on] > 0.5, outputs_at(best.x, columns))
+    found = None if best.x is None else Candidate(best.x[status.on] > 0.5, read(best.x, columns))
     return SystemBound(-best.bound, best.status is Status.OPTIMAL, found)
 
 

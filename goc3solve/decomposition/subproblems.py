@@ -9,7 +9,7 @@ from goc3solve.arrays import Array, Bools, Floats, Ints
 from goc3solve.data.case import Case
 from goc3solve.decomposition.unit.layout import END_BLOCK, FIRST_BLOCK, LIVE, POWER, REACTIVE, RESERVES, lay_out
 from goc3solve.decomposition.unit.paths import Schedules, solve_devices
-from goc3solve.formulation.builder import Builder
+from goc3solve.formulation.builder import Builder, read
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.links import EnergyLimits
@@ -34,11 +34,6 @@ def by_device(output: Output, live: Array) -> Array:
     """By (device, period, output)."""
     parts = [output.power[:, None], output.q[:, None], output.reserves, live[:, None]]
     return np.concatenate(parts, axis=1).transpose(2, 0, 1)
-
-
-def outputs_at(x: Floats, columns: Ints) -> Floats:
-    """Of a MILP's solution."""
-    return np.append(x, 0.0)[columns]
 
 
 def by_period(outputs: Floats) -> Output:
@@ -97,4 +92,4 @@ def solve_by_milp(context: Context, subproblem: Subproblem, k: int, solved: Sche
     result = solve_linear(model.problem(), Limits(context.until, 1e-9), context.backends)
     solved.value[k] = max(solved.value[k], result.bound)
     if result.x is not None:
-        solved.on[k], solved.output[k] = result.x[status.on[:, 0]] > 0.5, outputs_at(result.x, columns)
+        solved.on[k], solved.output[k] = result.x[status.on[:, 0]] > 0.5, read(result.x, columns)

@@ -47,16 +47,14 @@ class DualBound:
         """`periods` are the paper's bound, if that has been proven already."""
         self._trials, self._periods = trials, periods
         self._bound: _CoupledBound | None = None
-        self._last: Snapshot | None = None
 
     def ready(self, best: Snapshot) -> bool:
         """Again for each new commitment, which has cuts to give."""
-        return self._last is None or (not best.switched and bool(best.recommitted_since(self._last).any()))
+        return self._bound is None or self._bound.is_uncut(best)
 
     def run(self, best: Snapshot, tasks: Tasks, budget: Budget, rng: Generator) -> Outcome:
         self._bound = self._bound or _CoupledBound(tasks, self._trials, rng, self._periods or prove_by_periods(tasks))
         self._bound.tighten()
-        self._last = self._bound.cut_at or best
         return Outcome()
 
 
@@ -80,10 +78,13 @@ class _CoupledBound:
             if small:
                 self._branch()
 
+    def is_uncut(self, best: Snapshot) -> bool:
+        return self.cut_at is None or (not best.switched and bool(best.recommitted_since(self.cut_at).any()))
+
     def _cut_incumbent(self) -> None:
-        """Unless its commitment has been cut at already."""
-        best, last, self.cut_at = self.tasks.best, self.cut_at, self.tasks.best
-        if not self._wanted() or (last and (best.switched or not best.recommitted_since(last).any())):
+        best = self.tasks.best
+        uncut, self.cut_at = self.is_uncut(best), best
+        if not (self._wanted() and uncut):
             return
         closed = np.tile(self.case.branches.initially_closed, (self.case.periods, 1))
         self._cut_network(replace(best.plan.solution, closed=closed))

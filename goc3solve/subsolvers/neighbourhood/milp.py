@@ -8,9 +8,9 @@ import numpy as np
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.coupling import Coupling, add_coupling
-from goc3solve.decomposition.subproblems import by_device, outputs_at
+from goc3solve.decomposition.subproblems import by_device
 from goc3solve.decomposition.unit.layout import POWER
-from goc3solve.formulation.builder import Builder
+from goc3solve.formulation.builder import Builder, read
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.timing import Commitment, status_bounds
 from goc3solve.search.repair import follow_ramps, schedulable
@@ -72,7 +72,7 @@ def solve_neighbourhood(context: Context, sub: NeighbourhoodMilp) -> Answer | No
     best, exhausted = min(present, found, key=lambda result: result.objective), found.status is Status.OPTIMAL
     assert best.x is not None
     on = best.x[status.on] > 0.5
-    outputs = np.where(sub.moving[:, None], outputs_at(best.x, columns), sub.outputs)
+    outputs = np.where(sub.moving[:, None], read(best.x, columns), sub.outputs)
     gain = (present.objective - best.objective) * schedulable(case, on).all()
     return Answer(
         on, outputs, best.x[auxiliaries[len(auxiliaries) - sub.offers :]], gain, exhausted, 1 - context.left / allowed
