@@ -74,7 +74,8 @@ def test_the_first_commitment_does_not_count_on_power_that_a_weak_line_cannot_ca
         add_fleet(builder, bus, 10, 1, price)
     builder.line("weak", "a", "b", x=1e4, mva_ub_nom=100.0)
     goc3solve.solve(built(builder), timeout=200, gap=0.1, output=tmp_path / "out.json", log=tmp_path / "log")
-    assert stages(read_log(tmp_path / "log"), "save")[1]["z"] > -1e6
+    log = read_log(tmp_path / "log")
+    assert stages(log[: log.index(stages(log, "first dispatch")[0])], "save")[-1]["z"] > -1e6
 
 
 def test_a_slack_reserve_requirement_still_keeps_a_unit_on():
