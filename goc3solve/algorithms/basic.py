@@ -19,7 +19,7 @@ _FINAL_COST = 3.0  # in AC stages
 # So rho grows slowly for as long as the blocks are still closing in.
 _PROGRESS, _SLOW, _FAST = 0.9, 1.2, 4.0
 _AGREED = 1e-4  # pu, summed over all copies
-_UNBALANCED = 0.01  # imbalance penalties, as a share of z
+_UNBALANCED = 0.2  # imbalance penalties, as a share of the stake
 
 
 def basic(tasks: Tasks, limits: LimitPool, options: Options, has_start: bool) -> str:
@@ -41,6 +41,6 @@ def _as_published(dispatcher: Dispatcher) -> bool:
     for method in ("zero", RAMP_INTERVALS[0]):  # the second only if the run was too short for the blocks to agree
         windows = interval_windows(dispatcher, base, method, pace.budget.share(PREPARATION))
         solved = final_solves(dispatcher, base, windows, PUBLISHED, pace.budget).trial
-        if rho == LAST_RHO or not solved or solved.evaluation.summary["sum_bus_t_z_p"] <= _UNBALANCED * abs(solved.z):
+        if rho == LAST_RHO or not solved or solved.evaluation.summary["sum_bus_t_z_p"] <= _UNBALANCED * solved.stake:
             break
     return rho == LAST_RHO

@@ -11,7 +11,7 @@ from goc3solve.data.duals import BALANCES, Duals, Rows
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.free_reserves import reserve_cover, with_free_reserves
 from goc3solve.dispatch.lazy_constraints import LazyConstraints, Readings, Round, solve_lazily
-from goc3solve.dispatch.point import Point, dc_start, known_outages, measure, secured, spend_share, tolerances
+from goc3solve.dispatch.point import Point, dc_start, gap_limits, known_outages, measure, secured, tolerances
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.builder import Answer, Builder, Tier, read
 from goc3solve.formulation.cone_network import ConeNetwork, add_cone_network
@@ -27,11 +27,10 @@ from goc3solve.scoring.contingencies import Loading
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.search.repair import output_of
 from goc3solve.search.workers import Context
-from goc3solve.solvers.problem import Limits
 from goc3solve.solvers.solve import solve_conic
 
-_ACCURACY = 1e-5  # of the spend: a cut's level pays for all that a solve leaves undone
-_TOLERANCE = 2e-4  # of the spend: limits that are broken by less do not call for another solve
+_ACCURACY = 1e-5  # of the stake: a cut's level pays for all that a solve leaves undone
+_TOLERANCE = 2e-4  # of the stake: limits that are broken by less do not call for another solve
 _BINDING = 1e-5  # of the highest bus price
 
 
@@ -62,7 +61,7 @@ def relax_window(context: Context, window: Window, with_limits: bool = True) -> 
     first = OutageModel.of(case, len(window.duals))
     if with_limits:
         first = secured(case, window, point, known_outages(case, window, point), _TOLERANCE).model
-    limits, dollars = Limits(context.until, _ACCURACY * spend_share(point)), tolerances(point, _TOLERANCE).sum()
+    limits, dollars = gap_limits(point, context.until, _ACCURACY), tolerances(point, _TOLERANCE).sum()
 
     def attempt(lazy: LazyConstraints, last: RelaxedWindow | None) -> Round[RelaxedWindow] | None:
         outages = last.outages if last else first

@@ -8,6 +8,7 @@ from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.decomposition.column_generation import ColumnGeneration
 from goc3solve.decomposition.coupling import Coupling, Family
+from goc3solve.decomposition.coupling_builder import network_free_coupling
 from goc3solve.dispatch.cone_periods import Relaxed
 from goc3solve.dispatch.windows import Window
 from goc3solve.search.workers import Workers
@@ -20,6 +21,7 @@ class CutStore:
         self.case, self.workers = case, workers
         self.cuts: list[NetworkCut] = []
         self.solves: list[dict[int, Duals]] = []  # cuts that together price every period, with their zones' duals
+        self._network_free = network_free_coupling(case)
         self._dropped, self._lasting = np.zeros(0, int), 0
 
     def cut_windows(self, windows: list[Window]) -> None:
@@ -35,7 +37,7 @@ class CutStore:
         self._lasting = len(self.cuts)
 
     def coupling(self) -> Coupling:
-        coupling = cut_coupling(self.case, self.cuts)
+        coupling = cut_coupling(self.case, self._network_free, self.cuts)
         return coupling.with_rows(~np.isin(coupling.key, self._dropped))
 
     def drop_unpriced(self, generation: ColumnGeneration) -> None:

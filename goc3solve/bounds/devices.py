@@ -31,9 +31,9 @@ class SystemBound:
     found: Candidate | None = None
 
 
-def cut_coupling(case: Case, cuts: list[NetworkCut]) -> Coupling:
+def cut_coupling(case: Case, network_free: Coupling, cuts: list[NetworkCut]) -> Coupling:
     """The zones, the energy limits, and each period's two kinds of penalty as auxiliaries that lie above its cuts."""
-    builder = CouplingBuilder.without_network(case)
+    builder = CouplingBuilder(case, network_free)
     devices = case.devices
     period = np.array([cut.period for cut in cuts], int)
     slopes, level = _slopes(case, cuts), np.array([cut.level for cut in cuts])

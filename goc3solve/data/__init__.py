@@ -1,6 +1,6 @@
 """`Case` and `Solution` as frozen arrays: read, validate, write."""
 
 __all__ = [
-    "case", "csv_text", "document", "duals", "errors", "files", "fingerprint", "graph", "labels", "official_rules",
-    "outage_pairs", "read_case", "solution", "solution_file", "table",
+    "case", "csv_text", "document", "duals", "errors", "files", "fingerprint", "graph", "labels", "money",
+    "official_rules", "outage_pairs", "read_case", "solution", "solution_file", "table",
 ]  # fmt: skip

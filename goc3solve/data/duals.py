@@ -87,5 +87,5 @@ def keyed_dual(duals: Duals, name: Name, keys: Ints) -> Floats:
 
 
 def scaled(duals: Duals, factor: float) -> Duals:
-    """For a period that is so many times as long."""
+    """For a period that is so many times as long, or for another unit of money."""
     return {name: RowDuals(keys, factor * values) for name, (keys, values) in duals.items()}

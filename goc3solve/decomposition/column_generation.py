@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from goc3solve.arrays import Bools, Floats, sum_by
+from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
+from goc3solve.data.money import demand_costs, typical_price
 from goc3solve.decomposition.columns import Columns, generate_columns
 from goc3solve.decomposition.coupling import Coupling
 from goc3solve.decomposition.master import RestrictedMaster
@@ -28,12 +29,13 @@ class ColumnGeneration:
     """Attributes are replaced and never changed in place, so a shallow copy can go its own way."""
 
     def __init__(self, case: Case, workers: Workers, settings: DecompositionSettings) -> None:
-        self.case, self.workers, self.settings, self.typical_price = case, workers, settings, _typical_price(case)
+        self.case, self.workers, self.settings, self.typical_price = case, workers, settings, typical_price(case)
         self.must, self.may = status_bounds(case)
         self.master: RestrictedMaster  # set by `open`
         self.columns = Columns.none(case)
         self._rounds, self._last_column = 0, np.zeros(len(case.devices), int)
-        self.production_cost, self._gain = 1.0, np.inf  # the producers' costs in the master, and the last columns' gain
+        self.production_cost = float(demand_costs(case).sum())
+        self._gain = np.inf  # of the last columns
 
     @property
     def coupling(self) -> Coupling:
@@ -90,13 +92,10 @@ class ColumnGeneration:
         self.master, weight = self.master.solved(self.columns, tolerance)
         columns = replace(self.columns, weight=weight, idle=(self.columns.idle + 1) * (weight == 0))
         self.columns = columns.select(np.flatnonzero(columns.idle <= self.settings.column_life))
-        self.production_cost = max(
-            float(weight @ abs(columns.cost * self.case.devices.is_producer[columns.device])), 1.0
-        )
 
     def outputs(self) -> Floats:
         """Of the convex combination, by (device, period, output)."""
-        return (self.columns.weight @ self.columns.outputs).reshape(len(self.case.devices), -1, OUTPUTS)
+        return (self.columns.combined()).reshape(len(self.case.devices), -1, OUTPUTS)
 
     def expected_cost(self) -> float:
         """Of the master's solution, with its shortfalls at their prices. It settles long before `Progress.value`."""
@@ -125,8 +124,8 @@ class ColumnGeneration:
 
     def _best_known(self, earnings: Floats) -> Floats:
         known = np.full(len(self.case.devices), np.inf)
-        np.minimum.at(known, self.columns.device, self.columns.cost - self.columns.outputs @ earnings)
-        return known
+        np.minimum.at(known, self.columns.device, self.columns.cost - self.columns.changes @ earnings)
+        return known - np.einsum("jk,jk->j", self.columns.anchor, earnings.reshape(len(known), -1))
 
     def _price(self, earnings: Floats, known: Floats, everyone: bool, budget: Budget) -> Floats | None:
         """Partial pricing, unless for `everyone`: devices that have long given no new column take turns."""
@@ -142,7 +141,7 @@ class ColumnGeneration:
         found = [
             result for result in self.workers.map(generate_columns, tasks, budget, brief=True) if result is not None
         ]
-        columns = Columns.join([self.columns, *(new for _, new in found)])
+        columns = self.columns.joined([new for _, new in found])
         if len(found) < len(tasks) or len(np.unique(columns.device)) < len(known):
             return None
         for part, (part_values, _) in zip(parts, found):
@@ -151,18 +150,3 @@ class ColumnGeneration:
         self.columns = columns.normalised(len(known))
         self._last_column = np.where(news, self._rounds, self._last_column)
         return values
-
-
-def _typical_price(case: Case) -> float:
-    """The median, by capacity, of what the producers that cost anything pay for a unit at full power."""
-    devices, blocks = case.devices, case.devices.blocks
-    taken = np.clip(devices.p_ub[blocks.period, blocks.device] - blocks.start, 0, blocks.width)
-    capacity = sum_by(blocks.device, taken, len(devices))
-    running = np.broadcast_to(devices.on_cost, devices.p_ub.shape).sum(axis=0)
-    cost = running + sum_by(blocks.device, taken * blocks.price, len(devices))
-    paying = devices.is_producer & (cost > 0) & (capacity > 0)
-    if not paying.any():
-        return 1.0
-    price = cost[paying] / capacity[paying]
-    below = np.cumsum(capacity[paying][np.argsort(price)])
-    return float(np.sort(price)[np.searchsorted(below, below[-1] / 2)])

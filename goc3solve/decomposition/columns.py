@@ -1,7 +1,7 @@
 """The restricted master's columns: schedules that solved a device's pricing subproblem."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -15,10 +15,22 @@ from goc3solve.search.workers import Context
 _ROUNDING = 1e-9  # relative: a schedule that gains less on the known columns is one of them
 
 
+class Generated(NamedTuple):
+    """New columns, at most one for each device."""
+
+    device: Ints
+    outputs: Floats  # by (column, period and output)
+    on: Bools
+    cost: Floats
+
+
 @dataclass(frozen=True)
 class Columns:
+    """A device's schedules are much alike, so each is held as its changes to the device's first."""
+
+    anchor: Floats  # by (device, period and output)
     device: Ints
-    outputs: sparse.csr_array  # by (column, variable of the coupling constraints)
+    changes: sparse.csr_array  # by (column, variable of the coupling constraints)
     on: Bools  # by (column, period)
     cost: Floats
     weight: Floats  # in the convex combination; a device's add up to 1
@@ -26,16 +38,28 @@ class Columns:
 
     @classmethod
     def none(cls, case: Case) -> Self:
-        outputs, on = sparse.csr_array((0, case.devices.p_ub.size * OUTPUTS)), np.zeros((0, case.periods), bool)
-        return cls(np.zeros(0, int), outputs, on, *np.zeros((3, 0)))
+        anchor, on = np.zeros((len(case.devices), case.periods * OUTPUTS)), np.zeros((0, case.periods), bool)
+        return cls(anchor, np.zeros(0, int), sparse.csr_array((0, anchor.size)), on, *np.zeros((3, 0)))
 
     def select(self, chosen: Ints) -> Self:
-        return type(self)(*(values[chosen] for values in vars(self).values()))
+        return replace(self, **{name: values[chosen] for name, values in vars(self).items() if name != "anchor"})
 
-    @classmethod
-    def join(cls, parts: list[Self]) -> Self:
-        device, outputs, *rest = zip(*(vars(part).values() for part in parts))
-        return cls(np.concatenate(device), sparse.vstack(outputs, format="csr"), *map(np.concatenate, rest))
+    def joined(self, parts: list[Generated]) -> Self:
+        anchor = self.anchor if len(self.device) else np.zeros_like(self.anchor)
+        for part in parts if not len(self.device) else []:
+            anchor[part.device] = part.outputs
+        fields: list[tuple] = [(self.device, self.changes, self.on, self.cost, self.weight, self.idle)]
+        fields += [(p.device, _changes(p, anchor), p.on, p.cost, *np.zeros((2, len(p.cost)))) for p in parts]
+        device, changes, *rest = zip(*fields)
+        return type(self)(
+            anchor, np.concatenate(device), sparse.vstack(changes, format="csr"), *map(np.concatenate, rest)
+        )
+
+    def combined(self) -> Floats:
+        """The outputs of the convex combination."""
+        outputs = self.weight @ self.changes
+        outputs += self.anchor.ravel()
+        return outputs
 
     def normalised(self, devices: int) -> Self:
         weight = np.where(sum_by(self.device, self.weight, devices)[self.device] > 0, self.weight, 1.0)
@@ -47,7 +71,7 @@ class Columns:
         return sum_by(self.device[used], self.on[used].T * self.weight[used], devices)
 
 
-def generate_columns(context: Context, subproblem: Subproblem, known: Floats) -> tuple[Floats, Columns]:
+def generate_columns(context: Context, subproblem: Subproblem, known: Floats) -> tuple[Floats, Generated]:
     """Each device's least cost less earnings, and the columns that beat the `known` values."""
     case, solved = context.case, solve_subproblem(context.case, subproblem)
     earned = np.einsum("jtk,jtk->j", subproblem.earnings, solved.output)
@@ -58,8 +82,15 @@ def generate_columns(context: Context, subproblem: Subproblem, known: Floats) ->
         earned[k] = np.vdot(subproblem.earnings[k], solved.output[k])
         value[k], cost[k] = max(value[k], solved.value[k]), solved.value[k] + earned[k]
     better = np.flatnonzero(np.isfinite(cost) & (value < known - _ROUNDING * (abs(cost) + abs(earned))))
-    device, width = subproblem.devices[better], solved.output[0].size
-    local = sparse.csr_array(solved.output[better].reshape(len(better), width))
-    columns = local.indices + np.repeat(device * width, np.diff(local.indptr)).astype(np.int32)
-    outputs = sparse.csr_array((local.data, columns, local.indptr), (len(better), len(case.devices) * width))
-    return value, Columns(device, outputs, solved.on[better], cost[better], *np.zeros((2, len(better))))
+    outputs = solved.output.reshape(len(value), -1)[better]
+    return value, Generated(subproblem.devices[better], outputs, solved.on[better], cost[better])
+
+
+def _changes(part: Generated, anchor: Floats) -> sparse.csr_array:
+    change, width = part.outputs - anchor[part.device], anchor.shape[1]
+    at = np.flatnonzero(change != 0)
+    row = at // width
+    pointer, column = np.searchsorted(row, np.arange(len(change) + 1)), at + (part.device[row] - row) * width
+    return sparse.csr_array(
+        (change.ravel()[at], column.astype(np.int32), pointer.astype(np.int32)), (len(change), anchor.size)
+    )

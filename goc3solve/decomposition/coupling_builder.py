@@ -1,7 +1,6 @@
 """Builds the coupling constraints row by row, and writes those that need no network."""
 
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -21,22 +20,16 @@ from goc3solve.work import Step
 class CouplingBuilder:
     """Indices of -1 are left out."""
 
-    def __init__(self, case: Case) -> None:
-        self.case, self.row_count = case, 0
-        self.cost = np.zeros(case.devices.p_ub.size * OUTPUTS)
-        self._rows: list[list[Array]] = []
-        self._entries: list[list[Array]] = []
-        self._auxiliaries = [[np.zeros(0)] * 3]
-        self._column_count = len(self.cost)
-
-    @classmethod
-    def without_network(cls, case: Case) -> Self:
-        """With every reserve zone and energy limit."""
-        builder, need = cls(case), case.reactive_zones.requirement
-        _add_active_zones(builder)
-        _add_requirements(builder, Family.REACTIVE_ZONE, case.reactive_zones, REACTIVE_SUPPLY, need, need > 0)
-        add_energy_limits(builder)
-        return builder
+    def __init__(self, case: Case, base: Coupling | None = None) -> None:
+        """It adds to the rows and the auxiliaries of a `base`, which need not be built again."""
+        self.case, self.cost = case, np.zeros(case.devices.p_ub.size * OUTPUTS)
+        self._rows, self._entries = list[list[Array]](), list[list[Array]]()
+        self._auxiliaries: list[list[Array]] = [[np.zeros(0)] * 3]
+        self._base = base.matrix if base else sparse.csc_array((0, len(self.cost)))
+        self.row_count, self._column_count = self._base.shape
+        if base:
+            self._rows.append([base.need, base.lowest, base.highest, base.softness, base.key])
+            self._auxiliaries.append([base.cost[base.outputs :], base.aux_lower, base.aux_upper])
 
     def column(self, period: Values, device: Values, output: int) -> Ints:
         return (device * self.case.periods + period) * OUTPUTS + output
@@ -73,11 +66,24 @@ class CouplingBuilder:
     def coupling(self) -> Coupling:
         kinds = np.int32, np.int32, np.float64
         row, column, value = (np.concatenate(parts, dtype=kind) for parts, kind in zip(zip(*self._entries), kinds))
-        work.count(Step.COUPLING, len(value))
-        matrix = sparse.csc_array((value, (row, column)), (self.row_count, self._column_count))
+        base, shape = self._base, (self.row_count, self._column_count)
+        work.count(Step.COUPLING, len(value) + base.nnz / 8)
+        pointer = np.pad(base.indptr, (0, shape[1] - base.shape[1]), "edge")
+        matrix = sparse.csc_array((value, (row, column)), shape) + sparse.csc_array(
+            (base.data, base.indices, pointer), shape
+        )
         need, lowest, highest, softness, key = map(np.concatenate, zip(*self._rows))
         cost, lower, upper = map(np.concatenate, zip(*self._auxiliaries))
         return Coupling(matrix, need, lowest, highest, softness, key, np.append(self.cost, cost), lower, upper)
+
+
+def network_free_coupling(case: Case) -> Coupling:
+    """Every reserve zone and energy limit."""
+    builder, need = CouplingBuilder(case), case.reactive_zones.requirement
+    _add_active_zones(builder)
+    _add_requirements(builder, Family.REACTIVE_ZONE, case.reactive_zones, REACTIVE_SUPPLY, need, need > 0)
+    add_energy_limits(builder)
+    return builder.coupling()
 
 
 def _numbered(first: int, where: Values, *fields: Values) -> tuple[Ints, list[Array]]:

@@ -13,7 +13,6 @@ from goc3solve.decomposition.network_model import NetworkModel
 from goc3solve.decomposition.relaxation import Optimum, Relaxation
 from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.formulation.timing import status_bounds
-from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.plan import Plan
 from goc3solve.search.scheduler import Lock, Scheduler
 from goc3solve.security.pool import LimitPool
@@ -22,7 +21,7 @@ from goc3solve.work import Budget
 _QUICK_DIVE, _LEAST_DIVE = 0.35, 1.6  # of the longest pricing so far, and work: a grid's error would undo a finer one
 _POOR_DIVE = 0.05  # of the production cost, above the relaxation's: an AC pass would be wasted on it
 _MORE_EFFORT, _MOST_EFFORT = 3.0, 9.0
-_DRIFT = 1e-3  # of the spend: a plan that has gained no more by its dispatch alone keeps its prices
+_DRIFT = 1e-3  # of the stake: a plan that has gained no more by its dispatch alone keeps its prices
 
 
 class Decomposition:
@@ -87,7 +86,7 @@ class Decomposition:
     @staticmethod
     def _much_the_same(then: Plan, now: Plan) -> bool:
         same = all((getattr(then.solution, name) == getattr(now.solution, name)).all() for name in ("on", "closed"))
-        return same and abs(now.z - then.z) <= _DRIFT * abs(spend(now.evaluation))
+        return same and abs(now.z - then.z) <= _DRIFT * now.stake
 
 
 def _dive_within(

@@ -95,9 +95,9 @@ class RestrictedMaster:
     def solved(self, columns: Columns, tolerance: float) -> tuple[Self, Floats]:
         """The next master, and the columns' weights."""
         coupling, step = self.coupling, self.first_step * self.boost
-        work.count(Step.MASTER, columns.outputs.nnz + len(coupling.cost) / 4)
+        work.count(Step.MASTER, columns.changes.nnz + len(coupling.cost) / 4)
         entries = Entries(_unsigned(coupling.matrix.indptr), _unsigned(coupling.matrix.indices), coupling.matrix.data)
-        supply = self.supply.changed(entries, np.append(columns.weight @ columns.outputs, self.auxiliaries))
+        supply = self.supply.changed(entries, np.append(columns.combined(), self.auxiliaries))
         shortfall = coupling.need - supply.rows
         damping = 1 / (1 + step * coupling.softness)
         rows = Multipliers(
@@ -122,7 +122,7 @@ class RestrictedMaster:
 
     def _choices(self, columns: Columns) -> tuple[Owners, Choices]:
         """Each auxiliary is an owner too, with its two limits as its schedules."""
-        coupling, devices, outputs = self.coupling, len(self.case.devices), columns.outputs
+        coupling, devices, outputs = self.coupling, len(self.case.devices), columns.changes
         auxiliary, limits = (
             np.tile(np.arange(len(self.auxiliaries)), 2),
             np.append(coupling.aux_lower, coupling.aux_upper),

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -10,10 +11,11 @@ from scipy import sparse
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
+from goc3solve.data.money import demand_costs
 from goc3solve.data.solution import Solution
 from goc3solve.decomposition.ac_prices import unexplained
 from goc3solve.decomposition.coupling import Coupling
-from goc3solve.decomposition.coupling_builder import CouplingBuilder
+from goc3solve.decomposition.coupling_builder import CouplingBuilder, network_free_coupling
 from goc3solve.decomposition.network_rows import add_flow_rows, add_loss_growth
 from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.decomposition.unit.layout import LIVE, POWER
@@ -44,10 +46,14 @@ class NetworkModel:
         self.case, self.pool, self.settings = case, limits, settings
         self._dispatches = deque[Floats](maxlen=self.settings.dispatches)
         self._trials = deque[Plan](maxlen=self.settings.dispatches)
-        self._tolerance = np.zeros(case.periods)  # dollars
+        self._tolerance = settings.network_error * demand_costs(case)  # dollars
         self.voltages = VoltageRows(case, limits, settings.dispatches)
         self._state: Linearisation
         self._held: FlowLimits  # in the last build
+
+    @cached_property
+    def _network_free(self) -> Coupling:
+        return network_free_coupling(self.case)
 
     @property
     def solved(self) -> bool:
@@ -76,7 +82,6 @@ class NetworkModel:
     def coupling(self, plan: Plan) -> Coupling:
         """Around an AC solution, with whose prices it agrees."""
         score = plan.evaluation
-        self.expect(score.summary["z_cost"])
         return self._around(plan.solution, score.power, score.operation, plan.duals)
 
     def learn(self, trial: Plan) -> None:
@@ -96,9 +101,8 @@ class NetworkModel:
         builder.cost[builder.injections] -= case.devices.sign * rest
         return builder.coupling()
 
-    def unseen_penalties(self, outputs: Floats, cost: float) -> float:
-        """What a dispatch of that cost would pay at the limits that have no row. They join the pool."""
-        self.expect(cost)
+    def unseen_penalties(self, outputs: Floats) -> float:
+        """What a dispatch would pay at the limits that have no row. They join the pool."""
         case, before, power = self.case, self._state, outputs[..., POWER].T
         after = before.under(case, power)
         self._dispatches.append(power)
@@ -112,15 +116,11 @@ class NetworkModel:
             after.flow, power, outputs[..., LIVE].T
         )
 
-    def expect(self, cost: float) -> None:
-        """The producers' costs, by which overloads are judged."""
-        self._tolerance = self.settings.network_error * (abs(cost) + 1) * self.case.hours / self.case.hours.sum()
-
     def _outages(self, state: Linearisation) -> OutageModel:
         """The pool's pairs, and those that matter in this state."""
-        case, known = self.case, self.pool.during(self.case.horizon)
+        case, known = self.case, self.pool.during(self.case.horizon, estimated=True)
         model = OutageModel.of(case, case.periods, with_lodfs(case, known.pairs.distinct(), state.loading))
-        outages = known.outages if self._tolerance.any() else known.outages[:0]
+        outages = known.outages if state.flow.any() else known.outages[:0]
         return refine(case, case.hours, model, state.loading, outages, self._tolerance).model
 
     def _limits(
@@ -132,7 +132,7 @@ class NetworkModel:
         return *foremost(self.case, limits, [state, *others], [*solves, *(trial.duals for trial in trials)]), outages
 
     def _candidates(self, state: Linearisation, others: list[Linearisation], outages: OutageModel) -> FlowLimits:
-        case, known = self.case, self.pool.during(self.case.horizon)
+        case, known = self.case, self.pool.during(self.case.horizon, estimated=True)
         chosen = np.any([known.branches, *(nearly_full(case, each) for each in (state, *others))], axis=0)
         for each in (state, *others):
             near = near_transfer_limits(case, state, each)
@@ -147,6 +147,6 @@ class NetworkModel:
     def _builder(
         self, state: Linearisation, limits: FlowLimits, ptdfs: sparse.csr_array, outages: OutageModel
     ) -> CouplingBuilder:
-        builder, self._state, self._held = CouplingBuilder.without_network(self.case), state, limits
+        builder, self._state, self._held = CouplingBuilder(self.case, self._network_free), state, limits
         add_flow_rows(builder, state, limits, ptdfs, outages)
         return builder

@@ -65,7 +65,6 @@ class Relaxation:
     def roughly(self, start: Optimum, settings: Solution, budget: Budget) -> Optimum | None:
         """With the losses and limits that DC flows give the dispatch of `start`."""
         generation = copy.copy(start.generation)
-        self.network.expect(generation.production_cost)
         generation.open(self.network.estimated(settings, start.outputs, start.power_prices))
         return self._reached(generation, _FLOW_ERROR, budget)
 
@@ -111,5 +110,5 @@ class Relaxation:
     def _reached(self, generation: ColumnGeneration, error: float, budget: Budget) -> Optimum | None:
         if (progress := generation.settle(error, budget)) is None:
             return None
-        unseen = self.network.unseen_penalties(generation.outputs(), generation.production_cost)
+        unseen = self.network.unseen_penalties(generation.outputs())
         return Optimum(copy.copy(generation), progress, unseen)

@@ -14,10 +14,10 @@ from goc3solve.dispatch.point import (
     add_limited_network,
     balancing_angles,
     dc_angles,
+    gap_limits,
     known_outages,
     measure,
     secured,
-    spend_share,
     tolerances,
 )
 from goc3solve.dispatch.shunts import step_gains
@@ -33,7 +33,7 @@ from goc3solve.search.proposal import Solved
 from goc3solve.search.repair import output_of, with_output, within_network_limits
 from goc3solve.search.workers import Context
 from goc3solve.security.refinement import Refined
-from goc3solve.solvers.problem import Limits, Status
+from goc3solve.solvers.problem import Status
 from goc3solve.solvers.solve import solve_nonlinear
 
 _WIDEST_ANGLE = 1.0  # radians across a branch: beyond, DC flows say nothing of AC ones
@@ -47,19 +47,20 @@ _LEAST_SIZE = 7000
 @dataclass(frozen=True)
 class Effort:
     rounding: bool = False  # whether one solve may have fractional shunts, which the next holds at whole steps
-    step_worth: float = 0.0  # with duals, they are freed only once their prices promise this share of the surplus
+    step_worth: float = 0.0  # with duals, they are freed only once their prices promise this share
     gap: float = 1e-8  # relative, of the interior-point method
-    accuracy: float = 0.0  # the same as a share of the spend, if that is more
+    accuracy: float = 0.0  # the same as a share of the stake, if that is more
     hold_steps: bool = False  # whether the start's own steps must stay, even if it is warm started from another period
     patience: float = 1.0  # times the usual work
-    tolerance: float = 1e-4  # of the spend: limits that a solve has broken by less do not call for another
+    tolerance: float = 1e-4  # of the stake: limits that a solve has broken by less do not call for another
+    proximal: float = 0.0  # in typical prices: a warm start's quadratic cost on moving a voltage or a tap
     secure: bool = True  # whether it sees the contingencies
 
 
-# Steps must promise this share of the surplus. A tenth of that comes true, and repays two more solves.
+# Steps must promise this share of the size. A tenth of that comes true, and repays two more solves.
 USUAL = Effort(rounding=True, step_worth=2e-4)
 PASSING = replace(USUAL, accuracy=3e-4, tolerance=3e-3)  # for a solution that re-solves will follow
-ROUGH = replace(USUAL, accuracy=2e-3, tolerance=3e-2)  # for one that only gives prices
+ROUGH = replace(USUAL, accuracy=5e-3, tolerance=1e-2, proximal=30.0)  # for a large grid's first
 PUBLISHED = Effort(secure=False)  # as in the paper, which treats contingencies apart
 
 
@@ -110,7 +111,7 @@ def solve_window(
         whole = measure(case, window, within_network_limits(case, solved.solution))
         point = measure(case, window, solved.solution) if free.any() else whole
         rounded, surplus = bool(free.any() or (last and last.rounded)), whole.operation.surplus.sum()
-        promising = step_gains(case, whole.solution, solved.duals).sum() > effort.step_worth * abs(surplus)
+        promising = step_gains(case, whole.solution, solved.duals).sum() > effort.step_worth * whole.size
         freed = movable & (promising and not rounded)
         refined = secured(case, window, point, carried, effort.tolerance) if effort.secure else Refined(carried, 0, 0)
         found = _Attempt(
@@ -161,10 +162,10 @@ def _solve_once(
     if screened is not None:
         injection = injections(case, point.readings.power, point.solution.q)[0, 0]
         add_outages_by_injections(model, network, output, screened, point.solution, injection)
+    if warm and effort.proximal:
+        network.hold_near(model, point.solution, effort.proximal * model.unit)
     problem = model.problem(window.duals if warm else None)
-    result = solve_nonlinear(
-        problem, Limits(context.until, max(effort.gap, effort.accuracy * spend_share(point))), context.backends
-    )
+    result = solve_nonlinear(problem, gap_limits(point, context.until, effort.accuracy, effort.gap), context.backends)
     if result.x is None or result.duals is None:
         return None
     solution = with_output(network.settings(case, result.x, point.solution), commitment, output.values(result.x))

@@ -6,6 +6,7 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats, pack, unpack
 from goc3solve.data.case import Case
+from goc3solve.data.money import demand_costs
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.lazy_constraints import Readings
@@ -22,10 +23,11 @@ from goc3solve.scoring.dc_network import dc_network, topologies
 from goc3solve.scoring.operation import Operation, operate
 from goc3solve.security.lodf import with_lodfs
 from goc3solve.security.refinement import Refined, refine
+from goc3solve.solvers.problem import Limits
 
 LOADED = 0.6  # of a rating: a limit of the pool's that has more room joins only when a solve breaks it
 _DRIFT = 0.03  # of a rating: how far the change in a DC flow may differ from that in the AC flow, over one solve
-_LEAST_SPEND = 1e-3  # of the consumers' value, and dollars: where next to nothing is spent
+_LEAST_STAKE = 1e-3  # of the consumers' value, where next to nothing is spent
 
 
 @dataclass(frozen=True)
@@ -34,24 +36,32 @@ class Point:
     operation: Operation
     readings: Readings
     loading: Loading
+    stake: Floats  # by period. Imbalance does not count, as a start may have any amount of it
+
+    @property
+    def size(self) -> float:
+        """That of z, but for any constant in the costs."""
+        return float(abs(self.operation.terms["sum_cs_t_z_p"].sum()) + self.stake.sum())
 
 
 def measure(case: Case, window: Window, solution: Solution) -> Point:
     power = solution.p_on + window.commitment.trajectory
     operation = operate(case, window.periods, solution, power)
-    return Point(solution, operation, Readings(operation.flows.stacked, power), Loading.of(case, solution, operation))
+    stake = (
+        demand_costs(case)[window.periods] + operation.penalties + _LEAST_STAKE * abs(operation.terms["sum_cs_t_z_p"])
+    )
+    readings = Readings(operation.flows.stacked, power)
+    return Point(solution, operation, readings, Loading.of(case, solution, operation), stake)
 
 
 def tolerances(point: Point, share: float) -> Floats:
-    """By period, that share of the spend. Imbalance does not count, as a start may have any amount of it."""
-    operation, value = point.operation, point.operation.terms["sum_cs_t_z_p"]
-    return share * (abs(value - operation.surplus - operation.imbalance) + _LEAST_SPEND * (abs(value) + 1))
+    """By period, that share of the stake."""
+    return share * point.stake
 
 
-def spend_share(point: Point) -> float:
-    """The spend over the surplus, without imbalance. At most 1."""
-    spent = tolerances(point, 1.0).sum()
-    return float(spent / max(abs((point.operation.surplus + point.operation.imbalance).sum()), spent))
+def gap_limits(point: Point, until: float, accuracy: float, least: float = 0.0) -> Limits:
+    """For a solve to within that share of the stake. The `least` gap is relative to the size."""
+    return Limits(until, max(least, accuracy * point.stake.sum() / point.size), objective_size=point.size)
 
 
 def known_outages(case: Case, window: Window, point: Point) -> OutageModel:
@@ -62,7 +72,7 @@ def known_outages(case: Case, window: Window, point: Point) -> OutageModel:
 
 
 def secured(case: Case, window: Window, point: Point, carried: OutageModel, tolerance: float) -> Refined:
-    """With the pairs that matter at `point`, to that share of the spend."""
+    """With the pairs that matter at `point`, to that share of the stake."""
     hours, outages = case.hours[window.periods], window.limits.outages
     return refine(case, hours, carried, point.loading, outages, tolerances(point, tolerance))
 
@@ -74,10 +84,10 @@ def add_limited_network(
     """With the limits of `branches`, and of those that are in a pair.
 
     The DC network nearly doubles a solve's time. AC flows stand in for it if their error is within `tolerance`, a share
-    of the producers' costs. The spend would not do, since a start's overloads can dwarf the solution's.
+    of the demand's cost. The stake would not do, since a start's overloads can dwarf the solution's.
     """
     pairs, metered, balance = outages.pairs, branches.copy(), add_balance(model, output, point.solution)
-    estimated = _drift_cost(model, pairs) < tolerance * point.operation.terms["sum_pr_t_z_p"].sum()
+    estimated = _drift_cost(model, pairs) < tolerance * demand_costs(model.case)[model.periods].sum()
     metered[pairs.period, pairs.branch] = True
     if estimated:
         lost = np.append(model.case.contingencies.branch, -1)[pairs.contingency]

@@ -8,13 +8,14 @@ import numpy as np
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals, scaled
+from goc3solve.data.money import demand_costs
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.prices import Prices
 from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.operation import operate
 from goc3solve.search.proposal import Solved
 
-_UNBALANCED = 0.02  # of the producers' costs: with more imbalance, prices are penalties and say nothing of the optimum
+_UNBALANCED = 0.02  # of the demand's cost: with more imbalance, prices are penalties and say nothing of the optimum
 _UNEXPECTED = 0.25
 
 
@@ -47,4 +48,4 @@ class Sample:
 
 def _balanced(case: Case, t: int, solution: Solution, trajectory: Floats) -> bool:
     operation = operate(case, slice(t, t + 1), solution, solution.p_on + trajectory)
-    return bool(operation.imbalance.sum() <= _UNBALANCED * abs(operation.terms["sum_pr_t_z_p"].sum()))
+    return bool(operation.imbalance.sum() <= _UNBALANCED * demand_costs(case)[t])

@@ -24,8 +24,8 @@ from goc3solve.search.repair import repair
 
 _PATIENCE = 14_400.0  # seconds, against a solver that never returns
 _PASSES = 4  # each follows the limits that the last one ran into
-_FAR = 1e-3  # of the spend: a solution that gains more is no optimum, and a pass that gains less is the last
-_LOWER = 1e-4  # of the spend: a solve that loses more has found another optimum
+_FAR = 1e-3  # of the stake: a solution that gains more is no optimum, and a pass that gains less is the last
+_LOWER = 1e-4  # of the stake: a solve that loses more has found another optimum
 _PRICING = Effort(hold_steps=True, tolerance=1e-5, patience=100.0)
 _BUS_PERIODS = 150_000  # in one model; about 3 GB
 
@@ -47,8 +47,9 @@ def run_pricing(
         for _ in range(_PASSES):
             before = plan
             plan, doubts = _solve_again(solver, plan)
-            if abs(plan.z - before.z) <= settled * abs(spend(given.evaluation)):
+            if abs(plan.z - before.z) <= settled * given.stake:
                 break
+        given, plan = given.times(run.unit), plan.times(run.unit)
         return Priced(plan, (*doubts, *_distance(given, plan)))
 
 
@@ -93,7 +94,7 @@ def _by_first_period(parts: list[Part]) -> dict[int, Part]:
 def _ending_lower(solver: Dispatcher, plan: Plan, parts: dict[int, Part]) -> list[slice]:
     solution = Proposal(solver.tasks.best, list(parts.values())).onto(plan)[0]
     trial = solver.tasks.incumbent.scorer.score(repair(solver.case, solution), like=[plan])
-    slight = _LOWER * abs(spend(plan.evaluation)) + 1e-3
+    slight = _LOWER * plan.stake
     return [run for run, _ in parts.values() if trial is None or gain_from(solver.case, plan, trial, run) < -slight]
 
 
@@ -102,8 +103,8 @@ def _listed(runs: Iterable[slice]) -> list[int]:
 
 
 def _distance(given: Plan, optimum: Plan) -> tuple[str, ...]:
-    gain, spent = optimum.z - given.z, abs(spend(given.evaluation))
-    if gain <= _FAR * spent + 1e-3:
+    gain, spent = optimum.z - given.z, spend(given.evaluation)
+    if gain <= _FAR * given.stake:
         return ()
     return (
         f"the solution is not at a local optimum: solving again with the same statuses changes z by ${gain:+,.2f}, "

@@ -17,7 +17,7 @@ from goc3solve.scoring.plan import Plan
 from goc3solve.work import counting
 
 _WRITING_SHARE = 0.05  # of the run's time
-_SMALL_GAIN = 1e-4  # relative; a larger one is always written at once
+_SMALL_GAIN = 1e-3  # of the stake; a larger one is always written at once
 
 
 class OutputFile:
@@ -41,7 +41,7 @@ class OutputFile:
     def offer(self, plan: Plan, work: float) -> None:
         """A better plan. Writing it may wait, so that it stays off the critical path."""
         is_first, self._best = self._best is None, (plan, work)
-        large = self.held_plan is None or plan.z - self.held_plan.z > _SMALL_GAIN * abs(plan.z)
+        large = self.held_plan is None or plan.z - self.held_plan.z > _SMALL_GAIN * plan.stake
         if large or self.seconds <= _WRITING_SHARE * (time.monotonic() - self._written_at):
             self.flush()
         if is_first and self.earlier:

@@ -40,19 +40,15 @@ def run_bound(
         raise InputError("cost_gap: needs a solution to measure against")
     options = replace(options, allow_switching=False, cost_gap=options.cost_gap if start else None)
     with Run(case, options, began, observer) as run:
-        run.tasks.judged = score if start else None
+        run.tasks.judged = score.times(1 / run.unit) if score and start else None
         reason = run.attempt(lambda: _prove(run, method, start))
-    if not np.isfinite(run.tasks.bound):
+    if not np.isfinite(bound := run.tasks.bound * run.unit):
         raise Stopped(reason)
-    found = Bound(run.tasks.bound, method, run.deadline.elapsed)
+    found = Bound(bound, method, run.deadline.elapsed)
     if score is None:
         return found
     found = replace(found, z=score.z, spend=spend(score), feasible=score.feasible)
-    return (
-        replace(found, gap=relative_gap(run.tasks.bound, score.z), cost_gap=cost_gap(run.tasks.bound, score))
-        if start
-        else found
-    )
+    return replace(found, gap=relative_gap(bound, score.z), cost_gap=cost_gap(bound, score)) if start else found
 
 
 def _prove(run: Run, method: str, start: Solution | None) -> str:

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from goc3solve import work
 from goc3solve.data.case import Case
 from goc3solve.data.errors import InputError
+from goc3solve.data.money import in_unit, money_unit
 from goc3solve.data.solution import Solution
 from goc3solve.driver.output import OutputFile
 from goc3solve.driver.preflight import require_compiler
@@ -34,18 +35,20 @@ from goc3solve.subsolvers.first_solution import mended_start, merit_order_soluti
 
 _SCORINGS_KEPT, _WRITINGS_KEPT = 2.5, 2  # time kept at the end: a last submission may score twice, and times vary
 _MOST_KEPT = 0.2  # of the time limit
-_SLOWEST = 4.0  # seconds for a unit of work
 _QUICK = 0.8  # seconds: an interrupted run should end within one
 _ROLES = 3  # a period can occupy so many workers: with its AC solve, a trial's, and a search or its bound
 
 
 class Run:
+    """The search sees `case`, whose money is the `given` one's over `unit`. What leaves a run is converted back."""
+
     def __init__(self, case: Case, options: Options, began: float, observer: Observer) -> None:
         require_compiler()
-        self.case, self.options = case, options
+        self.given, self.unit, self.options = case, money_unit(case), options
+        self.case = case = in_unit(case, self.unit)
         self.deadline = Deadline(began, began + options.timeout - exit_margin(options.timeout))
-        self.log = TimingLog(options.log, self.deadline, observer)
-        self.output, self.limits = OutputFile(case, options.output, self.log), LimitPool(case)
+        self.log = TimingLog(options.log, self.deadline, observer, self.unit)
+        self.output, self.limits = OutputFile(self.given, options.output, self.log), LimitPool(case)
         self.pool = open_pool(replace(case, source=b""), options, self.deadline, self.log.warn)
         self.scheduler = Scheduler(self.pool, self.log, partial(Context, case, options.backends))
         self.scorer = Scorer(case, self.scheduler, options.allow_switching, self.limits.learn_outages)
@@ -70,11 +73,8 @@ class Run:
             if broken := broken_constraints(self.case, solution, self.options.allow_switching):
                 raise Stopped(f"no feasible start was found: '{broken[0].uid}' breaks {broken[0].key}")
             self.output.begin(solution)
-            began = self.scheduler.own_work()
             if not self.tasks.incumbent.begin(solution):
                 raise Stopped("the workers could not score a solution")
-            # That score also waited for the workers to start, which no later one does.
-            self.scorer.seconds = min(self.scorer.seconds, _SLOWEST * (self.scheduler.own_work() - began))
 
     def impose_limits(self) -> None:
         """From here on, the run stops at its work limit, and in time to score and write one more solution."""
@@ -128,7 +128,9 @@ class Run:
             self.pool.unrepeatable = self.pool.unrepeatable or "its last save was made after a signal"
 
     def _save(self, plan: Plan) -> None:
-        self.output.offer(plan, work.now() if self.scheduler.stopped_at is None else self.scheduler.stopped_at)
+        self.output.offer(
+            plan.times(self.unit), work.now() if self.scheduler.stopped_at is None else self.scheduler.stopped_at
+        )
 
     def _adopted(self, start: Solution) -> Solution:
         if broken := {

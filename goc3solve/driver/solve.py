@@ -38,9 +38,9 @@ class Result:
     switched: int  # branches that leave their initial status in some period
     switching_gain: float
     cost_gap: float | None = None  # (bound - z) / |spend|; None where `gap` is, or the spend is 0
-    imbalance: str | None = None  # in words, where it costs over 1% of the spend
+    imbalance: str | None = None  # in words, where it costs over 1% of the stake
     spend: float | None = None  # consumer value less z
-    penalties: dict[str, str] = field(default_factory=dict)  # by kind, in words, those over 1% of the spend
+    penalties: dict[str, str] = field(default_factory=dict)  # by kind, in words, those over 1% of the stake
     work: float = 0.0
     notes: dict[str, str] = field(default_factory=dict)  # by kind, in words, what else its user must know
     written: Path | None = None  # the output, if a solution of this run is there
@@ -61,7 +61,7 @@ def _solve(run: Run, start: Solution | None) -> str:
     chosen = {name: vars(options)[name] for name in ("algorithm", "allow_switching", "gap", "cost_gap", "work_limit")}
     chosen |= {f"{kind}_solver": getattr(options.backends, kind) for kind in ("nlp", "mip", "conic")}
     chosen |= {"workers": workers, "start": start and numbers_digest(start)} | asdict(options.experiment)
-    run.log.write("start", format=FORMAT_VERSION, **facts, **identity(run.case), seed=options.seed, options=chosen)
+    run.log.write("start", format=FORMAT_VERSION, **facts, **identity(run.given), seed=options.seed, options=chosen)
     run.begin(start)
     run.impose_limits()
     if options.algorithm == "anytime":
@@ -71,16 +71,16 @@ def _solve(run: Run, start: Solution | None) -> str:
 
 def _conclude(run: Run, reason: str, has_start: bool) -> Result:
     tasks, output = run.tasks, run.output
-    plan = tasks.best.plan if tasks.incumbent.best else None
+    plan = tasks.best.plan.times(run.unit) if tasks.incumbent.best else None
     solution, score, z = (plan.solution, plan.evaluation, plan.z) if plan else (output.first, None, None)
     switched = 0 if solution is None else solution.switched(run.case)
-    bound, gap, by_spend = tasks.bound if math.isfinite(tasks.bound) else None, None, None
+    bound, gap, by_spend = tasks.bound * run.unit if math.isfinite(tasks.bound) else None, None, None
     if bound is not None and score is not None and not switched:
         gap, by_spend = relative_gap(bound, score.z), cost_gap(bound, score)
-    penalties = costly_penalties(run.case, score) if score else {}
+    penalties = costly_penalties(run.given, score) if score else {}
     facts: dict[str, Any] = {
         "reason": reason, "bound": bound, "gap": gap, "cost_gap": by_spend, "switched": switched,
-        "switching_gain": tasks.switching_gain, "imbalance": penalties.get("imbalance"),
+        "switching_gain": tasks.switching_gain * run.unit, "imbalance": penalties.get("imbalance"),
         "spend": spend(score) if score else None, "penalties": penalties,
         "work": work.now() if run.scheduler.stopped_at is None else run.scheduler.stopped_at,
         "notes": {} if solution is None else _notes(run, plan, has_start),

@@ -32,6 +32,12 @@ class AcNetwork:
     behind_tap: Ints  # vm / tm where the tap is free
     stepped: Ints  # step * vm^2 where the shunt is free
 
+    def hold_near(self, model: Builder, start: Solution, weight: float) -> None:
+        """A proximal term. Voltages and taps are nearly free of cost, so Newton's steps otherwise swing them widely."""
+        for columns, center in ((self.vm, start.vm), (self.behind_tap, start.vm[:, model.case.branches.fr] / start.tm)):
+            model.charge(columns, weight, "quadratic")
+            model.charge(columns, center, "center")
+
     def settings(self, case: Case, x: Floats, start: Solution) -> Solution:
         """`start` with the network's values from `x`. Steps of free shunts are fractional."""
         vm = np.clip(x[self.vm], case.buses.vm_lb, case.buses.vm_ub)

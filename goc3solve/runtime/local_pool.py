@@ -180,7 +180,7 @@ class LocalPool(Pool):
 
     def _recover(self, job: _Job, cause: str) -> None:
         """The call is tried once more. Workers that keep dying usually have too little memory for so many."""
-        if wanted := job.ticket not in self._hurried:
+        if wanted := not (self._closed or job.ticket in self._hurried):
             self.unrepeatable, self._losses = "a worker was lost", self._losses + (not job.again)
             self._notes.put(cause)
         if self._losses >= 2 and self._allowed > 1:

@@ -14,6 +14,7 @@ from goc3solve.data.errors import InputError
 from goc3solve.runtime.deadline import Deadline
 
 FORMAT_VERSION = 1
+_DOLLARS = "gain", "kept", "predicted", "gap", "value"  # the fields of stages
 Entry = dict[str, Any]
 
 
@@ -33,7 +34,9 @@ class Observer:
 class TimingLog:
     """Its file is left alone until it is opened, and then gets all lines so far."""
 
-    def __init__(self, path: Path | None, clock: Deadline, observer: Observer) -> None:
+    def __init__(self, path: Path | None, clock: Deadline, observer: Observer, unit: float = 1.0) -> None:
+        """`unit` is what a dollar of the search is in the case's own money."""
+        self.unit = unit
         self.path, self.clock, self.observer, self.opened = path, clock, observer, False
         self.entries: list[Entry] = []
         self._file: IO[bytes] | None = None
@@ -71,7 +74,7 @@ class TimingLog:
         self.observer.begin(name)
         yield fields
         fields |= {"seconds": round(time.monotonic() - began, 4), "span": round(work.now() - since, 6)}
-        self.write(name, **fields)
+        self.write(name, **fields | {key: self.unit * fields[key] for key in _DOLLARS if fields.get(key)})
 
     def last(self, stage: str) -> Entry | None:
         return next((entry for entry in reversed(self.entries) if entry["stage"] == stage), None)

@@ -1,7 +1,7 @@
 """The whole verdict on a solution, under the official evaluator's keys."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from goc3solve import work
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.case import Case
 from goc3solve.data.graph import bridges, islands
+from goc3solve.data.money import demand_costs
 from goc3solve.data.solution import Solution
 from goc3solve.scoring import devices
 from goc3solve.scoring.contingencies import Loading, Screening, screen
@@ -44,6 +45,7 @@ class Evaluation:
     power: Floats
     operation: Operation
     screening: Screening
+    stake: float  # the demand's cost in merit order, plus all penalties: like the spend, but no constant moves it
 
     @property
     def z(self) -> float:
@@ -52,6 +54,13 @@ class Evaluation:
     @property
     def feasible(self) -> bool:
         return not self.violations
+
+    def times(self, factor: float) -> "Evaluation":
+        """With all of its money multiplied by that."""
+        summary = {key: value * factor if "z" in key.split("_") else value for key, value in self.summary.items()}
+        operation = replace(self.operation, terms={key: factor * paid for key, paid in self.operation.terms.items()})
+        period_z, stake = factor * self.period_z, factor * self.stake
+        return replace(self, summary=summary, operation=operation, period_z=period_z, stake=stake)
 
     def __repr__(self) -> str:
         return f"<Evaluation: z = {self.z:.2f}, {'feasible' if self.feasible else 'infeasible'}>"
@@ -89,7 +98,8 @@ def evaluate(
     feasible = not violations
     summary |= {"feas": int(feasible), "infeas": int(not feasible), "phys_feas": int(feasible and balanced)}
     period_z = operation.surplus - sum(transitions.values()) - worst - average
-    return Evaluation(summary, violations, period_z, power, operation, screening)
+    stake = demand_costs(case).sum() + summary["z_penalty"] + worst.sum() + average.sum()
+    return Evaluation(summary, violations, period_z, power, operation, screening, float(stake))
 
 
 Runs = list[tuple[slice, Evaluation | None]]  # of periods, each with an evaluation that holds for it

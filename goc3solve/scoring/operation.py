@@ -53,6 +53,11 @@ class Operation:
         return self.terms["sum_bus_t_z_p"] + self.terms["sum_bus_t_z_q"]
 
     @property
+    def penalties(self) -> Floats:
+        """For overloads and reserve shortfalls, by period."""
+        return np.sum([paid for key, paid in self.terms.items() if "rz_t_" in key or key.endswith("_t_z_s")], axis=0)
+
+    @property
     def surplus(self) -> Floats:
         """Value less every cost and penalty in `terms`, by period."""
         return 2 * self.terms["sum_cs_t_z_p"] - sum(self.terms.values())

@@ -8,9 +8,9 @@ import numpy as np
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.scoring.devices import energy_excess
-from goc3solve.scoring.evaluate import Evaluation, spend
+from goc3solve.scoring.evaluate import Evaluation
 
-_COSTLY = 0.01  # of the spend
+_COSTLY = 0.01  # of the stake
 _ROUNDING = 1e-6  # pu: where nothing else is spent, a solver's tolerance would otherwise count
 _NETWORK = "sum_bus_t_z_p", "sum_bus_t_z_q", "sum_acl_t_z_s", "sum_xfr_t_z_s", "z_k_worst_case", "z_k_average_case"
 _Worst = tuple[float, str]  # the excess in pu, and its place in words
@@ -28,7 +28,7 @@ def costly_penalties(case: Case, evaluation: Evaluation) -> dict[str, str]:
     }
     for kind, (keys, worst) in kinds.items():
         paid = sum(abs(score[key]) for pattern in keys for key in fnmatch.filter(score, pattern))
-        if paid > _COSTLY * abs(spend(evaluation)) and (place := worst(case, evaluation))[0] > _ROUNDING:
+        if paid > _COSTLY * evaluation.stake and (place := worst(case, evaluation))[0] > _ROUNDING:
             found[kind] = f"costs {paid:.2f}; the worst is {place[1]}"
     return found
 

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from goc3solve.data.duals import Duals
+from goc3solve.data.duals import Duals, scaled
 from goc3solve.data.solution import Solution
 from goc3solve.scoring.evaluate import Evaluation
 
-_OWN_ERROR = 2e-7  # of z
+_OWN_ERROR = 2e-7  # of the consumers' value and the stake
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,17 @@ class Plan:
     def feasible(self) -> bool:
         return self.evaluation.feasible
 
+    @property
+    def stake(self) -> float:
+        return self.evaluation.stake
 
-def least_gain(z: float) -> float:
-    """A smaller one is lost in the AC solves' own error."""
-    return _OWN_ERROR * abs(z) + 1e-5
+    @property
+    def least_gain(self) -> float:
+        """A smaller one is lost in the AC solves' own error."""
+        return _OWN_ERROR * (abs(self.evaluation.summary["z_value"]) + self.stake)
+
+    def times(self, factor: float) -> "Plan":
+        """With all of its money multiplied by that."""
+        if factor == 1:
+            return self
+        return Plan(self.solution, self.evaluation.times(factor), tuple(scaled(each, factor) for each in self.duals))

@@ -11,7 +11,7 @@ from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.devices import energy_excess
-from goc3solve.scoring.plan import Plan, least_gain
+from goc3solve.scoring.plan import Plan
 from goc3solve.search.proposal import Gain, Proposal, Snapshot
 from goc3solve.search.repair import repair, schedulable
 from goc3solve.search.scheduler import Lock, Scheduler
@@ -86,7 +86,7 @@ class Incumbent:
             joined[periods.start + 1 : periods.stop] = True
         runs = [slice(*ends) for ends in pairwise([*np.flatnonzero(~joined).tolist(), self.case.periods])]
         taken, gain = _best_runs(self.case, plan, trial, runs)
-        if gain <= max(trial.z - plan.z, 0) * trial.feasible + _WORTH_MIXING * least_gain(plan.z):
+        if gain <= max(trial.z - plan.z, 0) * trial.feasible + _WORTH_MIXING * plan.least_gain:
             return None
         solution = plan.solution.mixed(trial.solution, taken)
         if changed.any() and not schedulable(self.case, solution.on).all():

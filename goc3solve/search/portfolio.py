@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
-from goc3solve.scoring.plan import least_gain
+from goc3solve.scoring.plan import Plan
 from goc3solve.search.activity import Activity
 from goc3solve.search.subsolver import Outcome, Subsolver, Tasks
 from goc3solve.work import Budget
@@ -29,17 +29,17 @@ class _Record:
     def competes(self) -> bool:
         return self.subsolver.temper.weight is None
 
-    def note(self, outcome: Outcome, work: float, z: float) -> None:
-        if outcome.gain > least_gain(z):
+    def note(self, outcome: Outcome, work: float, plan: Plan) -> None:
+        if outcome.gain > plan.least_gain:
             self.failures, self.rate = 0, outcome.gain / work
         else:  # what it learnt from the loss makes the next try sounder
             self.failures += self.subsolver.temper.patience if outcome.exhausted else 1
             self.rate = max(self.rate / _DISCOUNT, outcome.expected / work / _DISCOUNT**self.failures)
-        self.z_when_tried = z
+        self.z_when_tried = plan.z
 
-    def awake(self, z: float) -> bool:
+    def awake(self, plan: Plan) -> bool:
         beyond = self.failures - self.subsolver.temper.patience
-        return beyond < 0 or z - self.z_when_tried > _WAKING * _DISCOUNT**beyond * least_gain(z)
+        return beyond < 0 or plan.z - self.z_when_tried > _WAKING * _DISCOUNT**beyond * plan.least_gain
 
 
 def play(subsolvers: Iterable[Subsolver], tasks: Tasks, until: Callable[[], bool] = lambda: False) -> None:
@@ -76,7 +76,7 @@ class _Portfolio:
         active = [record for activity, record in self._running.items() if not activity.ended]
         copies = max(self.scheduler.size // _WORKERS_PER_COPY, 1)
         free = [each for each in self._records if active.count(each) < (copies if each.subsolver.temper.copies else 1)]
-        ready = [each for each in free if each.awake(best.plan.z) and each.subsolver.ready(best)]
+        ready = [each for each in free if each.awake(best.plan) and each.subsolver.ready(best)]
         record = max(ready, key=lambda each: (not each.competes, -running.count(each), each.rate), default=None)
         leads = record and (not record.competes or all(record.rate > other.rate for other in running))
         return record if record and (leads or self.scheduler.idle) else None
@@ -89,4 +89,4 @@ class _Portfolio:
         with self.scheduler.reserving() if leading or not record.competes else contextlib.nullcontext():
             outcome = record.subsolver.run(tasks.best, tasks, budget, tasks.rng(record.subsolver.name))
         if outcome is not None:
-            record.note(outcome, max(self.scheduler.own_work() - began, 1e-3), tasks.best.plan.z)
+            record.note(outcome, max(self.scheduler.own_work() - began, 1e-3), tasks.best.plan)

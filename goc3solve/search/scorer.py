@@ -13,10 +13,12 @@ from goc3solve.data.solution import Solution
 from goc3solve.scoring.contingencies import Loading, Screening, screen
 from goc3solve.scoring.evaluate import evaluate
 from goc3solve.scoring.plan import Plan
-from goc3solve.search.workers import Context, Workers
+from goc3solve.search.scheduler import Scheduler
+from goc3solve.search.workers import Context
 
 _LODFS_PER_TASK = 5e6  # fewer are not worth another worker
 _PERIODS_PER_FACTOR = 12  # so many cost as much to screen as the factors do to find
+_SLOWEST = 4.0  # seconds for a unit of work
 _FADING = 0.8  # one quick scoring, of few periods, says little of the next
 
 
@@ -26,7 +28,7 @@ class _Unscreened(Exception):
 
 class Scorer:
     def __init__(
-        self, case: Case, workers: Workers, allow_switching: bool, learn: Callable[[Screening], None] = lambda _: None
+        self, case: Case, workers: Scheduler, allow_switching: bool, learn: Callable[[Screening], None] = lambda _: None
     ) -> None:
         """`learn` is told what each score has found of the contingencies."""
         self.case, self.workers, self.allow_switching, self._learn = case, workers, allow_switching, learn
@@ -36,12 +38,18 @@ class Scorer:
         """None if the solution is not finite, or the workers failed."""
         if not solution.is_finite():
             return None
-        began, known = time.monotonic(), [(plan.solution, plan.evaluation) for plan in like]
+        began, work, known = (
+            time.monotonic(),
+            self.workers.own_work(),
+            [(plan.solution, plan.evaluation) for plan in like],
+        )
         try:
             evaluation = evaluate(self.case, solution, self.allow_switching, partial(self._screen, bool(like)), known)
         except _Unscreened:
             return None
-        self.seconds = max(time.monotonic() - began, _FADING * self.seconds)
+        # It may have waited for workers that were starting or busy, which the last score of a run does not.
+        taken = min(time.monotonic() - began, _SLOWEST * (self.workers.own_work() - work))
+        self.seconds = max(taken, _FADING * self.seconds)
         self._learn(evaluation.screening)
         return Plan(solution, evaluation, tuple(duals or [{}] * self.case.periods))
 

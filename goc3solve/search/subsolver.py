@@ -45,7 +45,7 @@ class Tasks:
         bound += _ROUNDING * abs(bound)
         if bound < self.bound:
             self.bound = float(bound)
-            self.scheduler.log.write("bound", bound=self.bound, source=source)
+            self.scheduler.log.write("bound", bound=self.bound * self.scheduler.log.unit, source=source)
 
     def gap_reached(self) -> bool:
         """The bound covers the initial topology alone, so a switched solution never reaches a gap."""

@@ -46,11 +46,14 @@ class LimitPool:
         )  # near what a branch can carry at all, in the decomposition
         self.voltages = VoltageLimits.none(case)
         self._pair_life: list[dict[int, int]] = [{} for _ in range(case.periods)]  # by twice the key, plus 1 if forward
+        self._estimated_life: list[dict[int, int]] = [{} for _ in range(case.periods)]
         # Elsewhere a solve screens only the outages that have mattered, and the exact score all of them.
         self._screened = np.full(count, count * len(case.buses) < _QUICK_SCREENING or case.overload_price > _EXPENSIVE)
 
-    def during(self, periods: slice) -> KnownLimits:
-        names = [np.fromiter(known, int, len(known)) for known in self._pair_life[periods]]
+    def during(self, periods: slice, estimated: bool = False) -> KnownLimits:
+        """Pairs that were only `estimated` to matter are many, and would make an AC solve several times slower."""
+        lives = zip(self._pair_life[periods], self._estimated_life[periods])
+        names = [np.fromiter(priced | others if estimated else priced, int) for priced, others in lives]
         period = np.repeat(np.arange(len(names)), list(map(len, names)))
         key, forward = divmod(np.concatenate(names), 2)
         pairs = OutagePairs(period, pair_branch(key), pair_contingency(key), *np.zeros((2, len(key))))
@@ -62,7 +65,7 @@ class LimitPool:
 
     def add_pairs(self, pairs: OutagePairs, flow: Floats) -> None:
         for t, name in zip(pairs.period.tolist(), (2 * pairs.key + (flow > 0)).tolist()):
-            self._pair_life[t][name] = self._memory
+            self._estimated_life[t][name] = self._memory
 
     def learn_prices(self, periods: slice, duals: Sequence[Duals]) -> None:
         """From an AC solve, whether its solution is kept or not."""
@@ -72,7 +75,8 @@ class LimitPool:
             shadow_price = keyed_dual(known, Rows.P_TO, every) - keyed_dual(known, Rows.P_FROM, every)
             life = self._branch_life[:, t]
             life[:] = np.where([shadow_price < -least, shadow_price > least], self._memory, np.maximum(life - 1, 0))
-            self._pair_life[t] = {name: left - 1 for name, left in self._pair_life[t].items() if left > 1}
+            for lives in (self._pair_life, self._estimated_life):
+                lives[t] = {name: left - 1 for name, left in lives[t].items() if left > 1}
             keys, values = known.get(Rows.PAIR_FLOW, (None, shadow_price))
             if keys is not None:
                 self._pair_life[t] |= dict.fromkeys(

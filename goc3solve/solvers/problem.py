@@ -136,6 +136,7 @@ class Limits:
     use_start: bool = False  # whether the problem's start is a MILP incumbent, with a value for every column
     nearly_integral: bool = False  # whether plain branching will improve on that start sooner than cuts would
     for_bound: bool = False  # whether a MILP's work should go to branching, and none to primal heuristics
+    objective_size: float | None = None  # what our own method's gap is relative to, if not the objective
 
     @property
     def left(self) -> float:

@@ -3,21 +3,20 @@
 from numpy.random import Generator
 
 from goc3solve.decomposition.relaxation import STATUS_ERROR, Optimum
-from goc3solve.scoring.evaluate import spend
-from goc3solve.scoring.plan import Plan, least_gain
+from goc3solve.scoring.plan import Plan
 from goc3solve.search.proposal import Snapshot
 from goc3solve.search.subsolver import Outcome, Tasks, Temper
 from goc3solve.subsolvers.trial import Trials
 from goc3solve.work import Budget
 
-_GAIN = 2e-3  # of the spend, guessed for a first dive
+_GAIN = 2e-3  # of the stake, guessed for a first dive
 
 
 class Diving:
     name = "diving"
 
     def __init__(self, plan: Plan, trials: Trials) -> None:
-        self.temper = Temper(_GAIN * abs(spend(plan.evaluation)), 2)
+        self.temper = Temper(_GAIN * plan.stake, 2)
         self._trials, self._decomposition = trials, trials.decomposition
         self._last: Optimum | None = None  # another dive from it would only give the same again
 
@@ -33,7 +32,7 @@ class Diving:
         with decomposition.held():  # in between, a search may begin from the same prices
             candidate = decomposition.dive(root, best.plan, STATUS_ERROR / 10, Budget.of(work / 2))
         self._last = root
-        if candidate.gain <= least_gain(best.plan.z) or not self._trials.is_new(candidate.on):
+        if candidate.gain <= best.plan.least_gain or not self._trials.is_new(candidate.on):
             self._trials.pass_on(best.plan, candidate.on, tasks.best.plan)
             return Outcome(exhausted=True)
         gain = self._trials.attempt(tasks, best, candidate, rng)

@@ -23,7 +23,7 @@ from goc3solve.subsolvers.trial import Trials
 from goc3solve.work import UNLIMITED, Budget
 
 _SYSTEM_CELLS = 40_000  # devices times periods; past this, HiGHS does not get through the system's LP in useful time
-_WORTHWHILE = 1e-6  # of the bound
+_WORTHWHILE = 5.0  # least gains
 _SETTLED, _ROUNDS = 1e-5, 120  # the error at which prices are left as they are, and the most rounds that may take
 _ROUGH, _WARMING = 0.03, 15  # after so many rounds, the same as a share of the gap, which new cuts close sooner
 _IDLE_ROUNDS = 2  # of new cuts that gain nothing, before the bound is taken to be final
@@ -95,7 +95,7 @@ class _CoupledBound:
 
     @property
     def _least(self) -> float:
-        return _WORTHWHILE * max(abs(self.tasks.bound), 1.0)
+        return _WORTHWHILE * self.tasks.best.plan.least_gain
 
     def _wanted(self) -> bool:
         return not self.tasks.gap_reached() and self._gap > self._least

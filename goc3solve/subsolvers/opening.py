@@ -97,8 +97,7 @@ def _dispatch_first(dispatcher: Dispatcher, commitment: Solution | None, starts:
     tasks, best, began = dispatcher.tasks, dispatcher.tasks.best, dispatcher.tasks.scheduler.own_work()
     windows = dispatcher.windows(commitment or best.plan.solution, None, shortest_window(tasks.case))
     with tasks.scheduler.stage("first dispatch", periods=tasks.case.periods) as entry:
-        parts = dispatcher.solve(
-            Proposal(best, [], commitment), worst_first(best.plan, windows), PASSING, starts=starts
-        )
+        effort = ROUGH if shortest_window(tasks.case) == 1 else PASSING
+        parts = dispatcher.solve(Proposal(best, [], commitment), worst_first(best.plan, windows), effort, starts=starts)
         entry["gain"] = tasks.submit(Proposal(best, parts, commitment)).dollars
     tasks.pass_work = max(tasks.scheduler.own_work() - began, 1e-3)

@@ -9,22 +9,21 @@ from goc3solve.dispatch.ac_window import USUAL
 from goc3solve.dispatch.sweep import Dispatcher, worst_first
 from goc3solve.dispatch.windows import Window, longest_window, tied_periods
 from goc3solve.formulation.timing import Commitment
-from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.penalties import network_penalties
-from goc3solve.scoring.plan import Plan, least_gain
+from goc3solve.scoring.plan import Plan
 from goc3solve.search.proposal import Proposal, Snapshot
 from goc3solve.search.subsolver import Outcome, Tasks, Temper
 from goc3solve.security.pool import LimitPool
 from goc3solve.work import Budget
 
-_GAIN, _MENDED = 3e-4, 0.03  # guessed for a first pass: of the spend, and of the network's penalties
+_GAIN, _MENDED = 3e-4, 0.03  # guessed for a first pass: of the stake, and of the network's penalties
 
 
 class Redispatch:
     name = "redispatch"
 
     def __init__(self, plan: Plan, limits: LimitPool) -> None:
-        self.temper = Temper(_GAIN * abs(spend(plan.evaluation)) + _MENDED * network_penalties(plan.evaluation), 2)
+        self.temper = Temper(_GAIN * plan.stake + _MENDED * network_penalties(plan.evaluation), 2)
         self._limits, self._fruitless = limits, False
         self._settled = np.full(limits.case.periods, -1)  # by period, the version that a solve would leave as it is
 
@@ -46,15 +45,15 @@ class Redispatch:
         if entry["periods"] == tasks.case.periods:
             tasks.pass_work = min(tasks.pass_work, 1.5 * (tasks.scheduler.own_work() - began))
         if tasks.best.recommitted_since(best).any():
-            return Outcome(gain) if gain > least_gain(plan.z) else None
-        self._fruitless = gain <= least_gain(plan.z)
+            return Outcome(gain) if gain > plan.least_gain else None
+        self._fruitless = gain <= plan.least_gain
         self._note_settled(plan, tasks.best, windows)
         return Outcome(gain)
 
     def _note_settled(self, before: Plan, best: Snapshot, windows: list[Window]) -> None:
         """A window that was cut at a tie may gain when it is cut elsewhere."""
         case, after = self._limits.case, best.plan
-        gain, least = after.evaluation.period_z - before.evaluation.period_z, least_gain(after.z) / case.periods
+        gain, least = after.evaluation.period_z - before.evaluation.period_z, after.least_gain / case.periods
         tied = np.pad(tied_periods(case, Commitment.of(case, after.solution.on), after.evaluation.power), 1)
         for run in (window.periods for window in windows):
             if gain[run].mean() <= least and all(after.duals[run]) and not (tied[run.start] or tied[run.stop]):

@@ -6,16 +6,17 @@ from numpy.random import Generator
 from goc3solve import work
 from goc3solve.dispatch.sweep import Dispatcher
 from goc3solve.dispatch.windows import Window
-from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.penalties import network_penalties
-from goc3solve.scoring.plan import Plan, least_gain
+from goc3solve.scoring.plan import Plan
 from goc3solve.search.proposal import Part, Proposal, Snapshot
 from goc3solve.search.subsolver import Outcome, Tasks, Temper
 from goc3solve.subsolvers.trial import Trials
 from goc3solve.switching.period import search_period
 from goc3solve.work import Budget
 
-_CONGESTED = 0.01  # network penalties, as a share of z, at which others would only fit themselves to the topology
+_CONGESTED = (
+    0.05  # network penalties, as a share of the stake, at which others would only fit themselves to the topology
+)
 _SETTLING = 6.0  # otherwise it waits for the commitment to settle, for so many times the opening at most
 _PASSES, _LEAST_WORK = 8.0, 2.0  # of a round
 _SCOUTING = 0.35  # of a round
@@ -27,9 +28,9 @@ class Switching:
     name = "switching"
 
     def __init__(self, plan: Plan, trials: Trials) -> None:
-        self.temper, self._trials = Temper(abs(spend(plan.evaluation)), 2), trials
+        self.temper, self._trials = Temper(plan.stake, 2), trials
         self._rejected = np.zeros(plan.solution.closed.shape, bool)
-        self._from = 0.0 if network_penalties(plan.evaluation) > _CONGESTED * abs(plan.z) else _SETTLING * work.now()
+        self._from = 0.0 if network_penalties(plan.evaluation) > _CONGESTED * plan.stake else _SETTLING * work.now()
 
     def ready(self, best: Snapshot) -> bool:
         return self._trials.settled or work.now() > self._from
@@ -50,11 +51,12 @@ class Switching:
     ) -> list[Part]:
         """Returns what is `found` too."""
         plan, closed, arguments = best.plan, best.plan.solution.closed, []
+        shares = tasks.case.hours / tasks.case.ends[-1]
         for window in windows:
             t = window.periods.start
             nearest = sorted(found, key=lambda part: abs(part[0].start - t))[:1]
             hints = [closed[t] ^ solved.solution.closed[0] ^ closed[periods.start] for periods, solved in nearest]
-            arguments.append((window, hints, self._rejected[t], least_gain(plan.evaluation.period_z[t])))
+            arguments.append((window, hints, self._rejected[t], plan.least_gain * shares[t]))
         listed = tasks.scheduler.listed(search_period, arguments, budget, overshare=1.0)
 
         def parts() -> list[Part]:

@@ -15,7 +15,6 @@ from goc3solve.dispatch.ac_window import PASSING, USUAL, Effort
 from goc3solve.dispatch.sweep import Dispatcher
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.timing import Commitment
-from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.plan import Plan
 from goc3solve.search.incumbent import changed_periods
 from goc3solve.search.proposal import Gain, Proposal, Snapshot
@@ -85,7 +84,7 @@ def _updated(candidate: Candidate, origin: Plan, plan: Plan) -> Candidate:
 
 
 def _effort(plan: Plan, candidate: Candidate) -> Effort:
-    share = _ACCURACY * candidate.gain / max(abs(spend(plan.evaluation)), 1.0)
+    share = _ACCURACY * candidate.gain / plan.stake
     tolerance = min(max(share, USUAL.tolerance), PASSING.tolerance)
     return replace(USUAL, accuracy=min(share, PASSING.accuracy), tolerance=tolerance)
 

@@ -75,7 +75,6 @@ class Graph(NamedTuple):
 def list_arcs(cells: Floats, unit: Floats, records: Records, graph: Graph) -> int:
     """Every interval that can be reached, with its least cost. Returns how many there are."""
     periods, count = len(cells), 0
-    _cost_periods(cells, unit, records, graph)
     for node in range(len(graph.beside)):
         graph.beside[node] = np.inf
     graph.beside[SOURCE] = unit[INITIAL_P]
@@ -142,7 +141,8 @@ def off_period(cells: Floats, unit: Floats, records: Records, stop: int, start: 
 
 
 @inner
-def _cost_periods(cells: Floats, unit: Floats, records: Records, graph: Graph) -> None:
+def cost_periods(cells: Floats, unit: Floats, records: Records, graph: Graph) -> None:
+    """Everything else needs these in the graph."""
     for t in range(len(cells)):
         hours, blocks = records.clock[t + 1] - records.clock[t], records.blocks
         graph.corner_counts[t] = (

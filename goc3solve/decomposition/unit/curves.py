@@ -18,13 +18,13 @@ def advance(
     """
     if not added_count:
         return 0, 0
-    lowest = _lowest(curve, count)
+    lowest = lowest_corner(curve, count)
     for k in range(lowest + 1):
         spread[k, 0], spread[k, 1] = curve[k, 0] - fall, curve[k, 1]
     for k in range(lowest, count):
         spread[k + 1, 0], spread[k + 1, 1] = curve[k, 0] + rise, curve[k, 1]
     count = _add(spread, count + 1, added, added_count, curve)
-    return count, _lowest(curve, count)
+    return count, lowest_corner(curve, count)
 
 
 @inner
@@ -36,7 +36,7 @@ def cost_at(curve: Floats, count: int, power: float) -> float:
 
 
 @inner
-def _lowest(curve: Floats, count: int) -> int:
+def lowest_corner(curve: Floats, count: int) -> int:
     lowest = 0
     for k in range(1, count):
         if curve[k, 1] < curve[lowest, 1]:

@@ -16,12 +16,14 @@ from goc3solve.decomposition.unit.arcs import (
     TAIL,
     Graph,
     add_on_intervals,
+    cost_periods,
     list_arcs,
     off_period,
     power_before_stop,
 )  # fmt: skip
 from goc3solve.decomposition.unit.layout import END_LIMIT, FIRST_LIMIT, OUTPUTS, RAMP_DOWN, RAMP_UP, Records
 from goc3solve.decomposition.unit.period import operate
+from goc3solve.decomposition.unit.steady import stay_on
 
 MOST_TALLIES = 64  # ways to have used a device's limits on starts; the limits that would need more are left out
 
@@ -72,6 +74,11 @@ def _solve_each(
     cells: Floats, units: Floats, records: Records, graph: Graph, paths: Paths, solved: Schedules, compare: bool
 ) -> None:
     for j in range(len(units)):
+        cost_periods(cells[j], units[j], records, graph)
+        if not compare:
+            solved.value[j] = stay_on(cells[j], units[j], records, graph, solved.on[j], solved.output[j])
+            if solved.value[j] < np.inf:
+                continue
         count = list_arcs(cells[j], units[j], records, graph)
         tallies, solved.relaxed[j] = _count_starts(units[j], records.limits, paths.next_tally)
         _walk_back(graph, count, paths, tallies)

@@ -19,6 +19,7 @@ _REGULARISATION = 1e-8
 _SPARED = 3e-3  # of the bounds: so many may not limit a step
 _MOST_LENGTHENING, _SHORT_OF_BOUND = 3.0, 0.9
 _FAR_PAST, _MOST_DAMPING, _FADING = 1.5, 1e3, 0.4  # in distances to a bound; in barrier curvatures; per iteration
+_LONGER, _CENTRAL = 0.05, 10.0  # a corrector aims past twice the step, at products within that factor of mu
 _CURVED_PUSH = 0.01  # of the usual one
 _IN_USE = 1e-3  # of a penalty: one whose price the duals meet so nearly is being paid
 _CHEAP = 1.0  # typical prices: a dearer limit will be met, and starting with it broken leads to poor local optima
@@ -57,9 +58,8 @@ class Iterate:
             margin = np.where(form.curved, np.minimum(margin, np.sqrt(mu) * _CURVED_PUSH), margin)
         lower, upper = form.lower + margin[0], form.upper - margin[1]
         # A penalty column may absorb its row's residual only as far as it stays near the central path.
-        penalties = np.flatnonzero(
-            (self.finite[0] > self.finite[1]) & (pressure[0] > _IN_USE * (abs(form.cost) + _IN_USE))
-        )
+        unpaid = (form.cost > 0) & (pressure[0] > _IN_USE * (form.cost + _IN_USE))
+        penalties = np.flatnonzero((self.finite[0] > self.finite[1]) & unpaid)
         central = form.lower[penalties] + _OFF_CENTRE * mu / pressure[0, penalties]
         stays_broken = warm & (form.cost[penalties] < _CHEAP)
         upper[penalties] = np.maximum(central, np.where(stays_broken, self.x[penalties], -np.inf))
@@ -77,7 +77,9 @@ class Iterate:
         self.hessian = form.functions.differentiate(self.x[: form.core_count], self.y)
         self.descent = form.descent(self.x, self.y)
         self.gap = _invert(self.finite.ravel(), self.distance.ravel(), self.z.ravel(), self._inverse.ravel())
-        self.dual_error = _measure(self._inverse, self.z, self.descent, form.quadratic, self._damping, self.diagonal)
+        self.dual_error = _measure(
+            self._inverse, self.z, self.descent, form.quadratic, form.leverage, self._damping, self.diagonal
+        )
 
     def predict(self, dx: Floats) -> tuple[Prediction, float]:
         """Also what the dual residual costs along the step."""
@@ -90,6 +92,12 @@ class Iterate:
         """The multipliers that a step aims at: mu, less the predictor's second-order term, over the distance."""
         pull = np.empty_like(self.z)
         _corrected_pull(self._inverse, self.z, predictor.dx, mu, weight, pull)
+        return pull
+
+    def recentred(self, pull: Floats, step: Step, mu: float) -> Floats:
+        """Gondzio's corrector: it also aims at the products that a longer step would take far from mu."""
+        pull, (primal, dual) = pull.copy(), (min(2 * length + _LONGER, 1.0) for length in (step.primal, step.dual))
+        _recentre(self._inverse, self.distance, self.z, step.dx, step.dz, primal, dual, float(mu), pull)
         return pull
 
     def column_rhs(self, pull: Floats) -> Floats:
@@ -195,14 +203,20 @@ def _invert(finite: Floats, distance: Floats, z: Floats, inverse: Floats) -> flo
 
 @jit
 def _measure(
-    inverse: Floats, z: Floats, descent: Floats, quadratic: Floats, damping: Floats, diagonal: Floats
+    inverse: Floats,
+    z: Floats,
+    descent: Floats,
+    quadratic: Floats,
+    leverage: Floats,
+    damping: Floats,
+    diagonal: Floats,
 ) -> float:
     """Fill `diagonal`, and return the largest dual residual."""
     error = 0.0
     for i in range(len(descent)):
         damping[i] *= _FADING
         diagonal[i] = z[0, i] * inverse[0, i] + z[1, i] * inverse[1, i] + quadratic[i] + damping[i] + _REGULARISATION
-        error = larger(error, abs(descent[i] + z[0, i] - z[1, i]))
+        error = larger(error, leverage[i] * abs(descent[i] + z[0, i] - z[1, i]))
     return error
 
 
@@ -236,6 +250,18 @@ def _corrected_pull(inverse: Floats, z: Floats, dx: Floats, mu: float, weight: f
         for i in range(len(dx)):
             share = (2 * side - 1) * dx[i] * inverse[side, i]
             pull[side, i] = mu * inverse[side, i] + weight * share * (share - 1) * z[side, i]
+
+
+@jit
+def _recentre(
+    inverse: Floats, distance: Floats, z: Floats, dx: Floats, dz: Floats, primal: float, dual: float, mu: float,
+    pull: Floats,
+) -> None:  # fmt: skip
+    for side in range(2):
+        for i in range(len(dx)):
+            product = (distance[side, i] + primal * (1 - 2 * side) * dx[i]) * (z[side, i] + dual * dz[side, i])
+            change = min(max(product, mu / _CENTRAL), _CENTRAL * mu) - product
+            pull[side, i] += max(change, -_CENTRAL * mu) * inverse[side, i]
 
 
 @jit

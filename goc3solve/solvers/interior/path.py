@@ -61,18 +61,19 @@ class _Path:
             work.count(work.Step.ITERATION, len(self.point.x) + len(self.residual))
             self.shift = self.shift / self.settings.shift_decay if self.shift > 1e-6 else 0.0
             self._factorise(min(self.shift, self.settings.largest_shift))
-            pull, row_rhs = self._aim()
-            self._search(self._correct(pull, row_rhs), pull, row_rhs)
+            mu, pull, row_rhs = self._aim()
+            self._search(*self._correct(mu, pull, row_rhs), row_rhs)
         return Status.STALLED
 
     def _measure(self, limits: Limits) -> None:
         form, point = self.form, self.point
         point.measure()
         self.gap, self.dual_error, self.objective = point.gap, point.dual_error, form.objective(point.x)
-        sizes, self.relative_gap = abs(self.residual), self.gap / scale_of(self.objective)
+        scale = scale_of(self.objective if limits.objective_size is None else limits.objective_size / form.unit)
+        sizes, self.relative_gap = abs(self.residual), self.gap / scale
         self.violation, self.worst_residual = sizes.sum(), sizes.max(initial=0)
         self.owed = 0.0 if form.convex else float(abs(point.y) @ sizes)
-        self.tolerance = limits.relative_gap * scale_of(self.objective)
+        self.tolerance = limits.relative_gap * scale
         self._gaps.append(self.gap)
         if self.gap <= 10 * self.tolerance:
             self._nearly_closed.append(self.objective + float(point.y @ self.residual))
@@ -128,8 +129,8 @@ class _Path:
         point = self.point
         self.system.factorise(point.hessian, point.diagonal + shift * self.form.curved if shift else point.diagonal)
 
-    def _aim(self) -> tuple[Floats, Floats]:
-        """From the predictor: the multipliers to aim at, and the rows' right-hand side."""
+    def _aim(self) -> tuple[float, Floats, Floats]:
+        """From the predictor: the barrier and the multipliers to aim at, and the rows' right-hand side."""
         point, mu = self.point, self.gap / self.point.bounds
         predictor, owed = point.predict(self.system.solve(point.descent, -self.residual)[0])
         primal, dual = predictor.primal, predictor.dual
@@ -144,15 +145,23 @@ class _Path:
             centring * mu, 0.1 * self.tolerance / point.bounds, min(2 * mu, 0.1 * (owed + self.owed) / point.bounds)
         )
         if self.gap <= self.tolerance and target > mu / 2:  # the barrier stays, so the predictor would only mislead
-            return point.pull(target, predictor, 0.0), -self.residual
+            return target, point.pull(target, predictor, 0.0), -self.residual
         curvature = self.form.residual(point.moved(predictor.dx, primal)) - (1 - primal) * self.residual
         boldness = 10 if self.warmth == _WARM else 2
         trust = min(1.0, boldness * np.sqrt(primal * dual))  # in the predictor's second-order term
-        return point.pull(target, predictor, trust), -self.residual - curvature / primal
+        return target, point.pull(target, predictor, trust), -self.residual - curvature / primal
 
-    def _correct(self, pull: Floats, row_rhs: Floats) -> Step:
+    def _correct(self, mu: float, pull: Floats, row_rhs: Floats) -> tuple[Step, Floats]:
+        """The step, with the multipliers that it aims at. A short one gets a second corrector."""
         point, accuracy = self.point, max(1e-10, 1e-3 * min(self.worst_residual, 1e-3))
-        return point.complete(*self.system.solve_refined(point.column_rhs(pull), row_rhs, accuracy), pull)
+
+        def towards(aim: Floats) -> tuple[Step, Floats]:
+            return point.complete(*self.system.solve_refined(point.column_rhs(aim), row_rhs, accuracy), aim), aim
+
+        steps = [towards(pull)]
+        if not self.form.convex and min(steps[0][0].primal, steps[0][0].dual) < self.settings.short_step:
+            steps.append(towards(point.recentred(pull, steps[0][0], mu)))
+        return max(steps, key=lambda each: each[0].primal * each[0].dual)
 
     def _step(self, pull: Floats, row_rhs: Floats) -> Step:
         return self.point.complete(*self.system.solve(self.point.column_rhs(pull), row_rhs), pull)

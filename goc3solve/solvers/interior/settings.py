@@ -29,6 +29,7 @@ class InteriorSettings:
     closing: float = 1e3  # near the end, a step leaves so many relative gaps of the way to a bound
     nearest: float = 0.999
     centring_after_full_step: float = 0.2  # at most, though the worst of many bounds makes the predictor look poor
+    short_step: float = 0.4  # a shorter one is worth another corrector
     damps_overshoot: bool = True
     # The line search, in halvings of a step
     halvings: int = 10
@@ -45,4 +46,4 @@ class InteriorSettings:
     stationary: float = 1e-5  # the largest dual residual, and at least so many relative gaps:
     stationary_gaps: float = 1e3
     creeping_steps: int = 4  # over which a gain is judged, once the gap is nearly closed
-    stuck_steps: int = 15  # that leave a quarter of their widest gap
+    stuck_steps: int = 40  # that leave a quarter of their widest gap

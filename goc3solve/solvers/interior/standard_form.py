@@ -11,6 +11,7 @@ from goc3solve.solvers.functions import Functions
 from goc3solve.solvers.problem import Problem
 from goc3solve.solvers.sparse_kernels import add_product
 
+_NARROW = 1e-2  # a column's range
 _LEAST_OBJECTIVE = 0.1  # where costs and values cancel
 
 
@@ -41,10 +42,13 @@ class StandardForm:
         self.lower = arrange(problem.lower, problem.row_lower[ranged])
         self.upper = arrange(problem.upper, problem.row_upper[ranged])
         self.finite = np.isfinite([self.lower, self.upper]).astype(float)
+        # On its dual residual: a column that can hardly move can hardly cost anything.
+        self.leverage = np.minimum((self.upper - self.lower) / _NARROW, 1.0)
         self.bounds = max(self.finite.sum(), 1.0)
         self.cost, self.quadratic = arrange(problem.cost) / problem.unit, arrange(problem.quadratic) / problem.unit
         self.center, self.start = arrange(problem.center), arrange(problem.start)
         self.constant, self.has_squares = problem.constant / problem.unit, bool(problem.quadratic.any())
+        self.unit = problem.unit
         self.column_place, self.row_place = problem.column_place[core], problem.row_place
         at = positions(np.concatenate([core, size + np.arange(len(problem.pinned))]), len(single))
         matrix = sparse.coo_array((problem.matrix.data[shared], (row[shared], at[column[shared]])), (rows, len(core)))

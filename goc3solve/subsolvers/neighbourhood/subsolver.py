@@ -9,8 +9,7 @@ from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.diving import INTEGRAL
 from goc3solve.decomposition.relaxation import Optimum
 from goc3solve.dispatch.windows import shortest_window
-from goc3solve.scoring.evaluate import spend
-from goc3solve.scoring.plan import Plan, least_gain
+from goc3solve.scoring.plan import Plan
 from goc3solve.search.proposal import Snapshot
 from goc3solve.search.subsolver import Outcome, Tasks, Temper
 from goc3solve.subsolvers.neighbourhood.drawing import Neighbourhoods
@@ -19,7 +18,7 @@ from goc3solve.subsolvers.neighbourhood.search import Search, Sizing
 from goc3solve.subsolvers.trial import Trials
 from goc3solve.work import UNLIMITED, Budget
 
-_GAIN, _SMALL_GAIN = 2e-4, 3e-3  # of the spend, guessed for a first search; and where one covers much of the case
+_GAIN, _SMALL_GAIN = 2e-4, 3e-3  # of the stake, guessed for a first search; and where one covers much of the case
 _MILP_WORK, _PASS_SHARE = (1.0, 3.0), 0.5  # many small neighbourhoods gain fastest
 _GROWTH = 1.6  # of that work, after each fruitless search
 _MILPS = 4  # in a round, unless an AC pass is worth more
@@ -30,7 +29,7 @@ class NeighbourhoodSearch:
 
     def __init__(self, plan: Plan, trials: Trials, patience: int) -> None:
         share = _SMALL_GAIN if shortest_window(trials.decomposition.case) > 1 else _GAIN
-        self.temper = Temper(share * abs(spend(plan.evaluation)), patience, copies=True)
+        self.temper = Temper(share * plan.stake, patience, copies=True)
         self._trials, self._decomposition, self._sizing, self._effort = trials, trials.decomposition, Sizing(), 1.0
         self._drawn: tuple[Optimum, Neighbourhoods] | None = None
 
@@ -40,7 +39,7 @@ class NeighbourhoodSearch:
     def run(self, best: Snapshot, tasks: Tasks, budget: Budget, rng: Generator) -> Outcome | None:
         outcome = self._round(tasks, budget.left, rng)
         if outcome is not None:
-            fruitless = outcome.gain <= least_gain(best.plan.z)
+            fruitless = outcome.gain <= best.plan.least_gain
             self._effort = _GROWTH * self._effort if fruitless else max(self._effort / _GROWTH, 1.0)
             self._trials.settled |= fruitless
         return outcome
@@ -76,4 +75,4 @@ class NeighbourhoodSearch:
             self._drawn = optimum, Neighbourhoods(self._decomposition.case, costs, gap, rng)
             losers += [away] if (away := costs.fractional > INTEGRAL).any() else []  # the neighbourhood of RINS
         coupling = optimum.generation.coupling
-        return Search(coupling, self._drawn[1], self._sizing, Candidate.of(plan), least_gain(plan.z), losers)
+        return Search(coupling, self._drawn[1], self._sizing, Candidate.of(plan), plan.least_gain, losers)
