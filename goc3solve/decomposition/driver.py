@@ -46,7 +46,7 @@ class Decomposition:
         """As a stage of the log, which has the gap to the `plan` too."""
         with self.scheduler.stage("prices", **facts) as entry:
             if optimum := solve():
-                entry["error"] = optimum.progress.error
+                entry |= {"error": optimum.progress.error, "unseen": optimum.unseen}
                 entry |= {"gap": optimum.cost_of(plan) - optimum.progress.value} if plan else {}
         self._longest = max(self._longest, entry["span"])
         return optimum

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from goc3solve.arrays import Floats
+from goc3solve.arrays import Floats, pack
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.data.money import demand_costs
@@ -40,6 +40,8 @@ from goc3solve.security.pool import LimitPool
 from goc3solve.security.refinement import refine
 from goc3solve.security.voltage_limits import ReactiveState
 
+_OUTGROWN = 2.0  # times the limits that have rows
+
 
 class NetworkModel:
     def __init__(self, case: Case, limits: LimitPool, settings: DecompositionSettings) -> None:
@@ -48,6 +50,7 @@ class NetworkModel:
         self._trials = deque[Plan](maxlen=self.settings.dispatches)
         self._tolerance = settings.network_error * demand_costs(case)  # dollars
         self.voltages = VoltageRows(case, limits, settings.dispatches)
+        self.outgrown = False  # whether the last dispatch overloaded more branches than there was room for
         self._state: Linearisation
         self._held: FlowLimits  # in the last build
 
@@ -112,9 +115,9 @@ class NetworkModel:
         self.pool.add_branches(nearly_full(case, after, 1.0))
         limits = self._candidates(before, [after], outages)
         seen = np.isin(limits.cell, self._held.cell) | ((limits.excess(case, before) > 0) & before.solved)
-        return limits.select(~seen).penalty(case, after) + self.voltages.unseen_penalties(
-            after.flow, power, outputs[..., LIVE].T
-        )
+        broken = limits.select(~seen & (limits.excess(case, after) > 0))
+        self.outgrown = len(np.unique(pack(broken.period, broken.branch))) > _OUTGROWN * len(self._held.flow)
+        return broken.penalty(case, after) + self.voltages.unseen_penalties(after.flow, power, outputs[..., LIVE].T)
 
     def _outages(self, state: Linearisation) -> OutageModel:
         """The pool's pairs, and those that matter in this state."""

@@ -20,6 +20,7 @@ from goc3solve.dispatch.point import (
     secured,
     tolerances,
 )
+from goc3solve.dispatch.relaxed_statuses import with_relaxed_statuses
 from goc3solve.dispatch.shunts import step_gains
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.ac_network import Controls
@@ -54,6 +55,7 @@ class Effort:
     patience: float = 1.0  # times the usual work
     tolerance: float = 1e-4  # of the stake: limits that a solve has broken by less do not call for another
     proximal: float = 0.0  # in typical prices: a warm start's quadratic cost on moving a voltage or a tap
+    relaxed: bool = False  # whether the units that may be off have no least output
     secure: bool = True  # whether it sees the contingencies
 
 
@@ -82,6 +84,7 @@ def solve_window(
     """Solve, add the limits that turn out to matter, round shunts, and solve again from where that left off."""
     size = effort.patience * max(window.start.vm.size + window.start.on.size, _LEAST_SIZE)
     context = context.within(_MOST_WORK * size)
+    context = replace(context, case=with_relaxed_statuses(context.case)) if effort.relaxed else context
     case, first = context.case, measure(context.case, window, window.start)
     if cold := not (all(window.duals) or effort.hold_steps):
         first = _turned(case, window, first, dc_angles(case, first))
@@ -120,7 +123,8 @@ def solve_window(
             replace(point, solution=replace(point.solution, step=whole.solution.step)), refined.model, freed, rounded,
         )  # fmt: skip
         dollars = tolerances(point, effort.tolerance).sum()
-        overload = effort.secure * dollars / max(case.overload_price * case.hours[window.periods].max(), 1e-300)
+        hourly = max(case.overload_price * case.hours[window.periods].max(), 1e-300)
+        overload = (effort.secure or effort.relaxed) * dollars / hourly
         readings = replace(point.readings, cover=reserve_cover(case, window, point.solution), tolerance=overload)
         return Round(found, readings, bool(free.any() or freed.any()), refined.error > dollars)
 

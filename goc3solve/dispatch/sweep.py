@@ -49,7 +49,7 @@ class Dispatcher:
         return split(self.case, commitment, power, longest, self.rng)
 
     def solve(
-        self, towards: Proposal, windows: list[Window], effort: Effort, budget: Budget = UNLIMITED,
+        self, towards: Proposal | None, windows: list[Window], effort: Effort, budget: Budget = UNLIMITED,
         starts: Starts | None = None,
     ) -> list[Part]:  # fmt: skip
         """Longest first. One without duals starts from the nearest result, or of the `starts`, which it then joins.
@@ -59,7 +59,7 @@ class Dispatcher:
         windows = sorted(windows, key=lambda window: window.periods.start - window.periods.stop)
 
         def keep(results: list[Solved | None]) -> None:
-            if parts := found_parts(windows, results):
+            if towards and (parts := found_parts(windows, results)):
                 self.tasks.submit(towards._replace(parts=[*towards.parts, *parts]))
 
         return found_parts(

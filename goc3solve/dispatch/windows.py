@@ -49,6 +49,11 @@ def shortest_window(case: Case) -> int:
     return longest_window(case, _FEW_BUS_PERIODS)
 
 
+def is_large(case: Case) -> bool:
+    """Whether one period is enough for a task."""
+    return shortest_window(case) == 1
+
+
 def split(case: Case, commitment: Commitment, power: Floats, longest: int, rng: np.random.Generator) -> list[slice]:
     """Runs of periods that ramps or energy limits tie together, cut to length at places that vary from call to call.
 

@@ -14,7 +14,7 @@ from goc3solve.data.errors import InputError
 from goc3solve.runtime.deadline import Deadline
 
 FORMAT_VERSION = 1
-_DOLLARS = "gain", "kept", "predicted", "gap", "value"  # the fields of stages
+_DOLLARS = "gain", "kept", "predicted", "gap", "value", "unseen"  # the fields of stages
 Entry = dict[str, Any]
 
 

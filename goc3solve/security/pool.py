@@ -21,6 +21,10 @@ _EXPENSIVE = 1e4  # $/pu/h, a typical price of power: one costlier overload can 
 _WORST_OUTAGES = 16  # per period
 
 
+def has_expensive_overloads(case: Case) -> bool:
+    return case.overload_price > _EXPENSIVE
+
+
 @dataclass(frozen=True)
 class KnownLimits:
     """The pool's limits in a run of periods. The pairs have no factors yet, since those depend on the topology."""
@@ -48,7 +52,7 @@ class LimitPool:
         self._pair_life: list[dict[int, int]] = [{} for _ in range(case.periods)]  # by twice the key, plus 1 if forward
         self._estimated_life: list[dict[int, int]] = [{} for _ in range(case.periods)]
         # Elsewhere a solve screens only the outages that have mattered, and the exact score all of them.
-        self._screened = np.full(count, count * len(case.buses) < _QUICK_SCREENING or case.overload_price > _EXPENSIVE)
+        self._screened = np.full(count, count * len(case.buses) < _QUICK_SCREENING or has_expensive_overloads(case))
 
     def during(self, periods: slice, estimated: bool = False) -> KnownLimits:
         """Pairs that were only `estimated` to matter are many, and would make an AC solve several times slower."""

@@ -8,10 +8,12 @@ from goc3solve.decomposition.relaxation import FIRST_ERROR, STATUS_ERROR, Optimu
 from goc3solve.dispatch.ac_window import PASSING, ROUGH
 from goc3solve.dispatch.sample import Sample
 from goc3solve.dispatch.sweep import Dispatcher, Starts, worst_first
-from goc3solve.dispatch.windows import shortest_window
+from goc3solve.dispatch.windows import is_large, shortest_window
 from goc3solve.search.activity import Activity
 from goc3solve.search.proposal import Proposal
 from goc3solve.search.subsolver import Tasks
+from goc3solve.security.pool import has_expensive_overloads
+from goc3solve.subsolvers.relax_and_round import relax_and_round
 from goc3solve.work import Budget
 
 _LEAST_WORK, _WORK_PER_CELL = 20.0, 5e-4  # of the first commitment, by devices times periods
@@ -25,7 +27,7 @@ def open_by_prices(tasks: Tasks, decomposition: Decomposition, keep_commitment: 
     dispatcher, starts, first = Dispatcher(tasks, decomposition.limits, tasks.rng("opening")), Starts(), None
     if not (keep_commitment or decomposition.decided):
         budget = Budget.of(max(_LEAST_WORK, _WORK_PER_CELL * tasks.case.devices.p_ub.size))
-        small = len(tasks.case.buses) * tasks.case.periods <= _QUICK_BUS_PERIODS and shortest_window(tasks.case) > 1
+        small = len(tasks.case.buses) * tasks.case.periods <= _QUICK_BUS_PERIODS and not is_large(tasks.case)
         early = [tasks.scheduler.start(lambda: _dispatch_merit_order(dispatcher))] if small else []
         first = _commit_first(dispatcher, decomposition, starts, budget)
         tasks.scheduler.wait(lambda: all(activity.ended for activity in early))
@@ -51,6 +53,9 @@ def _commit_first(
         if (rough := decomposition.solved(lambda: _rough_optimum(decomposition, plan.solution, budget))) is None:
             return None
     base = Candidate(nearest_statuses(rough.generation), rough.generation.outputs()).solution(case, plan.solution)
+    if is_large(case) and has_expensive_overloads(case):  # then DC estimates are no guide, and AC solves come first
+        decomposition.start = rough.generation
+        return relax_and_round(dispatcher, base) if decomposition.relaxation.network.outgrown else base
     sampling, refining = _start_sampling(dispatcher, base, starts, budget), budget.share(0.5)
 
     def refined() -> Optimum | None:
@@ -80,7 +85,7 @@ def _start_sampling(dispatcher: Dispatcher, base: Solution, starts: Starts, budg
     patience, limit = budget.share(0.3, budget.elapsed), Budget.of(_SAMPLING * budget.elapsed)
 
     def sample() -> None:
-        if shortest_window(case) == 1 and case.periods > 2 * _SAMPLED_PERIODS:
+        if is_large(case) and case.periods > 2 * _SAMPLED_PERIODS:
             proposal = Proposal(tasks.best, [], base)
             with scheduler.stage("rough dispatch") as entry:
                 parts = dispatcher.solve(proposal, dispatcher.windows(base, None, 1), ROUGH, limit, starts)
@@ -97,7 +102,7 @@ def _dispatch_first(dispatcher: Dispatcher, commitment: Solution | None, starts:
     tasks, best, began = dispatcher.tasks, dispatcher.tasks.best, dispatcher.tasks.scheduler.own_work()
     windows = dispatcher.windows(commitment or best.plan.solution, None, shortest_window(tasks.case))
     with tasks.scheduler.stage("first dispatch", periods=tasks.case.periods) as entry:
-        effort = ROUGH if shortest_window(tasks.case) == 1 else PASSING
+        effort = ROUGH if is_large(tasks.case) else PASSING
         parts = dispatcher.solve(Proposal(best, [], commitment), worst_first(best.plan, windows), effort, starts=starts)
         entry["gain"] = tasks.submit(Proposal(best, parts, commitment)).dollars
     tasks.pass_work = max(tasks.scheduler.own_work() - began, 1e-3)

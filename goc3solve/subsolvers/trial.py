@@ -8,12 +8,13 @@ import numpy as np
 from numpy.random import Generator
 
 from goc3solve.arrays import Bools
+from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
 from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.driver import Decomposition
 from goc3solve.dispatch.ac_window import PASSING, USUAL, Effort
 from goc3solve.dispatch.sweep import Dispatcher
-from goc3solve.dispatch.windows import Window
+from goc3solve.dispatch.windows import Window, is_large
 from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.plan import Plan
 from goc3solve.search.incumbent import changed_periods
@@ -25,6 +26,7 @@ from goc3solve.subsolvers.salvage import salvage
 _LOSERS = 3
 _MOVED = 1e-6  # pu
 _ACCURACY = 0.01  # of the predicted gain: later re-solves make up for the rest
+_PROXIMAL = 3.0  # on a large grid, a trial's voltages would otherwise wander to another local optimum
 _MORE, _WORTH_SALVAGE = 1.5, 0.1  # a salvage must promise so many times what was kept, and this share of the prediction
 
 
@@ -64,7 +66,7 @@ class Trials:
         changes = int((candidate.on != plan.solution.on).sum())
         with tasks.scheduler.stage("commitment trial", changes=changes, predicted=candidate.gain) as entry:
             base, windows = _changed_windows(dispatcher, plan, candidate)
-            parts = dispatcher.solve(Proposal(best, [], base), windows, _effort(plan, candidate))
+            parts = dispatcher.solve(Proposal(best, [], base), windows, _effort(tasks.case, plan, candidate))
             gain = tasks.submit(Proposal(best, parts, base))
             entry |= {"gain": gain.trial and gain.trial.z - plan.z, "kept": gain.dollars}
         if gain.trial and all(gain.trial.duals):
@@ -83,10 +85,12 @@ def _updated(candidate: Candidate, origin: Plan, plan: Plan) -> Candidate:
     return Candidate(np.where(own, candidate.on, plan.solution.on), outputs, candidate.gain)
 
 
-def _effort(plan: Plan, candidate: Candidate) -> Effort:
+def _effort(case: Case, plan: Plan, candidate: Candidate) -> Effort:
     share = _ACCURACY * candidate.gain / plan.stake
     tolerance = min(max(share, USUAL.tolerance), PASSING.tolerance)
-    return replace(USUAL, accuracy=min(share, PASSING.accuracy), tolerance=tolerance)
+    return replace(
+        USUAL, accuracy=min(share, PASSING.accuracy), tolerance=tolerance, proximal=_PROXIMAL * is_large(case)
+    )
 
 
 def _changed_windows(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -> tuple[Solution, list[Window]]:
@@ -95,10 +99,12 @@ def _changed_windows(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -
     base = candidate.solution(case, known)
     base = replace(base, q=np.where(base.on == known.on, known.q, base.q))
     commitment, changed = Commitment.of(case, base.on), changed_periods(case, known.on, base.on)
-    kept = [run for run in dispatcher.runs(commitment, base.p_on + commitment.trajectory) if not changed[run].any()]
+    longest = 1 if is_large(case) else None  # solved together, each period takes thrice as long
+    runs = dispatcher.runs(commitment, base.p_on + commitment.trajectory, longest)
+    kept = [run for run in runs if not changed[run].any()]
     base = repair(case, base.patched((periods, known.during(periods)) for periods in kept), commitment)
     moved = changed | (abs(base.p_on - known.p_on) > _MOVED).any(axis=1)
-    return base, [window for window in dispatcher.windows(base, plan) if moved[window.periods].any()]
+    return base, [window for window in dispatcher.windows(base, plan, longest) if moved[window.periods].any()]
 
 
 def _digest(on: Bools) -> bytes:

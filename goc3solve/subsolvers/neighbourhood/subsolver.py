@@ -8,7 +8,7 @@ from numpy.random import Generator
 from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.diving import INTEGRAL
 from goc3solve.decomposition.relaxation import Optimum
-from goc3solve.dispatch.windows import shortest_window
+from goc3solve.dispatch.windows import is_large
 from goc3solve.scoring.plan import Plan
 from goc3solve.search.proposal import Snapshot
 from goc3solve.search.subsolver import Outcome, Tasks, Temper
@@ -28,7 +28,7 @@ class NeighbourhoodSearch:
     name = "neighbourhood search"
 
     def __init__(self, plan: Plan, trials: Trials, patience: int) -> None:
-        share = _SMALL_GAIN if shortest_window(trials.decomposition.case) > 1 else _GAIN
+        share = _GAIN if is_large(trials.decomposition.case) else _SMALL_GAIN
         self.temper = Temper(share * plan.stake, patience, copies=True)
         self._trials, self._decomposition, self._sizing, self._effort = trials, trials.decomposition, Sizing(), 1.0
         self._drawn: tuple[Optimum, Neighbourhoods] | None = None
