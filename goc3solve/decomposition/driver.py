@@ -32,7 +32,7 @@ class Decomposition:
         self.relaxation = Relaxation(NetworkModel(case, limits, settings))
         self.start = ColumnGeneration(case, scheduler, settings)
         self.decided = bool(np.equal(*status_bounds(case)).all())  # then there is nothing to choose
-        self._last: tuple[Optimum, Plan] | None = None  # with the plan behind it
+        self._last: Optimum | None = None
         self._lock, self._longest = Lock(scheduler), 0.0
         self._effort = 1.0  # times the quickest dive's work
 
@@ -52,10 +52,10 @@ class Decomposition:
         return optimum
 
     def around(self, plan: Plan, budget: Budget) -> Optimum | None:
-        if self._last and self._much_the_same(self._last[1], plan):
-            return self._last[0]
+        if self._last and self._last.base and self._much_the_same(self._last.base, plan):
+            return self._last
         if optimum := self.solved(lambda: self.relaxation.around(self.start, plan, budget), plan):
-            self.start, self._last = optimum.generation, (optimum, plan)
+            self.start, self._last = optimum.generation, optimum
         return optimum
 
     def learn(self, trial: Plan) -> None:

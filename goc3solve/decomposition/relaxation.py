@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Optimum:
     generation: ColumnGeneration
     progress: Progress
     unseen: float  # what its dispatch would pay at the limits that its coupling constraints lack
+    base: Plan | None = None  # the AC solution round which they were built
 
     @property
     def power_prices(self) -> Floats:
@@ -42,7 +43,11 @@ class Optimum:
         return self.generation.outputs()
 
     def cost_of(self, plan: Plan) -> float:
-        """Under the same coupling constraints."""
+        """Under the same coupling constraints. They hold the losses of their base, and would find another plan's
+        balance broken. So that is measured by what it has gained on the base.
+        """
+        if self.base is not None and plan is not self.base:
+            return self.cost_of(self.base) - (plan.z - self.base.z)
         coupling, score = self.generation.coupling, plan.evaluation.summary
         switching = sum(score[f"sum_{kind}_t_z_{event}"] for kind in ("acl", "xfr") for event in ("su", "sd"))
         charge = coupling.charge(coupling.completed(Candidate.of(plan).outputs.ravel()))
@@ -84,7 +89,8 @@ class Relaxation:
 
     def around(self, start: ColumnGeneration, plan: Plan, budget: Budget) -> Optimum | None:
         """Round an AC solution."""
-        return self._solve(start, lambda _: self.network.coupling(plan), STATUS_ERROR, budget)
+        optimum = self._solve(start, lambda _: self.network.coupling(plan), STATUS_ERROR, budget)
+        return optimum and replace(optimum, base=plan)
 
     def _solve(
         self, start: ColumnGeneration, coupling: Callable[[Optimum | None], Coupling], error: float, budget: Budget

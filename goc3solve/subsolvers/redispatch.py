@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from goc3solve.dispatch.ac_window import USUAL
+from goc3solve.dispatch.ac_window import PASSING, USUAL
 from goc3solve.dispatch.sweep import Dispatcher, worst_first
-from goc3solve.dispatch.windows import Window, longest_window, tied_periods
+from goc3solve.dispatch.windows import Window, is_large, longest_window, tied_periods
 from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.penalties import network_penalties
 from goc3solve.scoring.plan import Plan
@@ -17,6 +17,7 @@ from goc3solve.security.pool import LimitPool
 from goc3solve.work import Budget
 
 _GAIN, _MENDED = 3e-4, 0.03  # guessed for a first pass: of the stake, and of the network's penalties
+_MUCH = 2e-3  # of the stake
 
 
 class Redispatch:
@@ -25,6 +26,7 @@ class Redispatch:
     def __init__(self, plan: Plan, limits: LimitPool) -> None:
         self.temper = Temper(_GAIN * plan.stake + _MENDED * network_penalties(plan.evaluation), 2)
         self._limits, self._fruitless = limits, False
+        self._rough = is_large(limits.case)  # quick passes over single periods, while they gain much
         self._settled = np.full(limits.case.periods, -1)  # by period, the version that a solve would leave as it is
 
     def ready(self, best: Snapshot) -> bool:
@@ -33,10 +35,12 @@ class Redispatch:
     def run(self, best: Snapshot, tasks: Tasks, budget: Budget, rng: Generator) -> Outcome | None:
         """Once split windows stop paying, tied periods are solved together even if that leaves workers idle."""
         dispatcher, plan, settled = Dispatcher(tasks, self._limits, rng), best.plan, self._settled == best.versions
-        windows = dispatcher.windows(plan.solution, plan, longest_window(tasks.case) if self._fruitless else None)
+        longest = 1 if self._rough else longest_window(tasks.case) if self._fruitless else None
+        windows = dispatcher.windows(plan.solution, plan, longest)
         if not (windows := [window for window in windows if not settled[window.periods].all()]):
             return Outcome()
-        effort, began = replace(USUAL, patience=1 + self._fruitless), tasks.scheduler.own_work()
+        effort = PASSING if self._rough else replace(USUAL, patience=1 + self._fruitless)
+        began = tasks.scheduler.own_work()
         with tasks.scheduler.stage("contingency re-solves") as entry:
             with tasks.scheduler.unless(lambda: bool(tasks.best.recommitted_since(best).any())):
                 parts = dispatcher.solve(Proposal(best, []), worst_first(plan, windows), effort)
@@ -45,6 +49,9 @@ class Redispatch:
         if entry["periods"] == tasks.case.periods:
             tasks.pass_work = min(tasks.pass_work, 1.5 * (tasks.scheduler.own_work() - began))
         if tasks.best.recommitted_since(best).any():
+            return Outcome(gain) if gain > plan.least_gain else None
+        if self._rough:
+            self._rough = gain > _MUCH * plan.stake
             return Outcome(gain) if gain > plan.least_gain else None
         self._fruitless = gain <= plan.least_gain
         self._note_settled(plan, tasks.best, windows)

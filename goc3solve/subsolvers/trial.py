@@ -26,7 +26,8 @@ from goc3solve.subsolvers.salvage import salvage
 _LOSERS = 3
 _MOVED = 1e-6  # pu
 _ACCURACY = 0.01  # of the predicted gain: later re-solves make up for the rest
-_PROXIMAL = 3.0  # on a large grid, a trial's voltages would otherwise wander to another local optimum
+_ROUGH, _PROXIMAL = 5e-4, 3.0  # a predicted gain, of the stake; and the proximal weight of its trial
+_NOISE = 2e-5  # of the stake: a large grid's AC solves end at local optima that differ by as much
 _MORE, _WORTH_SALVAGE = 1.5, 0.1  # a salvage must promise so many times what was kept, and this share of the prediction
 
 
@@ -63,6 +64,8 @@ class Trials:
         if not self.is_new(candidate.on):
             return Gain(0.0, None)
         self._tried.add(_digest(candidate.on))
+        if _is_lost_in_noise(tasks.case, plan, candidate):
+            return Gain(0.0, None)
         changes = int((candidate.on != plan.solution.on).sum())
         with tasks.scheduler.stage("commitment trial", changes=changes, predicted=candidate.gain) as entry:
             base, windows = _changed_windows(dispatcher, plan, candidate)
@@ -85,11 +88,25 @@ def _updated(candidate: Candidate, origin: Plan, plan: Plan) -> Candidate:
     return Candidate(np.where(own, candidate.on, plan.solution.on), outputs, candidate.gain)
 
 
+def _is_rough(case: Case, plan: Plan, candidate: Candidate) -> bool:
+    """Whether a trial may leave the ties between periods and the voltages' last moves to redispatch."""
+    return is_large(case) and candidate.gain > _ROUGH * plan.stake
+
+
+def _is_lost_in_noise(case: Case, plan: Plan, candidate: Candidate) -> bool:
+    changed = changed_periods(case, plan.solution.on, candidate.on)
+    return is_large(case) and candidate.gain < _NOISE * plan.stake * changed.mean()
+
+
 def _effort(case: Case, plan: Plan, candidate: Candidate) -> Effort:
     share = _ACCURACY * candidate.gain / plan.stake
+    proximal = _PROXIMAL * _is_rough(case, plan, candidate)
     tolerance = min(max(share, USUAL.tolerance), PASSING.tolerance)
     return replace(
-        USUAL, accuracy=min(share, PASSING.accuracy), tolerance=tolerance, proximal=_PROXIMAL * is_large(case)
+        USUAL,
+        accuracy=min(share, PASSING.accuracy),
+        tolerance=tolerance,
+        proximal=proximal,
     )
 
 
@@ -99,7 +116,7 @@ def _changed_windows(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -
     base = candidate.solution(case, known)
     base = replace(base, q=np.where(base.on == known.on, known.q, base.q))
     commitment, changed = Commitment.of(case, base.on), changed_periods(case, known.on, base.on)
-    longest = 1 if is_large(case) else None  # solved together, each period takes thrice as long
+    longest = 1 if _is_rough(case, plan, candidate) else None  # solved together, each period takes thrice as long
     runs = dispatcher.runs(commitment, base.p_on + commitment.trajectory, longest)
     kept = [run for run in runs if not changed[run].any()]
     base = repair(case, base.patched((periods, known.during(periods)) for periods in kept), commitment)
