@@ -19,10 +19,10 @@ _NEGLIGIBLE_PRICE = 1e-4  # of a typical price
 class CutStore:
     def __init__(self, case: Case, workers: Workers) -> None:
         self.case, self.workers = case, workers
-        self.cuts: list[NetworkCut] = []
+        self.cuts: dict[int, NetworkCut] = {}  # by their numbers among all that were `made`
         self.solves: list[dict[int, Duals]] = []  # cuts that together price every period, with their zones' duals
         self._network_free = network_free_coupling(case)
-        self._dropped, self._lasting = np.zeros(0, int), 0
+        self.made, self._lasting = 0, 0
 
     def cut_windows(self, windows: list[Window]) -> None:
         """Cuts at the cone optimum for a commitment."""
@@ -34,17 +34,17 @@ class CutStore:
         """At the periods' own prices, exact devices can only improve on the paper's bound."""
         tasks = [(t, p.answer.duals[0], p.metered) for t, p in enumerate(periods) if p is not None]
         self._keep([cuts for cuts in self.workers.map(cuts_from_duals, tasks) if cuts])
-        self._lasting = len(self.cuts)
+        self._lasting = self.made
 
     def coupling(self) -> Coupling:
-        coupling = cut_coupling(self.case, self._network_free, self.cuts)
-        return coupling.with_rows(~np.isin(coupling.key, self._dropped))
+        return cut_coupling(self.case, self._network_free, self.cuts)
 
     def drop_unpriced(self, generation: ColumnGeneration) -> None:
         """Dense rows slow the master and the MILP. The first solves' stay, so that every period has a balance."""
         coupling = generation.coupling
         unpriced = (coupling.family == Family.CUT) & (generation.master.prices <= 0) & (coupling.name >= self._lasting)
-        self._dropped = np.append(self._dropped, coupling.key[unpriced])
+        for number in coupling.name[unpriced].tolist():
+            del self.cuts[number]
 
     def scarce_coupling(self, generation: ColumnGeneration) -> Coupling:
         """Without the requirements that have had no price, a MILP is only relaxed, and loses most of its reserves."""
@@ -58,6 +58,8 @@ class CutStore:
     def _keep(self, periods: list[PeriodCuts]) -> None:
         periods = [cuts for cuts in periods if np.isfinite(cuts.whole.level)]
         if len(periods) == self.case.periods:
-            self.solves.append({len(self.cuts) + k: cuts.zone_duals for k, cuts in enumerate(periods)})
-        self.cuts += [cuts.whole for cuts in periods]
-        self.cuts += [cut for cuts in periods for cut in cuts.parts if np.isfinite(cut.level)]
+            self.solves.append({self.made + k: cuts.zone_duals for k, cuts in enumerate(periods)})
+        new = [cuts.whole for cuts in periods] + [
+            cut for cuts in periods for cut in cuts.parts if np.isfinite(cut.level)
+        ]
+        self.cuts, self.made = self.cuts | dict(enumerate(new, self.made)), self.made + len(new)

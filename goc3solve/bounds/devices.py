@@ -31,10 +31,10 @@ class SystemBound:
     found: Candidate | None = None
 
 
-def cut_coupling(case: Case, network_free: Coupling, cuts: list[NetworkCut]) -> Coupling:
+def cut_coupling(case: Case, network_free: Coupling, numbered: dict[int, NetworkCut]) -> Coupling:
     """The zones, the energy limits, and each period's two kinds of penalty as auxiliaries that lie above its cuts."""
     builder = CouplingBuilder(case, network_free)
-    devices = case.devices
+    devices, cuts = case.devices, list(numbered.values())
     period = np.array([cut.period for cut in cuts], int)
     slopes, level = _slopes(case, cuts), np.array([cut.level for cut in cuts])
     steepest = _steepest(slopes)
@@ -43,7 +43,7 @@ def cut_coupling(case: Case, network_free: Coupling, cuts: list[NetworkCut]) -> 
     slight, swings = abs(slopes) < _SLIGHT * steepest[:, None], abs(slopes) * sizes
     steepness = np.array([cut.steepness for cut in cuts])
     need = (level - (swings * slight).sum(axis=(0, 2))) / steepest
-    rows = builder.rows(Family.CUT, period, np.arange(len(cuts)), need, steepness * steepest)
+    rows = builder.rows(Family.CUT, period, np.fromiter(numbered, int), need, steepness * steepest)
     for kind in PenaltyKind:
         covered, most = np.array([kind in cut.penalties for cut in cuts], bool), np.zeros(case.periods)
         np.maximum.at(most, period, covered * steepness * (level + swings.sum(axis=(0, 2))))
@@ -52,7 +52,7 @@ def cut_coupling(case: Case, network_free: Coupling, cuts: list[NetworkCut]) -> 
     return builder.coupling()
 
 
-def prices_of(case: Case, coupling: Coupling, cuts: list[NetworkCut], chosen: dict[int, Duals]) -> Floats:
+def prices_of(case: Case, coupling: Coupling, cuts: dict[int, NetworkCut], chosen: dict[int, Duals]) -> Floats:
     """The coupling rows' prices that match a solve of each period: by the number of its cut, its zones' duals."""
     solved, prices = Prices.of(case, list(chosen.values())), np.zeros(len(coupling.need))
     for family, values in (

@@ -51,10 +51,12 @@ def batches(case: Case, workers: Workers, devices: Ints) -> list[Ints]:
 def solve_subproblem(case: Case, subproblem: Subproblem, compare: bool = False) -> Schedules:
     """Exact but for energy limits, and for the limits on starts of `relaxed` devices. So no value is too high."""
     work.count(Step.SUBPROBLEMS, subproblem.must.size)
-    work.count(Step.ARCS, case.periods * np.count_nonzero(subproblem.must != subproblem.may) * (1 + compare))
     cells, units, records = lay_out(case, subproblem.devices, subproblem.earnings, subproblem.must, subproblem.may)
     most_blocks = int((cells[..., END_BLOCK] - cells[..., FIRST_BLOCK]).max(initial=0))
-    return solve_devices(cells, units, records, most_blocks, compare)
+    solved = solve_devices(cells, units, records, most_blocks, compare)
+    free = np.count_nonzero((subproblem.must != subproblem.may) & solved.searched)
+    work.count(Step.ARCS, case.periods * free * (1 + compare))
+    return solved
 
 
 def solve_exactly(context: Context, subproblem: Subproblem) -> Schedules:

@@ -1,11 +1,14 @@
 """The AC solve of one window under a fixed commitment, as a worker runs it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
+from goc3solve.data.solution import Solution
 from goc3solve.dispatch.free_reserves import reserve_cover, with_free_reserves
 from goc3solve.dispatch.lazy_constraints import LazyConstraints, Round, solve_lazily
 from goc3solve.dispatch.point import (
@@ -108,29 +111,49 @@ def solve_window(
         point, carried, free = (last.point, last.outages, last.free) if last else (first, outages, movable & at_once)
         resumed = replace(window, duals=last.solved.duals) if last else window
         loosened = replace(effort, accuracy=max(effort.accuracy, PASSING.accuracy)) if free.any() else effort
-        solved = _solve_once(context, resumed, point, lazy, carried, Controls(free_shunts=free), loosened, screened)
+        look = partial(_lacks_limits, case, window, lazy, carried, effort) if context.left > max(spare, ample) else None
+        controls = Controls(free_shunts=free)
+        solved = _solve_once(context, resumed, point, lazy, carried, controls, loosened, screened, look)
         if solved is None:
             return None
         whole = measure(case, window, within_network_limits(case, solved.solution))
         point = measure(case, window, solved.solution) if free.any() else whole
         rounded, surplus = bool(free.any() or (last and last.rounded)), whole.operation.surplus.sum()
         promising = step_gains(case, whole.solution, solved.duals).sum() > effort.step_worth * whole.size
-        freed = movable & (promising and not rounded)
+        freed = free if solved.outgrown else movable & (promising and not rounded)
         refined = secured(case, window, point, carried, effort.tolerance) if effort.secure else Refined(carried, 0, 0)
         found = _Attempt(
             replace(solved, solution=whole.solution), surplus - refined.penalty, not free.any(),
             not lazy.with_links(window, whole.readings.power)[1],
-            replace(point, solution=replace(point.solution, step=whole.solution.step)), refined.model, freed, rounded,
+            point if solved.outgrown else replace(point, solution=replace(point.solution, step=whole.solution.step)),
+            refined.model, freed, rounded,
         )  # fmt: skip
         dollars = tolerances(point, effort.tolerance).sum()
-        hourly = max(case.overload_price * case.hours[window.periods].max(), 1e-300)
-        overload = (effort.secure or effort.relaxed) * dollars / hourly
+        overload = (effort.secure or effort.relaxed) * _as_overload(case, window, dollars)
         readings = replace(point.readings, cover=reserve_cover(case, window, point.solution), tolerance=overload)
-        return Round(found, readings, bool(free.any() or freed.any()), refined.error > dollars)
+        return Round(found, readings, bool(free.any() or freed.any() or solved.outgrown), refined.error > dollars)
 
     spare = context.left / 2  # half of a task's work is others' to use
     ample = context.left - _AMPLE_WORK * size
     return _best(solve_lazily(context, lazy, window, attempt, spare, ample), effort)
+
+
+def _as_overload(case: Case, window: Window, dollars: float) -> float:
+    return dollars / max(case.overload_price * case.hours[window.periods].max(), 1e-300)
+
+
+def _lacks_limits(
+    case: Case, window: Window, lazy: LazyConstraints, outages: OutageModel, effort: Effort, rough: Solution, gap: float
+) -> bool:
+    """Whether an iterate pays more at the limits outside the model than the solve has still to gain."""
+    point = measure(case, window, rough)
+    dollars = max(gap, tolerances(point, effort.tolerance).sum())
+    if (
+        case.overload_price * case.hours[window.periods] @ (point.operation.overload * ~lazy.branches).sum(axis=1)
+        > dollars
+    ):
+        return True
+    return effort.secure and secured(case, window, point, outages, effort.tolerance).error > dollars
 
 
 def _turned(case: Case, window: Window, start: Point, va: Floats) -> Point:
@@ -154,7 +177,7 @@ def _best(attempts: list[_Attempt], effort: Effort) -> Solved | None:
 
 def _solve_once(
     context: Context, window: Window, point: Point, lazy: LazyConstraints, outages: OutageModel, controls: Controls,
-    effort: Effort, screened: ScreenedOutages | None,
+    effort: Effort, screened: ScreenedOutages | None, look: Callable[[Solution, float], bool] | None,
 ) -> Solved | None:  # fmt: skip
     case, commitment, warm = context.case, window.commitment, all(window.duals)
     model = Builder(case, window.periods)
@@ -168,11 +191,16 @@ def _solve_once(
         add_outages_by_injections(model, network, output, screened, point.solution, injection)
     if warm and effort.proximal:
         network.hold_near(model, point.solution, effort.proximal * model.unit)
-    problem = model.problem(window.duals if warm else None)
-    result = solve_nonlinear(problem, gap_limits(point, context.until, effort.accuracy, effort.gap), context.backends)
+
+    def read(x: Floats) -> Solution:
+        return with_output(network.settings(case, x, point.solution), commitment, output.values(x))
+
+    limits = gap_limits(point, context.until, effort.accuracy, effort.gap)
+    limits = replace(limits, outgrown=lambda x, gap: look(read(x), gap)) if look else limits
+    result = solve_nonlinear(model.problem(window.duals if warm else None), limits, context.backends)
     if result.x is None or result.duals is None:
         return None
-    solution = with_output(network.settings(case, result.x, point.solution), commitment, output.values(result.x))
-    solution = with_free_reserves(case, window, solution, needed_reserves(model, lazy.zones))
+    solution = with_free_reserves(case, window, read(result.x), needed_reserves(model, lazy.zones))
     stalled, duals = result.status is Status.CREEPING, model.duals_by_period(result.duals)
-    return Solved(solution, duals, stalled or result.status is Status.OPTIMAL, -result.objective, stalled)
+    converged, outgrown = stalled or result.status is Status.OPTIMAL, result.status is Status.OUTGROWN
+    return Solved(solution, duals, converged, -result.objective, stalled, outgrown)

@@ -16,7 +16,7 @@ Found = TypeVar("Found")
 _MOST_SOLVES = 25  # of one model, each with more limits
 _BROKEN = 1e-6
 _PLENTY = 2.0  # times its requirements: a zone with so much in free reserves is left out
-_BUSES_PER_SPARE = 40  # so many branches that are not near cost a solve little, and may save a second one
+_BUSES_PER_SPARE = 10  # so many branches that are not near cost a solve little, and may save a second one
 _FAR = 0.7  # of a rating
 
 

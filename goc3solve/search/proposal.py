@@ -34,6 +34,7 @@ class Solved:
     converged: bool
     value: float = -np.inf  # the surplus in the solve's own model
     stalled: bool = False  # whether it ended for lack of progress, which leaves its prices rough
+    outgrown: bool = False  # whether it was stopped to take in more limits
 
 
 Part = tuple[slice, Solved]

@@ -23,12 +23,14 @@ class Presolved:
     fixed_values: Floats
     row_count: int
 
+    def point(self, x: Floats) -> Floats:
+        whole = self.fixed_values.copy()
+        whole[self.columns] = x
+        return whole
+
     def expand(self, result: SolverResult) -> SolverResult:
         """The result in terms of the original problem. Removed rows get a dual of 0."""
-        x, duals = None, None
-        if result.x is not None:
-            x = self.fixed_values.copy()
-            x[self.columns] = result.x
+        x, duals = None if result.x is None else self.point(result.x), None
         if result.duals is not None:
             duals = np.zeros(self.row_count)
             duals[self.rows] = result.duals

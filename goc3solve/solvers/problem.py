@@ -1,5 +1,6 @@
 """The one problem type that every back end takes, and the result that each returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import ClassVar, Self
@@ -109,6 +110,7 @@ class Status(Enum):
     OPTIMAL = "optimal"
     CREEPING = "creeping"  # feasible, and gaining only trifles, but not stationary: its duals are rough
     TIME_LIMIT = "time limit"
+    OUTGROWN = "outgrown"  # stopped early, to be resumed with more rows
     STALLED = "stalled"
     INFEASIBLE = "infeasible"
     FAILED = "failed"
@@ -137,6 +139,13 @@ class Limits:
     nearly_integral: bool = False  # whether plain branching will improve on that start sooner than cuts would
     for_bound: bool = False  # whether a MILP's work should go to branching, and none to primal heuristics
     objective_size: float | None = None  # what our own method's gap is relative to, if not the objective
+    # Our own method shows it a few rough iterates, with their gaps. True ends the solve, since the model lacks a row.
+    outgrown: Callable[[Floats, float], bool] | None = None
+
+    def through(self, convert: Callable[[Floats], Floats]) -> Self:
+        """For another form of the problem, whose points `convert` takes back to this one's."""
+        outgrown = self.outgrown
+        return self if outgrown is None else replace(self, outgrown=lambda x, gap: outgrown(convert(x), gap))
 
     @property
     def left(self) -> float:

@@ -40,7 +40,7 @@ def _solve(original: Problem, limits: Limits, names: tuple[str, str], backends: 
     presolved = presolve(original)
     if presolved is None:
         return SolverResult(Status.INFEASIBLE)
-    problem = presolved.problem
+    problem, limits = presolved.problem, limits.through(presolved.point)
     if not len(problem.cost):
         result = SolverResult(
             Status.OPTIMAL, problem.cost, np.zeros(len(problem.row_lower)), problem.constant, problem.constant

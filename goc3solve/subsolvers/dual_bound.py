@@ -146,14 +146,14 @@ class _CoupledBound:
         """Solve the system's MILP, cut off its solution, and repeat while the bound falls."""
         idle = 0
         while self._wanted() and idle < _IDLE_ROUNDS:
-            before, cuts = self.tasks.bound, len(self.store.cuts)
+            before, cuts = self.tasks.bound, self.store.made
             budget = Budget.of(max(_MILP_GROWTH * work.now(), self.tasks.pass_work, 5.0))
             milp = self._solve_system(max(_MILP_GAP * self._gap * (not idle), 10 * self._least), budget)
             idle = idle + 1 if milp.complete and before - self.tasks.bound < self._least else 0
             if milp.found and self._wanted() and not self.tasks.best.switched:
                 self._cut_off(milp.found)
             self._cut_incumbent()
-            if len(self.store.cuts) == cuts and (milp.complete or budget.left > budget.elapsed):  # nothing new to try
+            if self.store.made == cuts and (milp.complete or budget.left > budget.elapsed):  # nothing new to try
                 return
 
     def _solve_system(self, tolerance: float, budget: Budget) -> SystemBound:

@@ -32,7 +32,10 @@ class DcEstimate:
         """`excess` is the score's, by contingency."""
         p_fr, q_fr, p_to, q_to = point.readings.flows[:, 0]
         apparent = np.where(np.hypot(p_fr, q_fr) > np.hypot(p_to, q_to), p_fr + 1j * q_fr, -p_to - 1j * q_to)
-        prices, loading = (hours * case.overload_price, loss_price), replace(point.loading, reactive=abs(apparent.imag)[None])
+        prices, loading = (
+            (hours * case.overload_price, loss_price),
+            replace(point.loading, reactive=abs(apparent.imag)[None]),
+        )
         flow = dc_network(case, loading.closed[0]).flows(point.operation.injection, point.solution)
         return cls(case, point, prices, replace(loading, flow=flow), apparent, excess - _shared(case, point.loading))
 

@@ -47,6 +47,7 @@ class Schedules(NamedTuple):
     output: Floats
     advantage: Floats  # how much less the best schedule that is on then costs than the best that is off
     relaxed: Bools  # whether some limits on starts were left out
+    searched: Bools  # whether its graph was needed
 
 
 def solve_devices(cells: Floats, units: Floats, records: Records, most_blocks: int, compare: bool) -> Schedules:
@@ -59,7 +60,7 @@ def solve_devices(cells: Floats, units: Floats, records: Records, most_blocks: i
     )  # fmt: skip
     solved = Schedules(
         np.empty(count), np.zeros((count, periods), bool), np.zeros((count, periods, OUTPUTS)),
-        np.zeros((count, periods)), np.zeros(count, bool),
+        np.zeros((count, periods)), *np.zeros((2, count), bool),
     )  # fmt: skip
     _solve_each(cells, units, records, graph, paths, solved, compare)
     return solved
@@ -79,7 +80,7 @@ def _solve_each(
             solved.value[j] = stay_on(cells[j], units[j], records, graph, solved.on[j], solved.output[j])
             if solved.value[j] < np.inf:
                 continue
-        count = list_arcs(cells[j], units[j], records, graph)
+        count, solved.searched[j] = list_arcs(cells[j], units[j], records, graph), True
         tallies, solved.relaxed[j] = _count_starts(units[j], records.limits, paths.next_tally)
         _walk_back(graph, count, paths, tallies)
         solved.value[j] = paths.onward[SOURCE, 0]

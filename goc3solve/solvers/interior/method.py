@@ -16,7 +16,9 @@ def solve(problem: Problem, limits: Limits, settings: InteriorSettings | None = 
     system, settings, duals = NewtonSystem(StandardForm(problem)), settings or InteriorSettings(), problem.start_duals
     with np.errstate(all="ignore"):  # a diverging run is recognised by its merit
         warm = None if duals is None else _warm_start(system.form, duals / problem.unit, settings)
-        status, x, y, iterations = follow_path(system, warm, limits, settings)
+        status, x, y, iterations = follow_path(
+            system, warm, limits.through(lambda x: x[system.form.original]), settings
+        )
     x = np.clip(x[system.form.original], problem.lower, problem.upper)
     return SolverResult(status, x, y * problem.unit, problem.objective(x), iterations=iterations)
 

@@ -27,7 +27,7 @@ def follow_path(system: NewtonSystem, warm: Iterate | None, limits: Limits, sett
     if status is Status.STALLED:
         runs.append(_Path(system, settings, settings.cautious, None))
         status = runs[1].iterate(limits)
-    ended = status in (Status.OPTIMAL, Status.CREEPING)
+    ended = status in (Status.OPTIMAL, Status.CREEPING, Status.OUTGROWN)
     _, x, y = runs[-1].best if ended else min((run.best for run in runs), key=lambda best: best[0])
     return status, x, y, sum(run.iterations for run in runs)
 
@@ -42,6 +42,7 @@ class _Path:
         self.warmth, self.jams = 0 if warm is None else _WARM, 0
         self._nearly_closed = list[float]()  # the Lagrangian in those iterations
         self._gaps = list[float]()  # since the last start
+        self._next_look, self._restore_from = settings.first_look, 0
         self.best = np.inf, self.point.x, self.point.y
 
     def iterate(self, limits: Limits) -> Status:
@@ -55,6 +56,9 @@ class _Path:
             if (x := self._final_point(limits)) is not None:
                 self.best = self.merit, x, self.point.y
                 return Status.OPTIMAL if self._stationary(limits) or self._acceptable() else Status.CREEPING
+            if self._outgrown(limits):
+                self.best = self.merit, self.point.x, self.point.y
+                return Status.OUTGROWN
             if not limits.left:
                 return Status.TIME_LIMIT
             self.iterations += 1
@@ -93,12 +97,21 @@ class _Path:
             # Of a convex problem only the duals and rough values are used, never the exact point.
             if self.worst_residual < self.settings.feasible if convex else rows_hold(self.residual, self.tolerance):
                 return point.x
-            if not convex and self.worst_residual < self.settings.restorable:
+            if not convex and self.worst_residual < self.settings.restorable and self.iterations >= self._restore_from:
                 stale = not (self.iterations and self.worst_residual < self.settings.feasible)
                 if (x := restored(self.system, point.x, point.distance, point.z, self.tolerance, stale)) is not None:
                     return x
                 point.measure()
+                self._restore_from = self.iterations + self.settings.restoring_pause
         return point.x if self._acceptable() else None
+
+    def _outgrown(self, limits: Limits) -> bool:
+        """The last iterations are wasted on a model that lacks a limit, and leave a poorer start for the next."""
+        far = self.gap > self.settings.last_look * self.tolerance and self.iterations >= self.settings.opening
+        if not (limits.outgrown and far and self.gap < self._next_look * self.tolerance):
+            return False
+        self._next_look = self.gap / self.tolerance / self.settings.look_step
+        return limits.outgrown(self.point.x, self.gap * self.form.unit)
 
     def _stationary(self, limits: Limits) -> bool:
         most = max(self.settings.stationary, self.settings.stationary_gaps * limits.relative_gap)

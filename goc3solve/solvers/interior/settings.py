@@ -25,7 +25,7 @@ class InteriorSettings:
     last_jam: int = 24  # iterations, after which it is no longer the start that jams
     # Steps
     end_game: float = 1e-5  # the relative gap below which no step is lengthened, but for the `opening` ones
-    opening: int = 5
+    opening: int = 4
     closing: float = 1e3  # near the end, a step leaves so many relative gaps of the way to a bound
     nearest: float = 0.999
     centring_after_full_step: float = 0.2  # at most, though the worst of many bounds makes the predictor look poor
@@ -40,9 +40,14 @@ class InteriorSettings:
     shift_growth: float = 20.0
     shift_decay: float = 4.0
     shifted_centring: float = 0.3  # a damped step cannot follow a barrier that falls fast
+    # Looks for limits that the model lacks, at gaps of so many tolerances
+    first_look: float = 1e4
+    look_step: float = 15.0
+    last_look: float = 3.0
     # Endings
     feasible: float = 1e-6  # nearly: the largest residual
     restorable: float = 0.05  # the largest residual that a few Newton steps remove
+    restoring_pause: int = 4  # iterations after those steps have failed, since they cost as much as several
     stationary: float = 1e-5  # the largest dual residual, and at least so many relative gaps:
     stationary_gaps: float = 1e3
     creeping_steps: int = 4  # over which a gain is judged, once the gap is nearly closed
