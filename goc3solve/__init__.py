@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "1.3.0"
 __all__ = [
-    "Bound", "Case", "Conversion", "Evaluation", "InputError", "Result", "Solution", "Tables", "add_generator",
-    "arrays_by_uid", "bound", "change_offers", "compare", "convert", "evaluate", "export", "read_case", "read_solution",
-    "scale_load", "solve", "take_out", "write_case", "write_solution",
+    "Bound", "Case", "Conversion", "Evaluation", "InputError", "Result", "Simulation", "Solution", "Tables", "WhatIf",
+    "add_generator", "add_storage", "arrays_by_uid", "bound", "change_offers", "change_rating", "compare", "convert",
+    "derate", "evaluate", "export", "read_case", "read_solution", "scale_load", "simulate", "solve", "take_out",
+    "what_if", "write_case", "write_solution",
 ]  # fmt: skip
 
 if TYPE_CHECKING:
@@ -18,21 +19,28 @@ if TYPE_CHECKING:
         Evaluation,
         InputError,
         Result,
+        Simulation,
         Solution,
         Tables,
+        WhatIf,
         add_generator,
+        add_storage,
         arrays_by_uid,
         bound,
         change_offers,
+        change_rating,
         compare,
         convert,
+        derate,
         evaluate,
         export,
         read_case,
         read_solution,
         scale_load,
+        simulate,
         solve,
         take_out,
+        what_if,
         write_case,
         write_solution,
     )

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import date
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,8 @@ import orjson
 from goc3solve.arrays import Array
 from goc3solve.converters import conversion
 from goc3solve.converters.conversion import Conversion, Request
+from goc3solve.converters.edits import Edit
 from goc3solve.converters.penalties import Penalties
-from goc3solve.converters.what_if import Edit
 from goc3solve.data import read_case as case_file
 from goc3solve.data import solution_file
 from goc3solve.data.case import Case
@@ -24,11 +25,12 @@ from goc3solve.data.errors import InputError as InputError
 from goc3solve.data.files import require_writable, write_output
 from goc3solve.data.read_case import held_case, read_held_case
 from goc3solve.data.solution import Solution
-from goc3solve.driver.preflight import check_options, require_choice, require_schedules, warn_about
+from goc3solve.driver.preflight import check_options, require_choice, require_number, require_schedules, warn_about
 from goc3solve.driver.prove import Bound, run_bound
 from goc3solve.driver.solve import Result, run_algorithm
 from goc3solve.driver.start import fitted_start
 from goc3solve.report.comparison import Side, comparison
+from goc3solve.report.days import DAY
 from goc3solve.report.export import prepare_folder, priced_tables, write_tables
 from goc3solve.report.matpower import period_files
 from goc3solve.report.tables import Tables
@@ -38,6 +40,8 @@ from goc3solve.runtime.options import BOUND_METHODS, Options
 from goc3solve.scoring import evaluate as scoring
 from goc3solve.scoring.evaluate import Evaluation
 from goc3solve.solvers.choices import Backends
+from goc3solve.studies.rolling import Simulation, run_days
+from goc3solve.studies.what_if import WhatIf, prepare_study, require_comparable, run_what_if
 
 
 def solve(
@@ -151,6 +155,7 @@ def convert(
     start: str | date | None = None,
     hours: int | None = None,
     after: tuple[Case | str | Path, Solution | str | Path] | None = None,
+    carbon_price: float = 0.0,
 ) -> Conversion:
     """A case from an RTS-GMLC folder, or from a MATPOWER or PSS/E network, a PGLib-UC fleet, or both.
 
@@ -176,6 +181,7 @@ def convert(
             start,
             _plain(hours),
             earlier,
+            _plain(carbon_price),
         )
     )
     require_schedules(converted.case)
@@ -197,6 +203,66 @@ def compare(
     return comparison(
         *(Side.of(own, _solution(own, each), _path(each)) for own, each in ((first, solution), (second, other)))
     )
+
+
+def what_if(
+    case: Case | str | Path,
+    edited_case: Case | str | Path,
+    *,
+    output_dir: str | Path | None = None,
+    timeout: float | None = None,
+    workers: int | None = None,
+    seed: int = 0,
+    work_limit: float | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> WhatIf:
+    """Solve both alike, within `timeout` seconds in all. The plans and a page are written if a folder is named."""
+    began, given, folder = time.monotonic(), (case, edited_case), _file("output_dir", output_dir)
+    options = _study_options(timeout, workers, seed, work_limit)
+    cases = _case(case), _case(edited_case)
+    for each in cases:
+        warn_about(each)
+        require_schedules(each)
+    require_comparable(*cases)
+    if folder:
+        prepare_study(folder, *map(_path, given))
+    first, second = (str(_path(each) or "given in Python") for each in given)
+    options = replace(options, timeout=time_limit(_plain(timeout), cases[0].division))
+    return run_what_if(cases, (first, second), folder, options, began, progress or (lambda _: None))
+
+
+def simulate(
+    folder: str | Path,
+    *,
+    start: str | date,
+    days: int,
+    output_dir: str | Path,
+    look_ahead: int = 24,
+    timeout: float | None = None,
+    workers: int | None = None,
+    seed: int = 0,
+    work_limit: float | None = None,
+    cost_gap: float | None = None,
+    carbon_price: float = 0.0,
+    imbalance_price: float | None = None,
+    overload_price: float | None = None,
+    edit: Callable[[Case], Case] | None = None,
+    progress: Callable[[str], None] | None = None,
+) -> Simulation:
+    """Plan day after day of a folder, in `timeout` seconds each. Called again, it resumes.
+
+    `edit` is applied to each day's case, such as to add a store.
+    """
+    source, options = _file("source", folder), _study_options(timeout, workers, seed, work_limit, cost_gap)
+    require_number("days", days, Integral, lambda value: 1 <= value <= 36_600, "a whole number from 1 to 36,600")
+    require_number("look_ahead", look_ahead, Integral, lambda value: value >= 0, "a whole number of at least 0")
+    if (first := conversion.moment(start)) is None or _file("output_dir", output_dir) is None:
+        raise InputError("a simulation needs a start and an output_dir")
+    if not source.is_dir():
+        raise InputError(f"{source}: is no folder in the RTS-GMLC layout")
+    penalties, hours = Penalties(_plain(imbalance_price), _plain(overload_price)), DAY + int(look_ahead)
+    request = Request(source, None, None, None, penalties, None, first, hours, None, _plain(carbon_price), edit)
+    return run_days(request, first, int(days), Path(output_dir), options, progress or (lambda _: None))
 
 
 def read_case(path: str | Path | dict[str, Any]) -> Case:
@@ -226,10 +292,40 @@ def take_out(case: Case | str | Path, *names: str) -> Case:
 
 
 def change_offers(
-    case: Case | str | Path, *names: str, fuel: str | None = None, factor: float = 1.0, price: float | None = None
+    case: Case | str | Path,
+    *names: str,
+    fuel: str | None = None,
+    factor: float = 1.0,
+    price: float | None = None,
+    starts: bool = False,
 ) -> Case:
-    """A new case in which those units, or all of a `fuel`, run at `factor` times their cost or at one `price` a MWh."""
-    return _edited(case, lambda edit: edit.change_offers(names, fuel, factor, price))
+    """A new case in which those units, or all of a `fuel`, run at `factor` times their cost or at one `price` a MWh.
+
+    Their start-up costs stay as they are, unless `starts` has the factor apply to those too.
+    """
+    return _edited(case, lambda edit: edit.change_offers(names, fuel, factor, price, starts))
+
+
+def change_rating(case: Case | str | Path, *names: str, factor: float) -> Case:
+    """A new case in which those branches have `factor` times their ratings, before and after outages."""
+    return _edited(case, lambda edit: edit.change_rating(names, factor))
+
+
+def derate(case: Case | str | Path, *names: str, factor: float, hours: Sequence[float] | None = None) -> Case:
+    """A new case in which those units can give `factor` times as much. With a factor of 0 they are out.
+
+    `hours` are a beginning and an end, such as (8, 14), and count from the case's own beginning.
+    """
+    return _edited(case, lambda edit: edit.derate(names, factor, hours))
+
+
+def add_storage(
+    case: Case | str | Path, uid: str, bus: str | int, *, power_mw: float, energy_mwh: float, efficiency: float = 0.85,
+    initial_mwh: float | None = None,
+) -> Case:  # fmt: skip
+    """A new case with a store. `efficiency` is for the round trip. By default it begins half full."""
+    sizes = {"power_mw": power_mw, "energy_mwh": energy_mwh, "efficiency": efficiency}
+    return _edited(case, lambda edit: edit.add_storage(uid, bus, initial_mwh, **sizes))
 
 
 def add_generator(
@@ -268,6 +364,15 @@ def arrays_by_uid(case: Case | str | Path, solution: Solution | str | Path) -> d
     """For each component, its fields of the solution file as arrays over the periods."""
     case = _case(case)
     return solution_file.arrays_by_uid(case, _solution(case, solution))
+
+
+def _study_options(
+    timeout: float | None, workers: int | None, seed: int, work_limit: float | None, cost_gap: float | None = None
+) -> Options:
+    given = {"workers": workers, "seed": seed, "work_limit": work_limit, "cost_gap": cost_gap}
+    options = Options(time_limit(_plain(timeout), None), **{name: _plain(value) for name, value in given.items()})
+    check_options(options, None)
+    return options
 
 
 def _plain(value: Any) -> Any:

@@ -1,3 +1,3 @@
 """Each algorithm on one page: an opening, and a list of subsolvers."""
 
-__all__ = ["anytime", "basic", "proof", "tailored"]
+__all__ = ["anytime", "basic", "guided", "proof", "tailored"]

@@ -15,16 +15,21 @@ from goc3solve.subsolvers.redispatch import Redispatch
 from goc3solve.subsolvers.switching import Switching
 from goc3solve.subsolvers.trial import Trials
 
-_PATIENCE = 6  # fruitless searches in a row
+PATIENCE = 6  # fruitless searches in a row
 
 
 def anytime(tasks: Tasks, limits: LimitPool, options: Options, has_start: bool) -> str:
     trials = Trials(Decomposition(tasks.case, tasks.scheduler, limits))
-    subsolvers = opened(tasks, trials, has_start, _PATIENCE)
+    subsolvers = opened(tasks, trials, has_start, PATIENCE)
     if options.allow_switching:
         subsolvers.append(Switching(tasks.best.plan, trials))
     if options.proving:
         subsolvers.append(DualBound(trials))
+    return finish(subsolvers, tasks, limits, options)
+
+
+def finish(subsolvers: list[Subsolver], tasks: Tasks, limits: LimitPool, options: Options) -> str:
+    """Runs them until all rest, and says why it ended."""
     play(subsolvers, tasks)
     if not tasks.gap_reached():
         allocate_reserves(Dispatcher(tasks, limits, tasks.rng("reserves")))

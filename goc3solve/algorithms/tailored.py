@@ -8,7 +8,7 @@ from goc3solve.decomposition.driver import Decomposition
 from goc3solve.dispatch.ac_window import PUBLISHED
 from goc3solve.dispatch.sweep import Dispatcher
 from goc3solve.runtime.options import Experiment, Options
-from goc3solve.scoring.penalties import costly_penalties
+from goc3solve.scoring.penalties import costly_penalties, unbalanced
 from goc3solve.search.portfolio import play
 from goc3solve.search.subsolver import Tasks
 from goc3solve.security.pool import LimitPool
@@ -24,7 +24,7 @@ def tailored(tasks: Tasks, limits: LimitPool, options: Options, has_start: bool)
     trials = Trials(Decomposition(tasks.case, tasks.scheduler, limits))
     # The relaxation can count on power that the ramp intervals and statuses then hold on to, which the paper does not
     # foresee. An experiment must show what its own steps give.
-    if options.experiment == Experiment() and "imbalance" in costly_penalties(tasks.case, tasks.best.plan.evaluation):
+    if options.experiment == Experiment() and unbalanced(costly_penalties(tasks.case, tasks.best.plan.evaluation)):
         tasks.scheduler.log.write("recovery")
         play(opened(tasks, trials, keep_commitment=True, patience=1), tasks)
     play([DualBound(trials)] * options.proving, tasks)

@@ -11,7 +11,7 @@ from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.copies import Copies, add_absolute_penalty, add_fixed_flow_balance
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.dispatch import injections
-from goc3solve.formulation.links import EnergyLimits
+from goc3solve.formulation.energy import EnergyLimits
 from goc3solve.formulation.timing import Commitment, leads, status_bounds, tails
 from goc3solve.search.repair import follow_ramps, schedulable
 from goc3solve.search.workers import Context, Workers
@@ -161,7 +161,7 @@ def _copy_target(case: Case, target: Copies, rho: float, with_balance: bool) -> 
         & (devices.startup_cost >= 0)
         & (devices.reserve_price[:, REAL_RESERVES] >= 0).all(axis=(0, 1))
     )
-    plain[EnergyLimits.of(case).device] = False
+    plain[EnergyLimits.of(case).terms.device] = False
     plain[
         devices.startup_states.device[
             devices.startup_states.adjustment < -devices.startup_cost[devices.startup_states.device]

@@ -1,9 +1,8 @@
 """A batch's output folder: which source has which name, what has been solved, and summary.csv."""
 
+import contextlib
 import csv
-import fcntl
 import io
-import logging
 import math
 import shutil
 from pathlib import Path
@@ -12,44 +11,34 @@ from typing import Any
 import orjson
 
 from goc3solve.batch.job import LOG, PROOF, SOLUTION, score
+from goc3solve.batch.log_facts import log_facts
 from goc3solve.batch.sources import Source
 from goc3solve.data.csv_text import inert
 from goc3solve.data.errors import InputError
-from goc3solve.data.files import read_json, reading, write_atomically
+from goc3solve.data.files import lock_folder, read_json, reading, write_atomically
 from goc3solve.runtime.earlier import EarlierSolutions, Kept
 from goc3solve.runtime.log import read_log
 from goc3solve.runtime.options import default_log
 
 FORMAT_VERSION = 1
-_log = logging.getLogger("goc3solve")
 Row = dict[str, Any]
-_STATE, _SUMMARY = ".batch.json", "summary.csv"
+STATE, SUMMARY = ".batch.json", "summary.csv"
 
 
 class BatchFolder:
     """`rows` maps each source's path to its row. A name, once given, stays."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path.resolve()
-        try:
-            path.mkdir(parents=True, exist_ok=True)
-            self._lock = (path / ".batch.lock").open("a")
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{path}: another batch is writing to this folder") from None
-        except OSError as error:
-            _log.warning(
-                "%s cannot be locked (%s), so make sure that no other batch writes to it", path, error.strerror
-            )
-        self.rows: dict[str, Row] = _read_state(path / _STATE) if (path / _STATE).exists() else {}
+        self.path, self._lock = path.resolve(), lock_folder(path, "batch")
+        self.rows: dict[str, Row] = read_state(path / STATE) if (path / STATE).exists() else {}
+        for row in self.rows.values():
+            if "stages" not in row:  # as earlier releases left it
+                self._describe(row)
 
     def enrol(self, sources: list[Source]) -> list[Row]:
         """A name that is taken, or that two new sources want, grows by the source's parent folders until it is free."""
         new = [source for source in sources if str(source.path) not in self.rows]
-        taken = {row["case"].lower() for row in self.rows.values()} | {_SUMMARY}
+        taken = {row["case"].lower() for row in self.rows.values()} | {SUMMARY}
         wanted = [source.name.lower() for source in new]
         for source in new:
             parents = source.path.parts[1 : -len(Path(source.name).parts)]
@@ -58,6 +47,7 @@ class BatchFolder:
             name = next(n for n in names[wanted.count(source.name.lower()) > 1 :] if n.lower() not in taken)
             taken.add(name.lower())
             self.rows[str(source.path)] = {"case": name, "status": "pending", "source": str(source.path)}
+            self._describe(self.rows[str(source.path)])
         self.save()
         return [self.rows[str(source.path)] for source in sources]
 
@@ -78,14 +68,21 @@ class BatchFolder:
         if failed and row["status"] == "stale":
             fields = {"message": fields["message"]}
         elif "status" in fields:
-            for key in (*PROOF, "proof", "spend", "reason"):
+            for key in (*PROOF, "bound_method", "proof", "spend", "reason"):
                 row.pop(key, None)
             if not failed and (kept := self._take_in(row, fields["z"])):
                 fields["message"] = "; ".join(filter(None, (fields["message"], f"kept: {kept}")))
             row["inputs"] = inputs
         shutil.rmtree(self.scratch(row), ignore_errors=True)
         row |= fields
+        self._describe(row)
         self.save()
+
+    def _describe(self, row: Row) -> None:
+        log = []
+        with contextlib.suppress(InputError):
+            log = read_log(self.folder(row) / LOG) if row["status"] in ("solved", "stale") else []
+        row |= log_facts(row["source"], log)
 
     def _take_in(self, row: Row, z: float | None) -> Kept | None:
         """A better solution from before stays beside the new one, as does one that a stopped job left in `scratch`."""
@@ -118,15 +115,18 @@ class BatchFolder:
             columns[-1:] = ["bound", "gap", "message", "cost_gap"]  # scripts may read the others by position
         elif any(row.get("proof") for row in self.rows.values()):
             columns += PROOF
-        text, rows = io.StringIO(), [_with_proof(row) for row in self.rows.values()]
-        writer = csv.DictWriter(text, [*columns, "spend", "reason"], extrasaction="ignore")
+        text, rows = io.StringIO(), [with_proof(row) | _stage_columns(row) for row in self.rows.values()]
+        stages = sorted({name for row in self.rows.values() for name in _stage_columns(row)})
+        writer = csv.DictWriter(
+            text, [*columns, "spend", "reason", "network", "division", *stages], extrasaction="ignore"
+        )
         writer.writeheader()
         writer.writerows({key: inert(value) for key, value in row.items()} for row in rows)
         try:
             write_atomically(
-                self.path / _STATE, orjson.dumps({"format": FORMAT_VERSION, "cases": list(self.rows.values())})
+                self.path / STATE, orjson.dumps({"format": FORMAT_VERSION, "cases": list(self.rows.values())})
             )
-            write_atomically(self.path / _SUMMARY, text.getvalue().encode())
+            write_atomically(self.path / SUMMARY, text.getvalue().encode())
         except OSError as error:
             raise InputError(f"{self.path}: cannot be written: {error.strerror}") from None
 
@@ -136,13 +136,17 @@ def _chosen(inputs: Row) -> Row:
     return {name: value for name, value in inputs.items() if value or (value is not None and name.endswith("gap"))}
 
 
-def _with_proof(row: Row) -> Row:
-    """With the tighter of the bounds from `--gap` and from `--bound`."""
-    proof = row.get("proof")
+def _stage_columns(row: Row) -> Row:
+    return {f"seconds_{stage.lower().replace(' ', '_')}": seconds for stage, seconds in row["stages"].items()}
+
+
+def with_proof(row: Row) -> Row:
+    """With the tighter of the bounds from `--gap` and from `--bound`, unless the paper's own was asked for."""
+    proof = row.get("bound_method") != "periods" and row.get("proof")
     return row | proof if proof and (row.get("bound") is None or proof["bound"] < row["bound"]) else row
 
 
-def _read_state(path: Path) -> dict[str, Row]:
+def read_state(path: Path) -> dict[str, Row]:
     with reading(path):
         state = read_json(path)
         try:

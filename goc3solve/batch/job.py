@@ -53,7 +53,8 @@ def run_job(case: Path, folder: Path, job: Job) -> dict[str, Any]:
     if job.bound is not None and row.get("feasible", 1):
         done = _run("bound", case, "--solution", folder / SOLUTION, "--json", "--quiet", *job.bound)
         facts = orjson.loads(done.stdout) if done.returncode == 0 else {}
-        row |= {key: facts.get(key) for key in PROOF} | ({"message": _message(done)} if done.returncode else {})
+        row |= {key: facts.get(key) for key in PROOF} | {"bound_method": facts.get("method")}
+        row |= {"message": _message(done)} if done.returncode else {}
     return row
 
 

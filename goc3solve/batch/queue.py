@@ -16,7 +16,9 @@ _BOUND_SETTINGS = ("timeout", "work_limit", "seed", "workers", "cost_gap", "nlp_
 class Queue:
     """`settings` are the options of `solve`. `rows` are all the cases', and `jobs` those that need work."""
 
-    def __init__(self, folder: BatchFolder, cases: list[Source], with_bound: bool, settings: dict[str, Any]) -> None:
+    def __init__(
+        self, folder: BatchFolder, cases: list[Source], bound_method: str | None, settings: dict[str, Any]
+    ) -> None:
         self.folder, self.rows = folder, folder.enrol(cases)
         self._longest = settings["timeout"] or max(DIVISION_SECONDS.values())
         options = {name: value for name, value in settings.items() if name != "workers"}
@@ -24,7 +26,7 @@ class Queue:
         for row in self.rows:
             folder.expire(row, self._inputs[row["source"]])
         folder.save()
-        jobs = ((row, _job(folder, row, with_bound, settings)) for row in self.rows)
+        jobs = ((row, _job(folder, row, bound_method, settings)) for row in self.rows)
         self.jobs = [(row, job) for row, job in jobs if job != Job(None, None)]
 
     def work(self, scheduler: str | None) -> Iterator[Row]:
@@ -35,7 +37,7 @@ class Queue:
             yield row
 
 
-def _job(folder: BatchFolder, row: Row, with_bound: bool, settings: dict[str, Any]) -> Job:
+def _job(folder: BatchFolder, row: Row, bound_method: str | None, settings: dict[str, Any]) -> Job:
     def flags(chosen: dict[str, Any]) -> list[str]:
         given = {
             f"--{name.replace('_', '-')}": value
@@ -46,8 +48,9 @@ def _job(folder: BatchFolder, row: Row, with_bound: bool, settings: dict[str, An
 
     solved = folder.is_solved(row)
     limit = {"timeout": settings["timeout"] or DIVISION_SECONDS.get(settings["division"])}
-    bound = flags({name: settings[name] for name in _BOUND_SETTINGS} | limit)
+    bound = flags({name: settings[name] for name in _BOUND_SETTINGS} | limit | {"method": bound_method})
+    bounded = solved and row.get("bound") is not None and row.get("bound_method", "coupled") == bound_method
     return Job(
         None if solved else flags(settings),
-        bound if with_bound and not (solved and row.get("bound") is not None) else None,
+        bound if bound_method and not bounded else None,
     )

@@ -26,6 +26,7 @@ _LISTS = {
     "transformers": "network.two_winding_transformer",
     "DC lines": "network.dc_line",
     "shunts": "network.shunt",
+    "stores": "network.storage",
     "contingencies": "reliability.contingency",
     "periods": "time_series_input.general.interval_duration",
 }

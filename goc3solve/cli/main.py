@@ -13,6 +13,7 @@ from goc3solve.cli.options import (
     FILE,
     POSITIVE,
     cost_gap_option,
+    folder_options,
     json_option,
     quiet_option,
     seed_option,
@@ -24,7 +25,7 @@ from goc3solve.cli.options import (
 )
 from goc3solve.data.errors import InputError
 from goc3solve.runtime.deadline import Stopped
-from goc3solve.runtime.options import BOUND_METHODS, RAMP_INTERVALS
+from goc3solve.runtime.options import BOUND_METHODS
 
 _PROBLEMS_SHOWN = 20
 _TOO_SHORT = {
@@ -43,6 +44,8 @@ Examples:
   goc3solve convert network.m --output case.json
   goc3solve convert RTS_Data --from 2020-07-06 --hours 24 --output case.json
   goc3solve compare case.json solution.json other.json
+  goc3solve what-if case.json edited.json --output-dir study
+  goc3solve simulate RTS_Data --from 2020-07-05 --days 7 --output-dir week --timeout 60
 
 Exit status: 0 done, 1 no feasible solution, 2 wrong usage or unusable input."""
 
@@ -62,14 +65,6 @@ def commands() -> None:
 @click.option("--log", type=FILE, help="The timing log. Default: the output's name with .log.jsonl.")
 @click.option("--start", type=FILE, metavar="SOLUTION", help="Continue from this solution, repaired if need be.")
 @solve_options
-@click.option(
-    "--ramp-intervals",
-    type=click.Choice(RAMP_INTERVALS),
-    default=RAMP_INTERVALS[0],
-    help="tailored: how to choose them.",
-)
-@click.option("--no-energy-restriction", is_flag=True, help="tailored: ignore energy limits in the final solves.")
-@click.option("--no-contingency-resolve", is_flag=True, help="tailored: stop after the final solves.")
 def solve(**settings: Any) -> int:
     """Solve a case and write its solution file."""
     from goc3solve.cli.solve import solve_command
@@ -121,6 +116,9 @@ def check(case: Path) -> int:
 @click.argument("sources", metavar="CASE_OR_FOLDER...", type=FILE, nargs=-1, required=True)
 @click.option("--output-dir", type=FILE, required=True, metavar="DIR", help="Gets a folder per case, and summary.csv.")
 @click.option("--bound", "with_bound", is_flag=True, help="Also bound each case, in as much time again.")
+@click.option(
+    "--bound-method", type=click.Choice(BOUND_METHODS), help="The same, by this method. periods is the paper's."
+)
 @solve_options
 def batch(**settings: Any) -> int:
     """Solve files, folders and zip archives; run it again to resume."""
@@ -130,13 +128,13 @@ def batch(**settings: Any) -> int:
 
 
 @commands.command()
-@click.argument("case", type=FILE)
-@click.argument("solution", type=FILE)
+@click.argument("first", metavar="CASE SOLUTION | BATCH_FOLDER...", type=FILE)
+@click.argument("others", metavar="", type=FILE, nargs=-1)
 @click.option("--log", type=FILE, help="The run's timing log, for the plots over time.")
 @click.option("--output", type=FILE, default="report.html", show_default=True)
 @click.option("--no-prices", is_flag=True, help="Leave out prices, which take an AC solve of every period.")
 def report(**settings: Any) -> int:
-    """Write a self-contained HTML page about a solution."""
+    """Write a self-contained HTML page about a solution, or about batches side by side."""
     from goc3solve.cli.publish import report_command
 
     return report_command(**settings)
@@ -145,7 +143,7 @@ def report(**settings: Any) -> int:
 @commands.command(epilog="Example: goc3solve export case.json solution.json --output-dir tables")
 @click.argument("case", type=FILE)
 @click.argument("solution", type=FILE)
-@click.option("--output-dir", type=FILE, required=True, metavar="DIR", help="Gets six CSV files.")
+@click.option("--output-dir", type=FILE, required=True, metavar="DIR", help="Gets seven CSV files.")
 @click.option("--matpower", is_flag=True, help="Also write each period's solved point, as matpower/period_N.m.")
 @workers_option
 def export(**settings: Any) -> int:
@@ -183,15 +181,60 @@ def compare(**settings: Any) -> int:
 @click.option("--hours", type=click.IntRange(min=1), metavar="N", help="How many of a folder's hours. Default: 24.")
 @click.option("--contingencies", metavar="all|none|FILE", help="Default: all for a folder or a division, else none.")
 @click.option("--after", type=FILE, nargs=2, metavar="CASE SOLUTION", help="Start from the state in which that ends.")
-@click.option("--imbalance-price", type=POSITIVE, metavar="P", help="In $/MWh. Default: well above the dearest offer.")
-@click.option(
-    "--overload-price", type=POSITIVE, metavar="P", help="In $/MWh, before and after outages. Default: the same."
-)
+@folder_options
 def convert(**settings: Any) -> int:
     """Make a case from an RTS-GMLC folder, a MATPOWER or PSS/E network, a PGLib-UC fleet, or both."""
     from goc3solve.cli.convert import convert_command
 
     return convert_command(**settings)
+
+
+@commands.command("what-if", epilog="Example: goc3solve what-if case.json edited.json --output-dir study --timeout 120")
+@click.argument("case", type=FILE)
+@click.argument("edited_case", type=FILE)
+@click.option("--output-dir", type=FILE, required=True, metavar="DIR", help="Gets both plans, and a page on them.")
+@timeout_option
+@work_limit_option
+@seed_option
+@workers_option
+@quiet_option
+@json_option
+def what_if(**settings: Any) -> int:
+    """Solve a case and an edit of it alike, and give the edit's effect with its proven range."""
+    from goc3solve.cli.studies import what_if_command
+
+    return what_if_command(**settings)
+
+
+@commands.command(
+    epilog="Example: goc3solve simulate RTS_Data --from 2020-07-05 --days 7 --output-dir week --timeout 60"
+)
+@click.argument("folder", type=FILE)
+@click.option("--from", "start", required=True, metavar="DATE", help="The first day, such as 2020-07-05.")
+@click.option("--days", type=click.IntRange(min=1), required=True, metavar="N")
+@click.option(
+    "--look-ahead",
+    type=click.IntRange(min=0),
+    default=24,
+    show_default=True,
+    metavar="HOURS",
+    help="Planned beyond each day.",
+)
+@click.option(
+    "--output-dir", type=FILE, required=True, metavar="DIR", help="Gets days.csv, a page, and a folder per day."
+)
+@click.option("--timeout", type=POSITIVE, metavar="SECONDS", help="For each day. Default: 600.")
+@work_limit_option
+@seed_option
+@cost_gap_option
+@workers_option
+@folder_options
+@quiet_option
+def simulate(**settings: Any) -> int:
+    """Plan day after day of an RTS-GMLC folder; run it again to resume."""
+    from goc3solve.cli.studies import simulate_command
+
+    return simulate_command(**settings)
 
 
 @commands.command()

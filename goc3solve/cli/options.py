@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from goc3solve.runtime.options import ALGORITHMS
+from goc3solve.runtime.options import ALGORITHMS, RAMP_INTERVALS
 from goc3solve.solvers.choices import CHOICES
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -100,4 +100,19 @@ solve_options = combined(
     click.option("--scheduler", metavar="ADDRESS", help="Use the workers of this Dask scheduler."),
     solver_options,
     quiet_option,
+    click.option("--ramp-intervals", type=click.Choice(RAMP_INTERVALS), help="tailored: how to choose them."),
+    click.option("--no-energy-restriction", is_flag=True, help="tailored: ignore energy limits in the final solves."),
+    click.option("--no-contingency-resolve", is_flag=True, help="tailored: stop after the final solves."),
+)
+
+folder_options = combined(
+    click.option(
+        "--carbon-price", type=Number(min=0), default=0.0, metavar="P", help="In $ a tonne of CO2, for a folder."
+    ),
+    click.option(
+        "--imbalance-price", type=POSITIVE, metavar="P", help="In $/MWh. Default: well above the dearest offer."
+    ),
+    click.option(
+        "--overload-price", type=POSITIVE, metavar="P", help="In $/MWh, before and after outages. Default: the same."
+    ),
 )

@@ -21,7 +21,7 @@ class _Lines(_Quiet):
     def begin(self, stage: str) -> None:
         self.stage, self.done = stage, ""
         if stage == "compiling":
-            _say("compiling, which takes up to a minute, once; `goc3solve compile` does that ahead of a timed run")
+            say("compiling, which takes up to a minute, once; `goc3solve compile` does that ahead of a timed run")
 
     def advance(self, done: int, total: int) -> None:
         self.done = f" {done}/{total}"
@@ -33,10 +33,10 @@ class _Lines(_Quiet):
             self.show(entry)
 
     def show(self, entry: Entry) -> None:
-        _say(f"{entry['elapsed']:8.1f} s  {entry['stage']:<22}{self.best}")
+        say(f"{entry['elapsed']:8.1f} s  {entry['stage']:<22}{self.best}")
 
 
-def _say(line: str) -> None:
+def say(line: str) -> None:
     with contextlib.suppress(OSError):  # a closed pipe must not cost the run
         print(line, file=sys.stderr, flush=True)
 

@@ -22,14 +22,10 @@ if TYPE_CHECKING:
 
 def solve_command(
     case: Path, output: Path, log: Path | None, start: Path | None, division: int | None, timeout: float | None,
-    quiet: bool, ramp_intervals: str, no_energy_restriction: bool, no_contingency_resolve: bool, **settings: Any,
+    quiet: bool, **settings: Any,
 ) -> int:  # fmt: skip
     began = process_start()
-    experiment = Experiment(ramp_intervals, not no_energy_restriction, not no_contingency_resolve)
-    if experiment != Experiment() and settings["algorithm"] != "tailored":
-        raise InputError(
-            "--ramp-intervals, --no-energy-restriction and --no-contingency-resolve need --algorithm tailored"
-        )
+    experiment = take_experiment(settings)
     if not output.name:
         raise InputError(f"{output}: cannot be written: it is a folder")
     backends = take_backends(settings)
@@ -48,6 +44,16 @@ def solve_command(
         result = run_algorithm(problem, options, first, began, observer)
     _summarise(result, options)
     return 0 if result.written else 1
+
+
+def take_experiment(settings: dict[str, Any]) -> Experiment:
+    kept = (not settings.pop(name) for name in ("no_energy_restriction", "no_contingency_resolve"))
+    experiment = Experiment(settings.pop("ramp_intervals") or Experiment.ramp_intervals, *kept)
+    if experiment != Experiment() and settings["algorithm"] != "tailored":
+        raise InputError(
+            "--ramp-intervals, --no-energy-restriction and --no-contingency-resolve need --algorithm tailored"
+        )
+    return experiment
 
 
 def take_backends(settings: dict[str, Any]) -> Backends:

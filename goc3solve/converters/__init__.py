@@ -1,3 +1,3 @@
 """Cases made from RTS-GMLC folders, MATPOWER and PSS/E networks, PGLib-UC fleets, profiles and edits."""
 
-__all__ = ["conversion", "penalties", "what_if"]
+__all__ = ["conversion", "edits", "penalties"]

@@ -4,12 +4,13 @@ import numpy as np
 
 from goc3solve.converters.notes import Notes
 from goc3solve.data.case import Case
-from goc3solve.data.document import DEVICES, FREE_RAMP, CaseBuilder, Item, initial_status
+from goc3solve.data.document import DEVICES, FREE_RAMP, STORAGE, Item, initial_status
 from goc3solve.data.errors import InputError
 from goc3solve.data.solution import Solution
 from goc3solve.data.solution_file import arrays_by_uid
 from goc3solve.scoring.devices import trace
 from goc3solve.scoring.evaluate import broken_constraints
+from goc3solve.scoring.storage import stored_energy
 
 _SLIGHT = 1e-7  # pu
 # By section, the settings that are carried, with the names of their limits.
@@ -38,6 +39,7 @@ def carry_over(document: Item, earlier: Case, solution: Solution, last: int, not
             hours = max(device["initial_status"]["accu_down_time"] + earlier.ends[last], device["down_time_lb"])
             _start_from(device, series, initial_status(False, 0.0, float(hours)))
             notes.assumed("a unit that the earlier case lacks has been off, and is free to start", device["uid"])
+    _carry_charge(network, earlier, solution, last)
     ends = arrays_by_uid(earlier, solution)
     for section, settings in _SETTINGS.items():
         for item in network[section]:
@@ -46,6 +48,13 @@ def carry_over(document: Item, earlier: Case, solution: Solution, last: int, not
                 item["initial_status"][key] = (
                     min(max(value, item[f"{limit}_lb"]), item[f"{limit}_ub"]) if limit else value
                 )
+
+
+def _carry_charge(network: Item, earlier: Case, solution: Solution, last: int) -> None:
+    scale = earlier.base_mva / network["general"]["base_norm_mva"]
+    energy = dict(zip(earlier.devices.stores.uid, (scale * stored_energy(earlier, solution.p_on)[last]).tolist()))
+    for store in network.get(STORAGE, []):
+        store["initial_energy"] = min(max(energy.get(store["uid"], store["initial_energy"]), 0.0), store["energy_ub"])
 
 
 def _device_states(case: Case, solution: Solution, last: int, base: float, notes: Notes) -> dict[str, Item]:
@@ -73,9 +82,13 @@ def _start_from(device: Item, series: Item, state: Item) -> None:
             device |= dict.fromkeys(("p_ramp_up_ub", "p_ramp_down_ub"), max(device["p_ramp_up_ub"], FREE_RAMP * jump))
 
 
-def forbid_sudden_stops(case: CaseBuilder) -> None:
+def forbid_sudden_stops(document: Item) -> None:
     """The format lets any unit stop in the first period, and sell power on its way down. The sources do not."""
-    for device, series in zip(case.network[DEVICES], case.timed[DEVICES]):
+    timed = document["time_series_input"]
+    for device, series in zip(document["network"][DEVICES], timed[DEVICES]):
         state = device["initial_status"]
-        if state["on_status"] and state["p"] > case.hours[0] * device["p_shutdown_ramp_ub"] + _SLIGHT:
+        if (
+            state["on_status"]
+            and state["p"] > timed["general"]["interval_duration"][0] * device["p_shutdown_ramp_ub"] + _SLIGHT
+        ):
             series["on_status_lb"] = [series["on_status_ub"][0], *series["on_status_lb"][1:]]

@@ -1,5 +1,7 @@
 """From a user's files to a case that is known to be readable."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -42,12 +44,16 @@ class Request:
     start: str | date | None
     hours: int | None
     after: tuple[Case, Solution] | None
+    carbon_price: float = 0.0  # $ a tonne
+    edit: Callable[[Case], Case] | None = None  # made before the state is carried over
 
 
 def convert(request: Request) -> Conversion:
     source, notes = request.source, Notes()
     if source.is_dir():
         case = _from_folder(request, notes)
+    elif request.carbon_price:
+        raise InputError(f"{source}: is no folder, so it has no emission rates for a carbon price")
     elif request.start is not None or request.hours is not None:
         raise InputError(f"{source}: is no folder, so it has no dates for --from and --hours; give a --profile")
     else:
@@ -57,12 +63,18 @@ def convert(request: Request) -> Conversion:
         add_contingencies(case)
     elif chosen != "none":
         add_listed_contingencies(case, Path(chosen))
+    document = case.document
+    if request.edit:
+        drop_splitting_contingencies(document, notes)
+        if not isinstance(edited := request.edit(held_case(document)), Case):
+            raise InputError("edit: must return a case")
+        document = orjson.loads(edited.source)
     if request.after:
-        carry_over(case.document, *request.after, _last_period(request.after[0], case, notes), notes)
-    forbid_sudden_stops(case)
-    drop_splitting_contingencies(case.document, notes)
+        carry_over(document, *request.after, _last_period(request.after[0], case, notes), notes)
+    forbid_sudden_stops(document)
+    drop_splitting_contingencies(document, notes)
     with reading(source):
-        return Conversion(held_case(case.document), notes.lines())
+        return Conversion(held_case(document), notes.lines())
 
 
 def _from_folder(request: Request, notes: Notes) -> CaseBuilder:
@@ -71,16 +83,20 @@ def _from_folder(request: Request, notes: Notes) -> CaseBuilder:
         raise InputError(f"{request.source}: a folder has its own units and loads, so it takes no fleet or profile")
     if isinstance(count, bool) or not (isinstance(count, int) and 0 < count <= MOST_PERIODS):
         raise InputError(f"hours: {count!r} is not a whole number from 1 to {MOST_PERIODS:,}")
+    if isinstance(price := request.carbon_price, bool) or not (
+        isinstance(price, int | float) and 0 <= price < math.inf
+    ):
+        raise InputError(f"carbon_price: {price!r} is not a number of at least 0")
     hours = DIVISION_HOURS[division] if division else [1.0] * count
     if request.hours not in (None, sum(hours)):
         raise InputError(f"hours: division {division} has {sum(hours):g}, not {count}")
-    start = _moment(request.start) or (_stamp(request.after[0], "stop") if request.after else None)
-    return folder_case(request.source, start, hours, request.penalties, bool(request.after), notes)
+    start = moment(request.start) or (_stamp(request.after[0], "stop") if request.after else None)
+    return folder_case(request.source, start, hours, request.penalties, bool(request.after), price, notes)
 
 
 def _last_period(earlier: Case, case: CaseBuilder, notes: Notes) -> int:
     """The earlier case's period that ends where this one begins. What follows it was only a look ahead."""
-    began, start = _stamp(earlier, "start"), _moment(case.network["general"].get("timestamp_start"))
+    began, start = _stamp(earlier, "start"), moment(case.network["general"].get("timestamp_start"))
     if began is None or start is None:
         return earlier.periods - 1
     if began.tzinfo is None or start.tzinfo is None:
@@ -95,7 +111,7 @@ def _last_period(earlier: Case, case: CaseBuilder, notes: Notes) -> int:
     return earlier.periods - 1
 
 
-def _moment(given: str | date | None) -> datetime | None:
+def moment(given: str | date | None) -> datetime | None:
     try:
         return None if given is None else datetime.fromisoformat(str(given).strip())
     except ValueError:
@@ -105,4 +121,4 @@ def _moment(given: str | date | None) -> datetime | None:
 
 
 def _stamp(case: Case, end: str) -> datetime | None:
-    return _moment(orjson.loads(case.source)["network"]["general"].get(f"timestamp_{end}") if case.source else None)
+    return moment(orjson.loads(case.source)["network"]["general"].get(f"timestamp_{end}") if case.source else None)

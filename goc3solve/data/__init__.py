@@ -2,5 +2,5 @@
 
 __all__ = [
     "case", "csv_text", "document", "duals", "errors", "files", "fingerprint", "graph", "labels", "money",
-    "official_rules", "outage_pairs", "read_case", "solution", "solution_file", "table",
+    "official_rules", "outage_pairs", "read_case", "read_storage", "solution", "solution_file", "table",
 ]  # fmt: skip

@@ -16,8 +16,22 @@ RESERVE_FIELDS = (
 PRODUCTS = len(RESERVE_FIELDS)
 RGU, RGD, SCR, NSC, RRU_ON, RRD_ON, RRU_OFF, RRD_OFF, QRU, QRD = range(PRODUCTS)
 REAL_RESERVES, REACTIVE_RESERVES = slice(RGU, QRU), slice(QRU, PRODUCTS)
+UP_RESERVES, DOWN_RESERVES = [RGU, SCR, RRU_ON], [RGD, RRD_ON]  # of a device that is on
 # Fields on which no score depends.
-LABELS = "uid", "name", "fuel", "area", "base_kv", "latitude", "longitude", "warnings", "base_mva", "notes", "source"
+LABELS = (
+    "uid",
+    "name",
+    "fuel",
+    "area",
+    "base_kv",
+    "latitude",
+    "longitude",
+    "warnings",
+    "base_mva",
+    "notes",
+    "source",
+    "timestamp",
+)
 DIVISION_HOURS = {1: [0.25] * 8 + [0.5] * 8 + [1.0] * 2, 2: [1.0] * 48, 3: [4.0] * 42}
 
 
@@ -141,6 +155,30 @@ class StartupStates(DeviceTable):
 
 
 @dataclass(frozen=True, eq=False)
+class Stores(DeviceTable):
+    """Each discharges through its `device`, a producer, and charges through a consumer."""
+
+    charger: Ints
+    uid: Array
+    capacity: Floats
+    initial: Floats
+    final: Floats  # the least energy at the end
+    efficiency: Floats  # of the round trip
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0, object), *np.zeros((4, 0)))
+
+    @property
+    def one_way(self) -> Floats:
+        return np.sqrt(self.efficiency)
+
+    def renumber(self, position: Ints) -> Self:
+        kept = self.select((position[self.device] >= 0) & (position[self.charger] >= 0))
+        return replace(kept, device=position[kept.device], charger=position[kept.charger])
+
+
+@dataclass(frozen=True, eq=False)
 class Devices(Components):
     name: Array
     fuel: Array
@@ -178,11 +216,20 @@ class Devices(Components):
     start_limits: Windows
     energy_floors: Windows
     energy_ceilings: Windows
+    stores: Stores
 
     @property
     def sign(self) -> Floats:
         """+1 for a producer and -1 for a consumer."""
         return np.where(self.is_producer, 1.0, -1.0)
+
+    @property
+    def in_store(self) -> Bools:
+        return np.isin(np.arange(len(self)), [self.stores.device, self.stores.charger])
+
+    @property
+    def is_load(self) -> Bools:
+        return ~(self.is_producer | self.in_store)
 
     def subset(self, chosen: Ints) -> Self:
         position = positions(chosen, len(self))
@@ -252,6 +299,7 @@ class Case(Frozen):
     base_mva: float = 100.0  # the MW in one per unit
     notes: tuple[str, ...] = ()  # what edits have dropped
     source: bytes = b""  # its JSON, where a user holds it and may edit or write it
+    timestamp: str = ""  # when it begins, if it says
 
     def __repr__(self) -> str:
         return f"<Case of {len(self.buses)} buses, {len(self.devices)} devices and {self.periods} periods>"

@@ -22,7 +22,9 @@ def inert(value: Any) -> Any:
 def csv_bytes(columns: Mapping[str, Array]) -> bytes:
     """With a header row. NaN becomes an empty cell."""
     cells = [_texts(values) if values.dtype == object else _numbers(values) for values in columns.values()]
-    return "\r\n".join([",".join(columns), *map(",".join, zip(*cells)), ""]).encode(errors="replace")
+    return "\r\n".join([",".join(_texts(np.array(list(columns), object))), *map(",".join, zip(*cells)), ""]).encode(
+        errors="replace"
+    )
 
 
 def _texts(values: Array) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 from goc3solve.data.case import REAL_RESERVES, RESERVE_FIELDS
 
 Item = dict[str, Any]
-DEVICES = "simple_dispatchable_device"
+DEVICES, STORAGE = "simple_dispatchable_device", "storage"
 SERIES = ("on_status_lb", "on_status_ub", "p_lb", "p_ub", "q_lb", "q_ub", *(f"{name}_cost" for name in RESERVE_FIELDS))
 ACTIVE_SHARES, ACTIVE_NEEDS = ("REG_UP", "REG_DOWN", "SYN", "NSYN"), ("RAMPING_RESERVE_UP", "RAMPING_RESERVE_DOWN")
 REACTIVE_NEEDS = ("REACT_UP", "REACT_DOWN")
@@ -129,6 +129,19 @@ class CaseBuilder:
         p, q = ([round(sign * value, _DIGITS) + 0.0 for value in series] for series in (p, q))
         return self.committed(uid, bus, kind, [[[0.0, value + SPARE_WIDTH]] for value in p], p, p, q_lb=q, q_ub=q)
 
+    def store(
+        self, uid: str, bus: str, power: tuple[float, float], energy: float, efficiency: float, initial: float,
+        **fields: Any,
+    ) -> Item:  # fmt: skip
+        """`power` is for discharging and for charging. The producer has its uid, and alone has the reactive range."""
+        shared = {key: value for key, value in fields.items() if not key.startswith("q_")}
+        for name, kind, most, own in zip((uid, charger_uid(uid)), ("producer", "consumer"), power, (fields, shared)):
+            ramp = (most + 1) / min(self.hours)
+            self.committed(name, bus, kind, [[0.0, most + SPARE_WIDTH]], 0.0, most, p=0.0, ramp=ramp, **own)
+        item = {"uid": uid, "producer": uid, "consumer": charger_uid(uid), "energy_ub": energy}
+        self.network.setdefault(STORAGE, [])
+        return self._add(STORAGE, item | {"efficiency": efficiency, "initial_energy": initial})
+
     def zone(self, uid: str, buses: list[Item], price: float, reactive: bool = False, **amounts: Any) -> None:
         shares, needs = ((), REACTIVE_NEEDS) if reactive else (ACTIVE_SHARES, ACTIVE_NEEDS)
         item = {"uid": uid, **{name: amounts.get(name, 0.0) for name in shares}}
@@ -145,6 +158,10 @@ class CaseBuilder:
     def _add(self, section: str, item: Item) -> Item:
         self.network[section].append(item)
         return item
+
+
+def charger_uid(store: str) -> str:
+    return f"{store}_charging"
 
 
 def initial_status(on: bool, p: float, hours: float) -> Item:

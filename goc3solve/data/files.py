@@ -2,9 +2,11 @@
 
 import codecs
 import contextlib
+import fcntl
 import gc
 import gzip
 import json
+import logging
 import lzma
 import os
 import re
@@ -124,6 +126,31 @@ def _replace_together(files: Iterable[tuple[Path, bytes]]) -> None:
     finally:
         for _, temporary in written:
             temporary.unlink(missing_ok=True)
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
+
+
+def lock_folder(folder: Path, user: str) -> IO[str]:
+    """Makes it, and keeps another such `user` out until the returned file is closed."""
+    make_folder(folder)
+    try:
+        lock = (folder / f".{user}.lock").open("a")
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}") from None
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lock.close()
+        raise InputError(f"{folder}: another {user} is writing to this folder") from None
+    except OSError as error:
+        warning = f"{folder} cannot be locked ({error.strerror}), so make sure that no other {user} writes to it"
+        logging.getLogger("goc3solve").warning("%s", warning)
+    return lock
 
 
 def require_writable(path: Path, *inputs: Path | None) -> None:

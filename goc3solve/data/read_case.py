@@ -11,11 +11,13 @@ import orjson
 from goc3solve.arrays import Floats
 from goc3solve.data import read_network
 from goc3solve.data.case import Case, Zones
+from goc3solve.data.document import STORAGE
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import read_json, reading
 from goc3solve.data.official_rules import Sections, check_official_rules
 from goc3solve.data.read_devices import read_devices
 from goc3solve.data.read_network import index_of
+from goc3solve.data.read_storage import UNOFFICIAL, read_stores
 from goc3solve.data.table import Findings, Table, describe
 
 _DEVICES = "simple_dispatchable_device"
@@ -90,14 +92,17 @@ def parse_case(document: Any) -> Case:
     if not (lines.faulty or transformers.faulty or network.faulty):
         read_network.check_connected(buses, outages, parts["branches"], parts["contingencies"])
     findings.raise_problems()
+    parts["devices"] = replace(parts["devices"], stores=read_stores(network, parts["devices"], hours))
+    findings.raise_problems()
     case, refusals = Case(hours=hours, **parts), Findings()
     tables = general, horizon, prices, buses, shunts, lines, transformers, dc_lines, devices, series
     zonal = ([table.rereading(refusals) for table in kind.values()] for kind in (zones, needs))
     check_official_rules(case, Sections(*(table.rereading(refusals) for table in tables), *zonal))  # type: ignore[arg-type]
     refused = (f"{problem}, which the official checker refuses" for problem in (*findings.refusals, *refusals.problems))
     base = float(general.rereading(Findings()).number("base_norm_mva")[0])
-    warnings = (*root.unknown_keys(), *findings.warnings, *refused)
-    return replace(case, warnings=warnings, base_mva=base if 0 < base < np.inf else case.base_mva)
+    warnings = (*root.unknown_keys(), *findings.warnings, *refused, *[UNOFFICIAL] * (STORAGE in network.items[0]))
+    timestamp = str(general.items[0].get("timestamp_start") or "").strip()
+    return replace(case, warnings=warnings, timestamp=timestamp, base_mva=base if 0 < base < np.inf else case.base_mva)
 
 
 def _root(document: Any, findings: Findings) -> Table:

@@ -5,7 +5,7 @@ from itertools import chain
 import numpy as np
 
 from goc3solve.arrays import Array, Bools, Floats, Ints, sum_by
-from goc3solve.data.case import REAL_RESERVES, RESERVE_FIELDS, Blocks, Devices, StartupStates, Windows
+from goc3solve.data.case import REAL_RESERVES, RESERVE_FIELDS, Blocks, Devices, StartupStates, Stores, Windows
 from goc3solve.data.labels import device_labels
 from goc3solve.data.table import Table
 
@@ -39,6 +39,7 @@ def read_devices(table: Table, series: Table, periods: int, bus_index: dict[str,
         start_limits=Windows(*_records(table, "startups_ub", 3)),
         energy_floors=Windows(*_records(table, "energy_req_lb", 3)),
         energy_ceilings=Windows(*_records(table, "energy_req_ub", 3)),
+        stores=Stores.none(),
         **{name: table.number(key) for name, key in _NUMBERS.items()},
         **bounds,
         **device_labels(table),

@@ -29,6 +29,7 @@ class Family(IntEnum):
     CUT = 7
     LOSS = 8
     VOLTAGE = 9
+    STORAGE = 10
 
 
 def row_key(family: Family, period: Values, name: Values) -> Ints:

@@ -11,7 +11,7 @@ from goc3solve.data.case import Case, Zones
 from goc3solve.decomposition.coupling import Coupling, Family, row_key
 from goc3solve.decomposition.unit.layout import OUTPUTS, POWER, REACTIVE, RESERVES
 from goc3solve.formulation.builder import Values
-from goc3solve.formulation.links import EnergyLimits
+from goc3solve.formulation.energy import EnergyLimits
 from goc3solve.formulation.timing import status_bounds
 from goc3solve.formulation.zones import ACTIVE_SUPPLY, REACTIVE_SUPPLY, load_shares, peak_shares, zone_peaks
 from goc3solve.work import Step
@@ -31,7 +31,7 @@ class CouplingBuilder:
             self._rows.append([base.need, base.lowest, base.highest, base.softness, base.key])
             self._auxiliaries.append([base.cost[base.outputs :], base.aux_lower, base.aux_upper])
 
-    def column(self, period: Values, device: Values, output: int) -> Ints:
+    def column(self, period: Values, device: Values, output: Values) -> Ints:
         return (device * self.case.periods + period) * OUTPUTS + output
 
     @cached_property
@@ -132,6 +132,11 @@ def _add_requirements(
 
 
 def add_energy_limits(builder: CouplingBuilder) -> None:
-    limits, t = EnergyLimits.of(builder.case), np.arange(builder.case.periods)[:, None]
-    rows = builder.rows(Family.ENERGY, 0, limits.key, -limits.limit, builder.case.energy_price)
-    builder.add(rows, builder.column(t, limits.device, POWER), -limits.weight)
+    limits = EnergyLimits.of(builder.case)
+    own, shared = (
+        builder.rows(family, 0, limits.key, -limits.limit, limits.price, where=where)
+        for family, where in ((Family.ENERGY, ~limits.shared), (Family.STORAGE, limits.shared))
+    )
+    terms = limits.terms
+    columns = builder.column(terms.period, terms.device, np.where(terms.product < 0, POWER, RESERVES + terms.product))
+    builder.add(np.maximum(own, shared)[terms.row], columns, -terms.weight)

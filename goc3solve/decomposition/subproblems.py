@@ -12,7 +12,7 @@ from goc3solve.decomposition.unit.paths import Schedules, solve_devices
 from goc3solve.formulation.builder import Builder, read
 from goc3solve.formulation.devices import add_scheduled_devices
 from goc3solve.formulation.dispatch import Output
-from goc3solve.formulation.links import EnergyLimits
+from goc3solve.formulation.energy import EnergyLimits
 from goc3solve.search.repair import schedulable
 from goc3solve.search.workers import Context, Workers
 from goc3solve.solvers.problem import Limits
@@ -65,9 +65,8 @@ def solve_exactly(context: Context, subproblem: Subproblem) -> Schedules:
     energy = EnergyLimits.of(case)
     power = np.zeros(case.devices.p_ub.shape)
     power[:, subproblem.devices] = solved.output[..., POWER].T
-    missed = np.isin(subproblem.devices, energy.device[energy.excess(power) > 0]) | unschedulable(
-        case, subproblem, solved
-    )
+    broken = energy.select(~energy.shared & (energy.excess(power) > 0))
+    missed = np.isin(subproblem.devices, broken.terms.device) | unschedulable(case, subproblem, solved)
     for k in np.flatnonzero(missed & np.isfinite(solved.value)).tolist():
         if context.left > 0:
             solve_by_milp(context, subproblem, k, solved)

@@ -124,7 +124,7 @@ def solve_window(
         refined = secured(case, window, point, carried, effort.tolerance) if effort.secure else Refined(carried, 0, 0)
         found = _Attempt(
             replace(solved, solution=whole.solution), surplus - refined.penalty, not free.any(),
-            not lazy.with_links(window, whole.readings.power)[1],
+            not lazy.with_links(case, window, whole.readings)[1],
             point if solved.outgrown else replace(point, solution=replace(point.solution, step=whole.solution.step)),
             refined.model, freed, rounded,
         )  # fmt: skip
@@ -180,6 +180,7 @@ def _solve_once(
     effort: Effort, screened: ScreenedOutages | None, look: Callable[[Solution, float], bool] | None,
 ) -> Solved | None:  # fmt: skip
     case, commitment, warm = context.case, window.commitment, all(window.duals)
+    commitment = replace(commitment, upper=np.where(lazy.idle, commitment.lower, commitment.upper))
     model = Builder(case, window.periods)
     start = output_of(commitment, point.solution) if warm else None
     output = add_committed_devices(model, commitment, start, lazy.ramps, window.energy.select(lazy.energy), lazy.zones)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from goc3solve.arrays import Bools, Floats
-from goc3solve.data.case import QRD, QRU, RRD_OFF, RRD_ON, RRU_OFF, RRU_ON, Case
+from goc3solve.data.case import QRD, QRU, REAL_RESERVES, RRD_OFF, RRD_ON, RRU_OFF, RRU_ON, Case
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.windows import Window
 from goc3solve.scoring.operation import zonal_reserves
@@ -19,6 +19,7 @@ def with_free_reserves(case: Case, window: Window, solution: Solution, chosen: B
     wanted = window.start.reserves.copy()
     wanted[:, _LAST_OF_KIND] = np.inf
     wanted[case.devices.reserve_price[window.periods] > 0] = 0.0
+    wanted[:, REAL_RESERVES] *= ~case.devices.in_store  # theirs take up energy
     free = fitted_reserves(case, window.periods, window.commitment, solution.p_on, solution.q, wanted)
     return replace(solution, reserves=np.where(chosen, solution.reserves, free))
 

@@ -28,6 +28,7 @@ class Readings:
     power: Floats  # (period, device)
     cover: Floats | None = None  # (period, zone): reserves over their requirements
     tolerance: float = 0.0  # summed overloads outside the model that are not worth another solve
+    reserves: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -38,18 +39,19 @@ class LazyConstraints:
     ramps: Bools  # (period, device)
     energy: Bools
     zones: Bools  # (period, zone), with the active ones first
+    idle: Bools  # (period, device): the side of a store that is held at 0, so that it cannot burn power
 
     @classmethod
     def nothing(cls, case: Case, window: Window) -> Self:
         count = len(window.duals)
         shapes = (count, len(case.branches)), (count, len(case.devices)), len(window.energy.key)
         zones = count, len(case.active_zones) + len(case.reactive_zones)
-        return cls(*(np.zeros(shape, bool) for shape in (*shapes, zones)))
+        return cls(*(np.zeros(shape, bool) for shape in (*shapes, zones, shapes[1])))
 
     @classmethod
     def of_branches(cls, branches: Bools) -> Self:
         none = np.zeros(0, bool)
-        return cls(branches, none, none, none)
+        return cls(branches, none, none, none, none)
 
     def widened(self, case: Case, at: Readings, window: Window | None) -> tuple[Self, bool]:
         """Add what is nearly broken at a point, and say whether anything outside the model was really broken.
@@ -57,7 +59,7 @@ class LazyConstraints:
         Without a `window`, nothing links the periods.
         """
         lazy, overloaded = self._with_branches(case, at.flows, at.tolerance)
-        lazy, unlinked = lazy.with_links(window, at.power) if window else (lazy, False)
+        lazy, unlinked = lazy.with_links(case, window, at) if window else (lazy, False)
         lazy, short = (lazy, False) if at.cover is None else lazy._with_zones(at.cover)
         return lazy, overloaded or unlinked or short
 
@@ -75,13 +77,24 @@ class LazyConstraints:
         near = loading > np.clip(fullest, _FAR, NEARLY)
         return replace(self, branches=self.branches | near), bool(unseen > tolerance)
 
-    def with_links(self, window: Window, power: Floats) -> tuple[Self, bool]:
+    def with_links(self, case: Case, window: Window, at: Readings) -> tuple[Self, bool]:
+        power, (idle, burns) = at.power, self._idle_sides(case, at.power)
         rise, fall, change = window.commitment.rise, window.commitment.fall, np.diff(power, axis=0, prepend=np.nan)
-        over_ramp, over_energy = np.maximum(change - rise, -change - fall), window.energy.excess(power)
+        over_ramp, over_energy = np.maximum(change - rise, -change - fall), window.energy.excess(power, at.reserves)
         ramps = over_ramp > (NEARLY - 1) * np.minimum(rise, fall) - _BROKEN
-        energy = over_energy > (NEARLY - 1) * abs(window.energy.limit) - _BROKEN
+        energy = window.energy.shared | (over_energy > (NEARLY - 1) * abs(window.energy.limit) - _BROKEN)
         broken = (over_ramp[~self.ramps] > _BROKEN).any() or (over_energy[~self.energy] > _BROKEN).any()
-        return replace(self, ramps=self.ramps | ramps, energy=self.energy | energy), bool(broken)
+        return replace(self, ramps=self.ramps | ramps, energy=self.energy | energy, idle=idle), bool(broken or burns)
+
+    def _idle_sides(self, case: Case, power: Floats) -> tuple[Bools, bool]:
+        """A store that charges and discharges at once is held to its net direction in every period."""
+        stores, idle = case.devices.stores, self.idle.copy()
+        given, taken = power[:, stores.device], power[:, stores.charger]
+        burns = (np.minimum(given, taken) * (1 - stores.efficiency) > _BROKEN / 10).any(axis=0)
+        burns &= ~idle[:, stores.device].any(axis=0) & ~idle[:, stores.charger].any(axis=0)
+        idle[:, stores.device] |= burns & (given < taken)
+        idle[:, stores.charger] |= burns & (given >= taken)
+        return idle, bool(burns.any())
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def measure(case: Case, window: Window, solution: Solution) -> Point:
     stake = (
         demand_costs(case)[window.periods] + operation.penalties + _LEAST_STAKE * abs(operation.terms["sum_cs_t_z_p"])
     )
-    readings = Readings(operation.flows.stacked, power)
+    readings = Readings(operation.flows.stacked, power, reserves=solution.reserves)
     return Point(solution, operation, readings, Loading.of(case, solution, operation), stake)
 
 

@@ -88,7 +88,7 @@ def _pairs(case: Case, plan: Plan, t: int, keys: Ints) -> OutagePairs:
 
 
 def _reference(case: Case, plan: Plan) -> Floats:
-    drawn = sum_by(case.devices.bus, np.maximum(plan.evaluation.power, 0) * ~case.devices.is_producer, len(case.buses))
+    drawn = sum_by(case.devices.bus, np.maximum(plan.evaluation.power, 0) * case.devices.is_load, len(case.buses))
     drawn[drawn.sum(axis=1) <= 0] = 1.0
     return drawn / drawn.sum(axis=1, keepdims=True)
 

@@ -8,6 +8,7 @@ from goc3solve.dispatch.sweep import Dispatcher, found_parts
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.dispatch import add_dispatch
+from goc3solve.formulation.energy import add_energy_limits
 from goc3solve.formulation.status import add_fixed_status
 from goc3solve.formulation.zones import add_zones
 from goc3solve.search.proposal import Proposal, Solved
@@ -31,6 +32,7 @@ def _allocate(context: Context, window: Window) -> Solved | None:
     status = add_fixed_status(model, replace(window.commitment, lower=given.power, upper=given.power))
     output = add_dispatch(model, status)
     add_zones(model, status, output, None)
+    add_energy_limits(model, window.energy.select(window.energy.shared), output)
     result = solve_linear(model.problem().narrowed(output.q, given.q, given.q), Limits(context.until), context.backends)
     if result.x is None:
         return None

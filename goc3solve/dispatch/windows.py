@@ -9,7 +9,7 @@ from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.data.solution import Solution
-from goc3solve.formulation.links import EnergyLimits
+from goc3solve.formulation.energy import EnergyLimits
 from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.plan import Plan
 from goc3solve.security.pool import KnownLimits, LimitPool
@@ -41,8 +41,8 @@ def tied_periods(case: Case, commitment: Commitment, power: Floats) -> Bools:
     movable = commitment.upper > commitment.lower
     tight = (rise_slack <= _TIGHT * commitment.rise) | (fall_slack <= _TIGHT * commitment.fall)
     energy = EnergyLimits.of(case)
-    counted = energy.weight[:, energy.excess(power) >= -_TIGHT * abs(energy.limit)] != 0
-    return (tight[1:] & movable[1:] & movable[:-1]).any(axis=1) | (counted[1:] & counted[:-1]).any(axis=1)
+    counted = energy.select(energy.excess(power) >= -_TIGHT * abs(energy.limit)).ties(case.periods)
+    return (tight[1:] & movable[1:] & movable[:-1]).any(axis=1) | counted
 
 
 def shortest_window(case: Case) -> int:
@@ -109,7 +109,7 @@ def make_windows(
     duals = known.duals if known else ({},) * case.periods
     return [
         Window(
-            run, solution.during(run), narrowed.during(run), energy.share(run, power),
+            run, solution.during(run), narrowed.during(run), energy.share(run, power, solution.reserves),
             pool.during(run) if pool else KnownLimits.none(case, run.stop - run.start), duals[run],
         )
         for run in runs

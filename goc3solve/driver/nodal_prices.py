@@ -37,9 +37,14 @@ class Priced:
 
 
 def run_pricing(
-    case: Case, solution: Solution, workers: int | None, observer: Observer, settled: float = _FAR
+    case: Case,
+    solution: Solution,
+    workers: int | None,
+    observer: Observer,
+    settled: float = _FAR,
+    timeout: float = _PATIENCE,
 ) -> Priced:
-    with Run(case, Options(_PATIENCE, workers=workers, allow_switching=True), time.monotonic(), observer) as run:
+    with Run(case, Options(timeout, workers=workers, allow_switching=True), time.monotonic(), observer) as run:
         if not run.tasks.incumbent.begin(solution):
             raise Stopped("the workers could not score the solution")
         plan = given = run.tasks.best.plan

@@ -12,6 +12,7 @@ from goc3solve.data.case import Case
 from goc3solve.data.errors import InputError
 from goc3solve.data.files import require_writable
 from goc3solve.data.official_rules import NO_DIVISION
+from goc3solve.data.read_storage import UNOFFICIAL
 from goc3solve.runtime.options import ALGORITHMS, Options
 from goc3solve.search.workers import Alone, Context
 from goc3solve.solvers.availability import probe
@@ -23,17 +24,15 @@ _WARNINGS_SHOWN = 10
 
 
 def check_options(options: Options, case_path: Path | None, start_path: Path | None = None) -> None:
-    _require_number(
-        "timeout", options.timeout, Real, lambda value: 0 < value < math.inf, "a positive number of seconds"
-    )
-    _require_number("seed", options.seed, Integral, lambda value: 0 <= value < 2**63, "a whole number of at least 0")
+    require_number("timeout", options.timeout, Real, lambda value: 0 < value < math.inf, "a positive number of seconds")
+    require_number("seed", options.seed, Integral, lambda value: 0 <= value < 2**63, "a whole number of at least 0")
     if options.workers is not None:
-        _require_number("workers", options.workers, Integral, lambda value: value >= 1, "a whole number of at least 1")
+        require_number("workers", options.workers, Integral, lambda value: value >= 1, "a whole number of at least 1")
     if options.work_limit is not None:
-        _require_number("work_limit", options.work_limit, Real, lambda value: 0 < value < math.inf, "a positive number")
+        require_number("work_limit", options.work_limit, Real, lambda value: 0 < value < math.inf, "a positive number")
     for name, gap in (("gap", options.gap), ("cost_gap", options.cost_gap)):
         if gap is not None:
-            _require_number(name, gap, Real, lambda value: value >= 0, "a fraction of at least 0")
+            require_number(name, gap, Real, lambda value: value >= 0, "a fraction of at least 0")
     if not isinstance(options.scheduler, str | None):
         raise InputError(f"scheduler: {options.scheduler!r} is not an address")
     if options.allow_switching not in (True, False):
@@ -47,7 +46,7 @@ def check_options(options: Options, case_path: Path | None, start_path: Path | N
     check_backends(options.backends)
 
 
-def _require_number(name: str, value: Any, kind: type, holds: Callable[[Any], bool], wanted: str) -> None:
+def require_number(name: str, value: Any, kind: type, holds: Callable[[Any], bool], wanted: str) -> None:
     if isinstance(value, bool) or not isinstance(value, kind) or not holds(value):
         raise InputError(f"{name}: {value!r} is not {wanted}")
 
@@ -76,8 +75,8 @@ def require_schedules(case: Case) -> None:
 
 
 def warn_about(case: Case, division: int | None = None) -> None:
-    """Any intervals can be solved, so only `check` says that they are of no division."""
-    warnings = [warning for warning in case.warnings if NO_DIVISION not in warning]
+    """Any intervals and any stores can be solved, so only `check` says that they are not official."""
+    warnings = [warning for warning in case.warnings if NO_DIVISION not in warning and warning != UNOFFICIAL]
     for warning in warnings[:_WARNINGS_SHOWN]:
         _log.warning("%s", warning)
     if len(warnings) > _WARNINGS_SHOWN:

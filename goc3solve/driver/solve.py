@@ -1,6 +1,7 @@
 """One whole solve: a first feasible file, the chosen algorithm, and a true account of how it ended."""
 
 import math
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,13 @@ from goc3solve.runtime.log import FORMAT_VERSION, Observer
 from goc3solve.runtime.options import Options
 from goc3solve.scoring.evaluate import spend
 from goc3solve.scoring.gaps import cost_gap, relative_gap
-from goc3solve.scoring.penalties import costly_penalties
+from goc3solve.scoring.penalties import costly_penalties, unbalanced
 from goc3solve.scoring.plan import Plan
+from goc3solve.search.subsolver import Tasks
+from goc3solve.security.pool import LimitPool
 
-_ALGORITHMS = {"anytime": anytime, "tailored": tailored, "basic": basic}
+Algorithm = Callable[[Tasks, LimitPool, Options, bool], str]  # the last says whether the run was given a start
+_ALGORITHMS: dict[str, Algorithm] = {"anytime": anytime, "tailored": tailored, "basic": basic}
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Result:
     switched: int  # branches that leave their initial status in some period
     switching_gain: float
     cost_gap: float | None = None  # (bound - z) / |spend|; None where `gap` is, or the spend is 0
-    imbalance: str | None = None  # in words, where it costs over 1% of the stake
+    imbalance: str | None = None  # in words, of real or else of reactive power, where it costs over 1% of the stake
     spend: float | None = None  # consumer value less z
     penalties: dict[str, str] = field(default_factory=dict)  # by kind, in words, those over 1% of the stake
     work: float = 0.0
@@ -50,14 +54,30 @@ class Result:
         return self.solution is not None
 
 
-def run_algorithm(case: Case, options: Options, start: Solution | None, began: float, observer: Observer) -> Result:
+def run_algorithm(
+    case: Case,
+    options: Options,
+    start: Solution | None,
+    began: float,
+    observer: Observer,
+    variation: Algorithm | None = None,
+) -> Result:
+    """A `variation` takes the place of the algorithm in the `options`."""
     with Run(case, options, began, observer) as run:
-        return _conclude(run, run.attempt(lambda: _solve(run, start)), start is not None)
+        return _conclude(
+            run, run.attempt(lambda: _solve(run, start, variation or _ALGORITHMS[options.algorithm])), start is not None
+        )
 
 
-def _solve(run: Run, start: Solution | None) -> str:
+def _solve(run: Run, start: Solution | None, algorithm: Algorithm) -> str:
     options, workers = run.options, run.scheduler.size
-    facts = {"algorithm": options.algorithm, "timeout": options.timeout, "workers": workers, "version": __version__}
+    facts: dict[str, Any] = {
+        "algorithm": options.algorithm,
+        "timeout": options.timeout,
+        "workers": workers,
+        "version": __version__,
+    }
+    facts["division"] = run.case.division
     chosen = {name: vars(options)[name] for name in ("algorithm", "allow_switching", "gap", "cost_gap", "work_limit")}
     chosen |= {f"{kind}_solver": getattr(options.backends, kind) for kind in ("nlp", "mip", "conic")}
     chosen |= {"workers": workers, "start": start and numbers_digest(start)} | asdict(options.experiment)
@@ -66,7 +86,7 @@ def _solve(run: Run, start: Solution | None) -> str:
     run.impose_limits()
     if options.algorithm == "anytime":
         compile_if_cold(run.scheduler)
-    return _ALGORITHMS[options.algorithm](run.tasks, run.limits, options, start is not None)
+    return algorithm(run.tasks, run.limits, options, start is not None)
 
 
 def _conclude(run: Run, reason: str, has_start: bool) -> Result:
@@ -80,7 +100,7 @@ def _conclude(run: Run, reason: str, has_start: bool) -> Result:
     penalties = costly_penalties(run.given, score) if score else {}
     facts: dict[str, Any] = {
         "reason": reason, "bound": bound, "gap": gap, "cost_gap": by_spend, "switched": switched,
-        "switching_gain": tasks.switching_gain * run.unit, "imbalance": penalties.get("imbalance"),
+        "switching_gain": tasks.switching_gain * run.unit, "imbalance": unbalanced(penalties),
         "spend": spend(score) if score else None, "penalties": penalties,
         "work": work.now() if run.scheduler.stopped_at is None else run.scheduler.stopped_at,
         "notes": {} if solution is None else _notes(run, plan, has_start),

@@ -2,6 +2,6 @@
 
 __all__ = [
     "ac_network", "balance", "branch_flows", "builder", "cone_network", "copies", "currents", "cycles", "dc_flows",
-    "devices", "dispatch", "flat_start", "links", "network_free", "outage_penalties", "outages", "parallel_ties",
+    "devices", "dispatch", "energy", "flat_start", "network_free", "outage_penalties", "outages", "parallel_ties",
     "schedule", "status", "timing", "zones",
 ]  # fmt: skip

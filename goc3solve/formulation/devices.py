@@ -3,8 +3,9 @@
 from goc3solve.arrays import Bools
 from goc3solve.formulation.builder import Builder, Values
 from goc3solve.formulation.dispatch import Output, add_dispatch, add_energy_costs
-from goc3solve.formulation.links import EnergyLimits, add_energy_limits, add_fixed_ramps
+from goc3solve.formulation.energy import EnergyLimits, add_energy_limits
 from goc3solve.formulation.ordering import order_of
+from goc3solve.formulation.ramps import add_fixed_ramps
 from goc3solve.formulation.schedule import add_schedule, add_scheduled_ramps
 from goc3solve.formulation.status import Statuses, add_fixed_status, add_relaxed_status
 from goc3solve.formulation.timing import Commitment
@@ -25,7 +26,7 @@ def add_committed_devices(
     add_energy_costs(model, status, output.power)
     add_zones(model, status, output, start.power if start else None, order_of(model), zones)
     add_fixed_ramps(model, commitment, output.power, ramps)
-    add_energy_limits(model, energy, output.power)
+    add_energy_limits(model, energy, output)
     return output
 
 
@@ -50,5 +51,5 @@ def add_scheduled_devices(
     add_energy_costs(model, schedule.status, output.power, scale_with_status=must != may)
     add_scheduled_ramps(model, schedule, output.power)
     if energy_limits:
-        add_energy_limits(model, EnergyLimits.of(model.case), output.power)
+        add_energy_limits(model, EnergyLimits.of(model.case), output)
     return schedule.status, output

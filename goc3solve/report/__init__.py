@@ -1,3 +1,6 @@
 """What is published of a solution: tables, prices, comparisons, MATPOWER files and the HTML page."""
 
-__all__ = ["comparison", "export", "matpower", "page", "tables", "verdict"]
+__all__ = [
+    "batch_page", "comparison", "days", "days_page", "effect", "export", "market_prices", "matpower", "page", "tables",
+    "verdict", "what_if_page",
+]  # fmt: skip

@@ -7,7 +7,7 @@ from pathlib import Path
 from goc3solve.data.case import Case
 from goc3solve.data.csv_text import csv_bytes
 from goc3solve.data.errors import InputError
-from goc3solve.data.files import require_writable, write_outputs
+from goc3solve.data.files import make_folder, require_writable, write_outputs
 from goc3solve.data.solution import Solution
 from goc3solve.driver.nodal_prices import run_pricing
 from goc3solve.report import matpower
@@ -19,10 +19,7 @@ from goc3solve.scoring.evaluate import broken_constraints
 
 def prepare_folder(folder: Path, periods: int, *inputs: Path | None) -> None:
     """For the tables, and for MATPOWER files of so many `periods`."""
-    try:
-        (folder / matpower.FOLDER if periods else folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{error.filename}: cannot be written: {error.strerror}") from None
+    make_folder(folder / matpower.FOLDER if periods else folder)
     for name in (*(f"{name}.csv" for name in NAMES), *map(matpower.file_name, range(periods))):
         require_writable(folder / name, *inputs)
 

@@ -22,5 +22,11 @@ def curtailed(case: Case, power: Floats) -> Floats:
     devices, blocks = case.devices, case.devices.blocks
     free = sum_by(blocks.device, 1.0 * (blocks.price > 0), len(devices)) == 0
     renewable = np.array(list(map(is_renewable, devices.fuel)), bool)
-    counted = devices.is_producer & (free | renewable) & (devices.on_cost <= 0) & (devices.startup_cost <= 0)
+    counted = (
+        devices.is_producer
+        & ~devices.in_store
+        & (free | renewable)
+        & (devices.on_cost <= 0)
+        & (devices.startup_cost <= 0)
+    )
     return np.maximum(devices.p_ub * devices.on_ub - power, 0) * counted

@@ -3,29 +3,29 @@
 import base64
 import gzip
 from collections import defaultdict
-from importlib import resources
 
-import jinja2
 import numpy as np
 
-from goc3solve import __version__
-from goc3solve.arrays import Array, largest
+from goc3solve.arrays import largest
 from goc3solve.data.case import Case
 from goc3solve.data.labels import shown
 from goc3solve.data.outage_pairs import INTACT, lost_components
 from goc3solve.data.solution import Solution
 from goc3solve.driver.nodal_prices import run_pricing
 from goc3solve.report.congestion import period_rows
+from goc3solve.report.html import filled, system_and_date
+from goc3solve.report.limits import branch_names, dearest_limits
 from goc3solve.report.market_prices import MarketPrices
 from goc3solve.report.plots import figures
+from goc3solve.report.tables import period_table
 from goc3solve.report.verdict import proven_bound, z_parts
 from goc3solve.runtime.deadline import Stopped
 from goc3solve.runtime.log import Entry, Observer
 from goc3solve.scoring.evaluate import Evaluation, Violation, evaluate, spend
 from goc3solve.scoring.gaps import cost_gap, relative_gap
+from goc3solve.scoring.penalties import NOTICEABLE, costly_penalties
 
 _ROWS = 10
-_CENT = 0.005
 _LISTED_BYTES = 500_000  # past this, the full list of violations is attached as a compressed file
 _ATTACHED_BYTES = 1_200_000  # past this, not even that: the page stays under 3 MB
 _FIRST_LINES = 200  # of each kind of violation, where not all are listed
@@ -34,23 +34,25 @@ _FIRST_LINES = 200  # of each kind of violation, where not all are listed
 def render(name: str, case: Case, solution: Solution, log: list[Entry], with_prices: bool) -> str:
     evaluation = evaluate(case, solution)
     prices, notes = _prices(case, solution) if with_prices and evaluation.feasible else (None, ())
-    template = jinja2.Environment(autoescape=True).from_string(
-        resources.files(__package__).joinpath("page.html").read_text()
-    )
     violations, counts, attachment = _listed(_violation_lines(evaluation.violations))
-    return template.render(
+    periods = period_table(case, prices) if prices else {}
+    return filled(
+        "solution.html",
+        figures(case, solution, evaluation, prices, log),
         name=name,
-        version=__version__,
+        title=system_and_date(case),
+        penalties=costly_penalties(case, evaluation, NOTICEABLE),
+        mean=prices and prices.mean_in_words(),
+        periods=[dict(zip(periods, row)) for row in zip(*periods.values())],
         case=case,
         evaluation=evaluation,
         parts=z_parts(evaluation),
         switched=solution.switched(case),
         spend=spend(evaluation),
         proof=_proof(case, solution, evaluation, log),
-        figures=figures(case, solution, evaluation, prices, log),
         notes=notes,
         dearest=_dearest_bus(case, prices) if prices else None,
-        limits=_dearest_limits(case, prices) if prices else [],
+        limits=dearest_limits(case, prices, _ROWS) if prices else [],
         branches=_loaded_branches(case, evaluation),
         outages=_worst_contingencies(case, evaluation),
         violations=violations,
@@ -75,46 +77,20 @@ def _proof(case: Case, solution: Solution, evaluation: Evaluation, log: list[Ent
     return {"bound": bound, "gap": relative_gap(bound, evaluation.z), "cost_gap": cost_gap(bound, evaluation)}
 
 
-def _branch_names(case: Case) -> Array:
-    """With their ends. DC lines follow the others."""
-    ends = np.where(case.buses.name != "", case.buses.name, case.buses.uid)
-    kinds = case.branches, case.dc_lines
-    return np.array(
-        [f"{uid} ({ends[fr]} to {ends[to]})" for each in kinds for uid, fr, to in zip(each.uid, each.fr, each.to)],
-        object,
-    )
-
-
 def _dearest_bus(case: Case, prices: MarketPrices) -> dict[str, object]:
     """With the parts of its price, and the limits that add most to it."""
     t, bus = map(int, np.unravel_index(prices.real.argmax(), prices.real.shape))
     at, _, branch, contingency, part = period_rows(case, prices, t)
-    names, lost, chosen = _branch_names(case), lost_components(case), np.flatnonzero((at == bus) & (branch >= 0))
+    names, lost, chosen = branch_names(case), lost_components(case), np.flatnonzero((at == bus) & (branch >= 0))
 
     def when(k: int) -> str:
         return "" if k < INTACT else " after any outage" if k == INTACT else f" if {names[lost[k]]} is lost"
 
     return {
         "name": shown(case.buses.uid, case.buses.name)[bus], "period": t, "price": prices.real[t, bus],
-        "parts": [values[t, bus] for values in prices.parts], "at_penalty": prices.at_penalty[t, bus],
+        "parts": [values[t, bus] for values in prices.parts], "at_penalty": prices.penalties[t],
         "causes": [(names[branch[k]] + when(contingency[k]), part[k]) for k in chosen[largest(abs(part[chosen]), 3)]],
     }  # fmt: skip
-
-
-def _dearest_limits(case: Case, prices: MarketPrices) -> list[tuple]:
-    """By what one more MW over the whole horizon would gain."""
-    pairs = prices.optimum.evaluation.screening.pairs
-    after_outage = np.zeros(prices.branch.shape)
-    np.add.at(after_outage, (pairs.period, pairs.branch), prices.of_pairs(pairs))
-    kinds = [("rating", names := _branch_names(case), prices.branch), ("rating after outages", names, after_outage)]
-    for name, price in prices.reserves.items():
-        kinds.append((f"reserve {name}", (case.reactive_zones if name[0] == "q" else case.active_zones).uid, price))
-    rows = [
-        (uid[j], kind, np.count_nonzero(price[:, j]), price[:, j].max(), case.hours @ price[:, j])
-        for kind, uid, price in kinds
-        for j in largest(case.hours @ price, _ROWS)
-    ]
-    return [row for row in sorted(rows, key=lambda row: -row[-1])[:_ROWS] if row[-1] >= _CENT]
 
 
 def _listed(violations: dict[str, list[str]]) -> tuple[dict[str, list[str]], dict[str, int], str | None]:
@@ -129,7 +105,7 @@ def _listed(violations: dict[str, list[str]]) -> tuple[dict[str, list[str]], dic
 
 
 def _loaded_branches(case: Case, evaluation: Evaluation) -> list[tuple]:
-    branches, names = case.branches, _branch_names(case)
+    branches, names = case.branches, branch_names(case)
     loading = evaluation.operation.flows.apparent / np.maximum(branches.rating, 1e-9)
     paid = case.overload_price * case.hours @ evaluation.operation.overload
     return [
@@ -140,7 +116,7 @@ def _loaded_branches(case: Case, evaluation: Evaluation) -> list[tuple]:
 
 def _worst_contingencies(case: Case, evaluation: Evaluation) -> list[tuple]:
     """Each with its most loaded branch, as far as any comes within 90% of its emergency rating."""
-    pairs, rows, names = evaluation.screening.pairs, [], _branch_names(case)
+    pairs, rows, names = evaluation.screening.pairs, [], branch_names(case)
     penalty = case.overload_price * case.hours @ evaluation.screening.excess
     loading = 1 + pairs.excess / np.maximum(case.branches.emergency_rating[pairs.branch], 1e-9)
     highest = np.zeros(len(penalty))

@@ -1,9 +1,6 @@
-"""The report's figures, as PNG data addresses. Their size does not grow with the case."""
+"""The report's figures. Their size does not grow with the case."""
 
-import base64
-import io
 import math
-import warnings
 from collections import Counter
 
 import numpy as np
@@ -13,8 +10,8 @@ from matplotlib.figure import Figure
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.data.solution import Solution
-from goc3solve.report.figure import edges, label, new_figure
-from goc3solve.report.fleet_plots import dispatch, starts_and_stops
+from goc3solve.report.figure import edges, label, new_figure, tame_spikes
+from goc3solve.report.fleet_plots import dispatch, starts_and_stops, storage
 from goc3solve.report.market_prices import MarketPrices
 from goc3solve.runtime.log import Entry
 from goc3solve.scoring.evaluate import Evaluation
@@ -24,32 +21,21 @@ _REQUIREMENTS = {
     "rru": "ramping up", "rrd": "ramping down", "qru": "reactive up", "qrd": "reactive down",
 }  # fmt: skip
 _PANELS_ACROSS = 4
-_SPIKE = 20.0  # times the usual price: a linear scale would flatten the rest
 
 
 def figures(
     case: Case, solution: Solution, evaluation: Evaluation, prices: MarketPrices | None, log: list[Entry]
-) -> dict[str, str]:
-    """Those that have something to show."""
-    drawn = {
+) -> dict[str, Figure | None]:
+    return {
         "Prices": _prices(case, prices) if prices else None,
         "Mean price by place": _price_map(case, prices) if prices else None,
         "Dispatch": dispatch(case, evaluation) if len(case.devices) else None,
+        "Storage": storage(case, evaluation) if len(case.devices.stores) else None,
         "Starts and stops": starts_and_stops(case, solution),
         "Reserves against requirements": _reserves(case, evaluation),
         "Voltages": _voltages(case, solution) if len(case.branches) else None,
         "z over time, and time by stage": _run(log) if log else None,
     }
-    return {title: _address(figure) for title, figure in drawn.items() if figure}
-
-
-def _address(figure: Figure) -> str:
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
-    image = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # of letters in a name that the font lacks
-        figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
 
 def _run(log: list[Entry]) -> Figure:
@@ -106,12 +92,10 @@ def _spread(case: Case, values: Floats, unit: str) -> Figure:
 
 
 def _prices(case: Case, prices: MarketPrices) -> Figure:
-    figure, usual = _spread(case, prices.real, "$/MWh"), np.percentile(abs(prices.real), 75) + 1
+    figure = _spread(case, prices.real, "$/MWh")
     (axes,) = figure.axes
     axes.stairs(prices.parts.energy[:, 0], edges(case), baseline=None, color="C1", label="paid by loads")
-    if abs(prices.real).max() > _SPIKE * usual:
-        axes.set_yscale("symlog", linthresh=2 * usual, linscale=2)
-        axes.yaxis.set_major_formatter("{x:,.0f}")
+    tame_spikes(axes, prices.real)
     figure.legend(loc="outside right upper", frameon=False)
     return figure
 

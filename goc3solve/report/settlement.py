@@ -23,7 +23,7 @@ def settle(case: Case, solution: Solution, power: Floats, prices: MarketPrices) 
     return revenues | {
         "revenue": revenue,
         "cost": cost,
-        "make_whole": _make_whole(cost - revenue) * devices.is_producer,
+        "make_whole": _make_whole(cost - revenue) * devices.is_producer * ~devices.in_store,
     }
 
 

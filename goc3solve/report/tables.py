@@ -14,19 +14,22 @@ from goc3solve.data.solution import Solution
 from goc3solve.report.congestion import congestion_table
 from goc3solve.report.fuels import curtailed
 from goc3solve.report.market_prices import MarketPrices
+from goc3solve.report.price_setters import marginal_units
 from goc3solve.report.settlement import settle
 from goc3solve.scoring.contingencies import screen
 from goc3solve.scoring.devices import PRODUCT_NAMES
 from goc3solve.scoring.evaluate import Evaluation, evaluate
+from goc3solve.scoring.storage import stored_energy
 
 Table = dict[str, Array]
-NAMES = "buses", "devices", "branches", "zones", "contingencies", "congestion"
+NAMES = "buses", "devices", "branches", "zones", "contingencies", "congestion", "periods"
 
 
 class Tables(dict[str, Table]):
     """By name, each table's columns. `notes` say where prices deserve less trust."""
 
     notes: tuple[str, ...] = ()
+    mean_price = ""  # in words, with and without the periods in which a penalty sets prices
 
 
 def make_tables(case: Case, solution: Solution, prices: MarketPrices) -> Tables:
@@ -34,8 +37,26 @@ def make_tables(case: Case, solution: Solution, prices: MarketPrices) -> Tables:
     makers = _buses, _devices, _branches, _zones, _contingencies
     tables = Tables({name: make(case, solution, evaluation, prices) for name, make in zip(NAMES, makers)})
     tables["congestion"] = congestion_table(case, prices)
-    tables.notes = prices.notes
+    tables["periods"] = period_table(case, prices)
+    tables.notes, tables.mean_price = prices.notes, prices.mean_in_words()
     return tables
+
+
+def period_table(case: Case, prices: MarketPrices) -> Table:
+    devices, energy = case.devices, prices.parts.energy[:, 0]
+    unit, offer = marginal_units(case, prices.optimum, prices.real, energy)
+    labels = {
+        "marginal_unit": devices.uid,
+        "name": devices.name,
+        "fuel": devices.fuel,
+        "bus": case.buses.uid[devices.bus],
+    }
+    load = case.base_mva * prices.optimum.evaluation.power @ devices.is_load
+    return {
+        "period": np.arange(case.periods), "hours": case.hours, "load_mw": load, "lmp_energy": energy,
+        **{name: np.append(values, "")[unit] for name, values in labels.items()},
+        "offer": offer, "penalty": prices.penalties,
+    }  # fmt: skip
 
 
 def _table(case: Case, uid: Array, **columns: Any) -> Table:
@@ -64,6 +85,8 @@ def _buses(case: Case, solution: Solution, evaluation: Evaluation, prices: Marke
 def _devices(case: Case, solution: Solution, evaluation: Evaluation, prices: MarketPrices) -> Table:
     devices, base = case.devices, case.base_mva
     units = [f"{name}_{'mvar' if name[0] == 'q' else 'mw'}" for name in PRODUCT_NAMES]
+    stored = np.full(solution.on.shape, np.nan)
+    stored[:, devices.stores.device] = base * stored_energy(case, evaluation.power)
     return _table(
         case, devices.uid, bus=case.buses.uid[devices.bus],
         kind=np.where(devices.is_producer, "producer", "consumer").astype(object),
@@ -71,7 +94,7 @@ def _devices(case: Case, solution: Solution, evaluation: Evaluation, prices: Mar
         **dict(zip(units, base * solution.reserves.swapaxes(0, 1))),
         **settle(case, solution, evaluation.power, prices),
         name=devices.name, fuel=devices.fuel, area=case.buses.area[devices.bus],
-        curtailed_mw=base * curtailed(case, evaluation.power),
+        curtailed_mw=base * curtailed(case, evaluation.power), stored_mwh=stored,
     )  # fmt: skip
 
 

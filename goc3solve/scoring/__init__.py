@@ -2,5 +2,5 @@
 
 __all__ = [
     "contingencies", "dc_network", "devices", "evaluate", "gaps", "official_extras", "operation", "penalties", "plan",
-    "transfers",
+    "storage", "transfers",
 ]  # fmt: skip

@@ -19,6 +19,7 @@ from goc3solve.scoring.contingencies import Loading, Screening, screen
 from goc3solve.scoring.dc_network import topologies
 from goc3solve.scoring.devices import Excess
 from goc3solve.scoring.operation import Operation, operate
+from goc3solve.scoring.storage import storage_excess
 from goc3solve.work import Step
 
 TOLERANCE = 1e-8
@@ -188,6 +189,7 @@ def _worst(checks: Iterator[Excess]) -> tuple[dict[str, float], list[Violation]]
 def _hard_excess(case: Case, solution: Solution, history: devices.History, allow_switching: bool) -> Iterator[Excess]:
     yield from devices.commitment_excess(case, solution.on, history)
     yield from devices.dispatch_excess(case, solution, history)
+    yield from storage_excess(case, solution)
     branches, dc = case.branches, case.dc_lines
     for name, values, lower, upper, uid in (
         ("bus_t_v", solution.vm, case.buses.vm_lb, case.buses.vm_ub, case.buses.uid),

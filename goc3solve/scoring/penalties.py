@@ -10,17 +10,18 @@ from goc3solve.data.case import Case
 from goc3solve.scoring.devices import energy_excess
 from goc3solve.scoring.evaluate import Evaluation
 
-_COSTLY = 0.01  # of the stake
+_COSTLY, NOTICEABLE = 0.01, 1e-3  # of the stake: for a summary, and for a page
 _ROUNDING = 1e-6  # pu: where nothing else is spent, a solver's tolerance would otherwise count
 _NETWORK = "sum_bus_t_z_p", "sum_bus_t_z_q", "sum_acl_t_z_s", "sum_xfr_t_z_s", "z_k_worst_case", "z_k_average_case"
 _Worst = tuple[float, str]  # the excess in pu, and its place in words
 
 
-def costly_penalties(case: Case, evaluation: Evaluation) -> dict[str, str]:
+def costly_penalties(case: Case, evaluation: Evaluation, share: float = _COSTLY) -> dict[str, str]:
     """By kind, its cost and its worst place in words."""
     score, found = evaluation.summary, {}
     kinds: dict[str, tuple[tuple[str, ...], Callable[[Case, Evaluation], _Worst]]] = {
-        "imbalance": (("sum_bus_t_z_?",), _imbalance),
+        "imbalance": (("sum_bus_t_z_p",), _imbalance),
+        "reactive shortage": (("sum_bus_t_z_q",), _reactive_shortage),
         "overloads": (("sum_acl_t_z_s", "sum_xfr_t_z_s"), _overload),
         "contingencies": (("z_k_*",), _outage),
         "reserve shortfall": (("sum_?rz_t_z_*",), _shortfall),
@@ -28,7 +29,7 @@ def costly_penalties(case: Case, evaluation: Evaluation) -> dict[str, str]:
     }
     for kind, (keys, worst) in kinds.items():
         paid = sum(abs(score[key]) for pattern in keys for key in fnmatch.filter(score, pattern))
-        if paid > _COSTLY * evaluation.stake and (place := worst(case, evaluation))[0] > _ROUNDING:
+        if paid > share * evaluation.stake and (place := worst(case, evaluation))[0] > _ROUNDING:
             found[kind] = f"costs {paid:.2f}; the worst is {place[1]}"
     return found
 
@@ -41,11 +42,23 @@ def _largest(values: Floats) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(values.argmax(), values.shape)))
 
 
+def unbalanced(penalties: dict[str, str]) -> str | None:
+    """The words for real power, or else for reactive power."""
+    return penalties.get("imbalance") or penalties.get("reactive shortage")
+
+
 def _imbalance(case: Case, evaluation: Evaluation) -> _Worst:
-    gaps = np.abs([evaluation.operation.gap_p, evaluation.operation.gap_q])
-    kind, period, bus = _largest(gaps)
-    power = ("real", "reactive")[kind]
-    return gaps.max(), f"{gaps.max():.4g} pu of {power} power at bus '{case.buses.uid[bus]}' in period {period}"
+    return _at_bus(case, evaluation.operation.gap_p, "real")
+
+
+def _reactive_shortage(case: Case, evaluation: Evaluation) -> _Worst:
+    return _at_bus(case, evaluation.operation.gap_q, "reactive")
+
+
+def _at_bus(case: Case, gaps: Floats, power: str) -> _Worst:
+    at = period, bus = _largest(abs(gaps))
+    place = f"at bus '{case.buses.uid[bus]}' in period {period}"
+    return abs(gaps[at]), f"{abs(gaps[at]):.4g} pu of {power} power {place}"
 
 
 def _overload(case: Case, evaluation: Evaluation) -> _Worst:

@@ -11,6 +11,7 @@ from goc3solve.data.solution import Solution
 from goc3solve.formulation.dispatch import Output
 from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.devices import commitment_excess, trace
+from goc3solve.search.repair_storage import backed_reserves, follow_charge
 from goc3solve.work import Step
 
 _SLACK = 4e-9  # within the evaluator's 1e-8
@@ -53,10 +54,10 @@ def with_output(solution: Solution, commitment: Commitment, output: Output) -> S
 
 def repair(case: Case, solution: Solution, commitment: Commitment | None = None) -> Solution:
     commitment = commitment or Commitment.of(case, solution.on)
-    power = follow_ramps(case, commitment, solution.p_on + commitment.trajectory)
+    power = follow_charge(case, follow_ramps(case, commitment, solution.p_on + commitment.trajectory))
     p_on = (power - commitment.trajectory) * commitment.on
     q = np.clip(solution.q, *_reactive_range(case, case.horizon, commitment.live, p_on + commitment.trajectory))
-    reserves = fitted_reserves(case, case.horizon, commitment, p_on, q, solution.reserves)
+    reserves = backed_reserves(case, p_on, fitted_reserves(case, case.horizon, commitment, p_on, q, solution.reserves))
     return replace(within_network_limits(case, solution), p_on=p_on, q=q, reserves=reserves)
 
 

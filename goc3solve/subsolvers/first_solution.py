@@ -59,7 +59,7 @@ def _enough_capacity(case: Case) -> Bools:
     """Every consumer, the producers that run already, and the cheapest others until the peak load is covered."""
     devices, blocks, (must, may) = case.devices, case.devices.blocks, status_bounds(case)
     wanted = ~devices.is_producer | devices.initially_on | must.all(axis=0)
-    capacity = devices.p_ub * may
+    capacity = devices.p_ub * may * ~devices.in_store
     short = capacity @ np.where(devices.is_producer, -1.0 * wanted, _CAPACITY_MARGIN)
     filled = np.clip(capacity[blocks.period, blocks.device] - blocks.start, 0, blocks.width)
     cost = sum_by(blocks.device, case.hours[blocks.period] * blocks.price * filled, len(devices))
@@ -81,6 +81,7 @@ def _clear_market(case: Case, commitment: Commitment, t: int) -> Floats:
         np.clip(p, commitment.lower[t], commitment.upper[t])
         for p in (devices.initial_p - drop, devices.initial_p + climb)
     )
+    upper = upper * ~devices.in_store
     order = np.argsort(blocks.price, kind="stable")
     device, start, width = blocks.device[order], blocks.start[order], blocks.width[order]
     room = np.clip(upper[device] - start, 0, width) - np.clip(lower[device] - start, 0, width)

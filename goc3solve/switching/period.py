@@ -137,5 +137,5 @@ def _assessed(case: Case, window: Window) -> _Topology:
     changed = window.start.closed[0] != branches.initially_closed
     switching = changed @ np.where(branches.initially_closed, branches.disconnection_cost, branches.connection_cost)
     value = point.operation.surplus[0] - np.sum(screening.penalties(case, window.periods))
-    value -= case.energy_price * np.maximum(window.energy.excess(point.readings.power), 0).sum()
+    value -= window.energy.price @ np.maximum(window.energy.excess(point.readings.power, window.start.reserves), 0)
     return _Topology(window, value - switching * case.hours[window.periods][0] / case.ends[-1], screening.excess[0])

@@ -25,7 +25,7 @@ from goc3solve.formulation.balance import add_balance
 from goc3solve.formulation.builder import Builder
 from goc3solve.formulation.cone_network import add_cone_network
 from goc3solve.formulation.devices import add_committed_devices
-from goc3solve.formulation.links import EnergyLimits
+from goc3solve.formulation.energy import EnergyLimits
 from goc3solve.formulation.timing import Commitment, status_bounds
 from goc3solve.solvers.backends import clarabel
 from goc3solve.solvers.interior import method

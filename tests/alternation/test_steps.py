@@ -20,7 +20,7 @@ from goc3solve.data.document import DEVICES
 from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch.windows import make_windows, ramp_slack, share_ramps
 from goc3solve.formulation.copies import Copies
-from goc3solve.formulation.links import EnergyLimits
+from goc3solve.formulation.energy import EnergyLimits
 from goc3solve.formulation.timing import Commitment
 from goc3solve.search.repair import follow_ramps
 from goc3solve.subsolvers.first_solution import blank_solution

@@ -17,7 +17,13 @@ from goc3solve.data.document import CaseBuilder
 
 
 def folder_case(
-    folder: Path, start: datetime | None, hours: list[float], penalties: Penalties, carried_over: bool, notes: Notes
+    folder: Path,
+    start: datetime | None,
+    hours: list[float],
+    penalties: Penalties,
+    carried_over: bool,
+    carbon_price: float,
+    notes: Notes,
 ) -> CaseBuilder:
     """With no contingencies yet."""
     source, case = source_folder(folder), CaseBuilder(hours, BASE)
@@ -26,14 +32,16 @@ def folder_case(
     products = read_products(source, series, set(grid.areas.values()), len(hours), day_ahead.products, notes)
     add_network(case, grid, notes)
     add_regional_loads(case, grid, series, notes)
-    units = Units(case, source, series, products, notes)
+    units = Units(case, source, series, products, carbon_price, notes)
     units.add(grid.areas, carried_over)
     series.require_all_used()
     shortfall_price = set_penalties(case, penalties, math.inf, notes)
     add_reserve_zones(case, products, units.held, shortfall_price, notes)
     if products:
         notes.assumed(f"a reserve shortfall costs {shortfall_price / BASE:g} $/MWh")
-    notes.dropped("outage rates, emissions and dynamic data")
+    if carbon_price:
+        notes.assumed(f"the carbon dioxide of all fuel, that of starts too, costs {carbon_price:g} $ a tonne")
+    notes.dropped(f"outage rates, {'other ' * bool(carbon_price)}emissions and dynamic data")
     if series.start:
         moments = {"timestamp_start": series.start, "timestamp_stop": series.start + timedelta(hours=sum(hours))}
         case.network["general"] |= {key: moment.isoformat(timespec="seconds") for key, moment in moments.items()}

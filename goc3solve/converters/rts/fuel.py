@@ -10,16 +10,23 @@ from goc3solve.data.document import Item
 
 INSTANT = 0.005  # hours: the official checker's unit of time
 PRICE = "Fuel Price $/MMBTU"
+_CARBON, _POUNDS = "Emissions CO2 Lbs/MMBTU", 2204.62262  # in a tonne
 _TIERS = "Hot", "Warm", "Cold"
 _MOST_OUTPUT = 1.5  # of 'PMax MW': a larger point is no share
 
 
-def cost_curve(row: Record, size: float) -> Item:
+def fuel_price(row: Record, carbon_price: float) -> float:
+    """In $/MMBTU, with the price of its carbon dioxide, which is in $ a tonne."""
+    price = row.number(PRICE)
+    return price + carbon_price * row.number(_CARBON, None if price else 0.0) / _POUNDS if carbon_price else price
+
+
+def cost_curve(row: Record, size: float, carbon_price: float) -> Item:
     """As a MATPOWER generator's piecewise one. Heat rates are in BTU/kWh: the first an average, the others marginal."""
     shares, rates = _heat_rates(row)
     if len(shares) < 2:
         shares, rates = [0.0, 1.0], 2 * (rates or [0.0])
-    power, price = size * np.array(shares), row.number(PRICE) if any(rates) else 0.0
+    power, price = size * np.array(shares), fuel_price(row, carbon_price) if any(rates) else 0.0
     cost = price * np.cumsum(np.divide(rates, 1000) * np.diff(power, prepend=0)) + row.number("VOM", 0.0) * power
     knots = np.column_stack([power, cost])
     return {"uid": row.label("GEN UID"), "cost": {"model": 1, "ncost": len(knots), "coeffs": knots.ravel().tolist()}}
@@ -46,7 +53,7 @@ def _heat_rates(row: Record) -> tuple[list[float], list[float]]:
     return [shares[k] for k in points], rates
 
 
-def start_costs(row: Record, notes: Notes) -> Item:
+def start_costs(row: Record, carbon_price: float, notes: Notes) -> Item:
     """Each tier holds from its time on, and the first from the stop on."""
     tiers, fixed = _tiers(row), row.number("Non Fuel Start Cost $", 0.0)
     if not (tiers or row.has("Non Fuel Start Cost $")):
@@ -56,7 +63,7 @@ def start_costs(row: Record, notes: Notes) -> Item:
     heats = [heat for _, heat in tiers] or [0.0]
     if any(colder < hotter for hotter, colder in pairwise(heats)):
         raise row.error("a colder start takes less heat than a hotter one, which a case cannot hold")
-    price = row.number(PRICE) if any(heats) else 0.0
+    price = fuel_price(row, carbon_price) if any(heats) else 0.0
     states = [[price * (heat - heats[-1]), round(end - INSTANT, 3)] for (_, heat), (end, _) in pairwise(tiers)]
     return {"startup_cost": price * heats[-1] + fixed, "startup_states": [state for state in states if state[0] < 0]}
 

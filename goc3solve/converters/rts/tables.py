@@ -27,7 +27,7 @@ _COLUMNS = {
         "UID,From Bus,To Bus,R,X,B,Cont Rating,LTE Rating,STE Rating,Tr Ratio", "(perm|tran)outrate|duration|length",
     ),
     "dc_branch.csv": ("UID,From Bus,To Bus,MW Load", ".*"),
-    "storage.csv": ("Storage,GEN UID", ".*"),
+    "storage.csv": ("Storage,GEN UID,Max Volume GWh,Initial Volume GWh,position", ".*"),
     "reserves.csv": (
         "Reserve Product,Requirement (MW),Timeframe (sec),Direction,Eligible Regions,Eligible Device SubCategories",
         "eligibledevicecategories",

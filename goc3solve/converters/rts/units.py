@@ -14,20 +14,27 @@ from goc3solve.converters.rts.reserves import Product
 from goc3solve.converters.rts.series import DayAheadSeries
 from goc3solve.converters.rts.tables import BASE, bus_of, table
 from goc3solve.converters.table_file import plain
-from goc3solve.data.document import SPARE_WIDTH, CaseBuilder, Item, initial_status
+from goc3solve.data.document import SPARE_WIDTH, CaseBuilder, Item, charger_uid, initial_status
 from goc3solve.data.labels import description, is_renewable
 
 _JUST_ENOUGH = 1.0001  # so that rounding cannot stretch a start or a stop into a second period
+_EFFICIENCY = "Storage Roundtrip Efficiency"
 _KINDS = "Unit Type", "Category", "Fuel"
 _FOLLOWS_WEATHER = re.compile("wind|solar|pv|csp|photovolt", re.IGNORECASE)
 
 
 class Units:
     def __init__(
-        self, case: CaseBuilder, folder: Path, series: DayAheadSeries, products: list[Product], notes: Notes
+        self,
+        case: CaseBuilder,
+        folder: Path,
+        series: DayAheadSeries,
+        products: list[Product],
+        carbon_price: float,
+        notes: Notes,
     ) -> None:
         self.case, self.folder, self.series, self.products, self.notes = case, folder, series, products, notes
-        self._stores = table(folder, "storage.csv", notes)
+        self._stores, self._carbon_price = table(folder, "storage.csv", notes), carbon_price
         self.held: dict[str, frozenset[Product]] = {}  # by unit, the reserves that it may hold
 
     def add(self, areas: dict[object, str], carried_over: bool) -> None:
@@ -38,13 +45,30 @@ class Units:
             uid, bus = row.label("GEN UID"), bus_of(row, "Bus ID", areas)
             if not 0 <= row.number("PMin MW", 0.0) <= row.number("PMax MW", np.inf):
                 raise row.error("'PMin MW' must lie between 0 and 'PMax MW'")
-            if "storage" in (plain(row.text(name, "")) for name in _KINDS):
-                self.notes.dropped("storage, which a case cannot hold", uid)
-                for name in self._names(uid):
-                    self.series.pass_over("Generator", name)
-                continue
             self.held[uid] = frozenset(product for product in self.products if product.admits(row, areas[bus]))
-            self._add_unit(row, uid, bus_uid(bus))
+            is_store = "storage" in (plain(row.text(name, "")) for name in _KINDS)
+            (self._add_store if is_store else self._add_unit)(row, uid, bus_uid(bus))
+
+    def _add_store(self, row: Record, uid: str, bus: str) -> None:
+        """Its energy is that of its head. A tail only holds what the head has let go."""
+        for name in self._names(uid):
+            self.series.pass_over("Generator", name)
+        own = [store for store in self._stores if store.label("GEN UID") == uid]
+        if not (heads := [store for store in own if plain(store.text("position", "head")) != "tail"]):
+            self.notes.dropped("storage whose energy storage.csv does not give", uid)
+            del self.held[uid]
+            return
+        most, initial = (sum(head.number(f"{name} Volume GWh") for head in heads) for name in ("Max", "Initial"))
+        if not 0 <= initial <= most:
+            raise heads[0].error("'Initial Volume GWh' must lie between 0 and 'Max Volume GWh'")
+        if not 0 < (efficiency := row.number(_EFFICIENCY)) <= 100:
+            raise row.error(f"'{_EFFICIENCY}' must be a percentage above 0")
+        size, self.held[charger_uid(uid)] = row.number("PMax MW"), self.held[uid]
+        self.notes.assumed("a store has no inflow, ramps freely, and ends with no less energy than it began", uid)
+        self.case.store(
+            uid, bus, (size / BASE, (row.number("Pump Load MW", 0.0) or size) / BASE), 1000 * most / BASE,
+            efficiency / 100 if efficiency > 1 else efficiency, 1000 * initial / BASE, **self._common(row, size),
+        )  # fmt: skip
 
     def _add_unit(self, row: Record, uid: str, bus: str) -> None:
         most, least = (self.series.of("Generator", uid, name) for name in ("PMax MW", "PMin MW"))
@@ -99,7 +123,7 @@ class Units:
         """Where its series leaves it less than its minimum, it is out."""
         size, periods = row.number("PMax MW"), self.case.periods
         upper, lower = np.array(most or [size] * periods), np.array(least or [row.number("PMin MW", 0.0)] * periods)
-        able, curve = (upper >= lower) & (upper > 0), cost_curve(row, size or upper.max())
+        able, curve = (upper >= lower) & (upper > 0), cost_curve(row, size or upper.max(), self._carbon_price)
         power = corners(curve, lower.min(), max(size, *upper, *lower))
         on_cost, blocks = offer(uid, power / BASE, cost_at(curve, power), self.notes)
         ramp = 60 * row.number("Ramp Rate MW/Min", power[-1]) / BASE
@@ -109,7 +133,7 @@ class Units:
         )
         times = {"in_service_time_lb": "Min Up Time Hr", "down_time_lb": "Min Down Time Hr"}
         fields: Item = {key: round(round(row.number(name, 0.0) / INSTANT) * INSTANT, 3) for key, name in times.items()}
-        fields |= start_costs(row, self.notes) | self._common(row, size)
+        fields |= start_costs(row, self._carbon_price, self.notes) | self._common(row, size)
         self.case.committed(
             uid, bus, "producer", blocks, (np.minimum(lower, upper) / BASE).tolist(), (upper / BASE).tolist(),
             on_status_lb=0, on_status_ub=(1 * able).tolist(), on_cost=on_cost, ramp=ramp, p_startup_ramp_ub=switching,

@@ -63,12 +63,17 @@ class Search:
 
     def improve(self, scheduler: Scheduler, each: float, milps: int) -> Candidate:
         """By at least so many `milps`, with `each` one's work."""
-        self._each, self._milps, self._budget = each, milps, Budget.of(_LEAST_WAVES * each)
+        self._each, self._milps, self._budget = each, milps, Budget.of(_LEAST_WAVES * each * bool(milps))
         with scheduler.stage("commitment search", gap=self.parts.gap) as entry:
             scheduler.work_through(self, UNLIMITED)
             entry |= {"neighbourhoods": self._tried, "finished": self._finished, "cells": int(self.sizing.cells)}
             entry["predicted"] = self.best.gain
         return self.best
+
+    def cross(self, scheduler: Scheduler, each: float, free: Bools) -> Candidate:
+        """By a crossover of those statuses alone."""
+        self._clashed = [free] if free.any() else []
+        return self.improve(scheduler, each, 0)
 
     def wanted(self) -> bool:
         return not self.exhausted and (self._tried < self._milps or self._budget.left > 0 or self._crossing())

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from goc3solve.arrays import Bools
 from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.diving import INTEGRAL
 from goc3solve.decomposition.relaxation import Optimum
@@ -54,7 +55,7 @@ class NeighbourhoodSearch:
             lambda: bool((tasks.best.plan.solution.on != best.plan.solution.on).any()),
         )
         with tasks.scheduler.unless(overtaken):
-            found = search.improve(tasks.scheduler, each, max(math.ceil(2 * tasks.pass_work / each), _MILPS))
+            found = self._improve(search, tasks, each)
         if found.gain > 0:
             gain = self._trials.attempt(tasks, best, found, rng)
             return gain and Outcome(gain.dollars)
@@ -62,6 +63,9 @@ class NeighbourhoodSearch:
             return None
         with self._decomposition.held():
             return Outcome(exhausted=not self._decomposition.drop_margin() and search.exhausted)
+
+    def _improve(self, search: Search, tasks: Tasks, each: float) -> Candidate:
+        return search.improve(tasks.scheduler, each, max(math.ceil(2 * tasks.pass_work / each), _MILPS))
 
     def _search_from(self, plan: Plan, budget: Budget, rng: Generator) -> Search | None:
         if (optimum := self._decomposition.around(plan, budget)) is None:
@@ -76,3 +80,19 @@ class NeighbourhoodSearch:
             losers += [away] if (away := costs.fractional > INTEGRAL).any() else []  # the neighbourhood of RINS
         coupling = optimum.generation.coupling
         return Search(coupling, self._drawn[1], self._sizing, Candidate.of(plan), plan.least_gain, losers)
+
+
+class Crossover(NeighbourhoodSearch):
+    """Only the MILPs over the statuses in which the incumbent differs from a `rival`."""
+
+    name = "crossover"
+
+    def __init__(self, plan: Plan, trials: Trials, rival: Bools) -> None:
+        super().__init__(plan, trials, patience=2)
+        self._rival = rival
+
+    def ready(self, best: Snapshot) -> bool:
+        return bool((best.plan.solution.on != self._rival).any())
+
+    def _improve(self, search: Search, tasks: Tasks, each: float) -> Candidate:
+        return search.cross(tasks.scheduler, each, search.best.on != self._rival)

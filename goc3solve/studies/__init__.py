@@ -1,0 +1,3 @@
+"""Studies of several runs: what-ifs, and days that follow each other."""
+
+__all__ = ["rolling", "what_if"]
