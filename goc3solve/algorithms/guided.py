@@ -14,7 +14,7 @@ from goc3solve.subsolvers.trial import Trials
 
 
 def rolled(tasks: Tasks, limits: LimitPool, options: Options, has_start: bool) -> str:
-    """The start is good only for its first hours. So it competes with a commitment by prices, and is crossed with it."""
+    """The start is good only for its first hours. So a commitment by prices competes with it, and is crossed."""
     trials, start = Trials(Decomposition(tasks.case, tasks.scheduler, limits)), tasks.best.plan.solution.on
     subsolvers = opened(tasks, trials, False, PATIENCE)
     if has_start:

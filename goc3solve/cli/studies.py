@@ -22,12 +22,8 @@ def what_if_command(
     if as_json:
         echo_json({key: value for key, value in vars(found).items() if key != "solutions"})
         return 0
-    proven = "{:z,.2f} to {:z,.2f}".format(*found.effect_range) if found.effect_range else "none"
-    rows = {
-        "spend": "{:z,.2f} and {:z,.2f}".format(*found.spend),
-        "effect": f"{found.effect:+z,.2f}",
-        "proven range": proven,
-    }
+    rows = {"spend": " and ".join(f"{each:z,.2f}" for each in found.spend), "effect": f"{found.effect:+z,.2f}"}
+    rows["proven range"] = " to ".join(f"{end:z,.2f}" for end in found.effect_range or ()) or "none"
     echo_table(rows | {"written": ", ".join(str(output_dir / name) for name in (PAGE, FACTS, *PLANS))})
     click.echo(found.verdict)
     return 0

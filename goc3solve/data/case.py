@@ -19,19 +19,9 @@ REAL_RESERVES, REACTIVE_RESERVES = slice(RGU, QRU), slice(QRU, PRODUCTS)
 UP_RESERVES, DOWN_RESERVES = [RGU, SCR, RRU_ON], [RGD, RRD_ON]  # of a device that is on
 # Fields on which no score depends.
 LABELS = (
-    "uid",
-    "name",
-    "fuel",
-    "area",
-    "base_kv",
-    "latitude",
-    "longitude",
-    "warnings",
-    "base_mva",
-    "notes",
-    "source",
+    "uid", "name", "fuel", "area", "base_kv", "latitude", "longitude", "warnings", "base_mva", "notes", "source",
     "timestamp",
-)
+)  # fmt: skip
 DIVISION_HOURS = {1: [0.25] * 8 + [0.5] * 8 + [1.0] * 2, 2: [1.0] * 48, 3: [4.0] * 42}
 
 

@@ -19,7 +19,7 @@ def with_free_reserves(case: Case, window: Window, solution: Solution, chosen: B
     wanted = window.start.reserves.copy()
     wanted[:, _LAST_OF_KIND] = np.inf
     wanted[case.devices.reserve_price[window.periods] > 0] = 0.0
-    wanted[:, REAL_RESERVES] *= ~case.devices.in_store  # theirs take up energy
+    wanted[:, REAL_RESERVES, case.devices.in_store] = 0.0  # theirs take up energy
     free = fitted_reserves(case, window.periods, window.commitment, solution.p_on, solution.q, wanted)
     return replace(solution, reserves=np.where(chosen, solution.reserves, free))
 

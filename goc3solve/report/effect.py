@@ -33,12 +33,12 @@ def _found(effect: float) -> str:
 def _proven(effect_range: list[float] | None) -> str:
     if effect_range is None:
         return "There was no time to prove a range, so not even its sign is proven."
-    between = "The effect is proven to lie between ${:z,.2f} and ${:z,.2f}.".format(*effect_range).replace("$-", "-$")
-    includes = effect_range[0] <= _CENT and effect_range[1] >= -_CENT
+    least, most = effect_range
+    between = f"The effect is proven to lie between ${least:z,.2f} and ${most:z,.2f}.".replace("$-", "-$")
+    includes = least <= _CENT and most >= -_CENT
     return f"{between} That range includes zero, so its sign is not proven." if includes else between
 
 
 def _value(change: float) -> str:
-    return f"The consumers' value also {'rises' if change > 0 else 'falls'} by ${abs(change):,.2f}." * (
-        abs(change) >= 1
-    )
+    way = "rises" if change > 0 else "falls"
+    return f"The consumers' value also {way} by ${abs(change):,.2f}." if abs(change) >= 1 else ""

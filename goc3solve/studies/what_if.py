@@ -91,7 +91,7 @@ def run_what_if(
     study = _Study([_Party(case, folder and folder / name) for case, name in zip(cases, PLANS)], options, began, say)
     study.search()
     settled = study.exchange()
-    prices = study.prices() if folder else [None, None]
+    prices = study.prices() if folder else []
     sides = study.proven()
     facts = effect_facts(*sides, settled)
     if folder:

@@ -19,6 +19,7 @@ import commitment
 import congested
 import days
 import gap_parts
+import money
 import peer
 import periods
 import pglib
@@ -30,11 +31,12 @@ import scale
 import scores
 import soak
 import sooner
+import studies
 import variants
 
 Table = Callable[[Namespace], list[runs.Row]]
 TABLES: tuple[Table, ...] = (
-    days.days, days.early_proofs,
+    days.days, days.early_proofs, studies.what_ifs, studies.storage, studies.week, money.money, scale.large_switching,
     congested.congested, congested.long_runs, congested.restarts, scores.scores, scores.proofs, gap_parts.hard_proofs,
     gap_parts.gap_parts, scores.switching, scores.paper, commitment.fleets, commitment.stitched, commitment.answers,
     commitment.pipeline, variants.shaken, variants.spoilt, sooner.sooner, sooner.cores, ablation.ablation, scale.scale,

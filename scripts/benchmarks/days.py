@@ -11,20 +11,22 @@ from runs import Row
 import goc3solve
 
 BEST = {"2020-07-06": 2_112_438, "2020-08-12": 2_571_162, "2020-01-21": 1_212_061}  # costs known before release 1.3
-_SEEDS, _MOMENTS, _EARLY = range(3), (10, 30), 15
+SEEDS, _MOMENTS, _EARLY = range(3), (10, 30), 15
 
 
 def day_case(settings: Namespace, day: str) -> Path:
+    """Without the system's one store, as the best costs are. So it is an official case."""
     if not (path := Path(settings.results / "days" / f"{day}.json")).exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        goc3solve.convert(settings.cases.parent / "grids/rts_gmlc", start=day, hours=24, output=path)
+        case = goc3solve.convert(settings.cases.parent / "grids/rts_gmlc", start=day, hours=24).case
+        goc3solve.write_case(goc3solve.take_out(case, "313_STORAGE_1"), path)
     return path
 
 
 def _until(settings: Namespace, case: Path, name: str, seconds: float, *options: object) -> Row:
     """A run with the default timeout, which is interrupted."""
     stem, enough = settings.results / "days" / name, lambda log: bool(log) and log[-1]["elapsed"] > seconds
-    run = partial(runs.solve, case, stem.with_suffix(".solution.json"), 600, *options, enough=enough)
+    run = partial(runs.solve, case, stem.with_suffix(".solution.json"), None, *options, enough=enough)
     return runs.remembered(stem.with_suffix(".result"), run)
 
 
@@ -38,7 +40,7 @@ def days(settings: Namespace) -> list[Row]:
     lines = []
     for day in (day for day in BEST if runs.chosen(day, settings.only)):
         case = day_case(settings, day)
-        logs = [_until(settings, case, f"{day}-{seed}", _MOMENTS[-1], "--seed", seed)["log"] for seed in _SEEDS]
+        logs = [_until(settings, case, f"{day}-{seed}", _MOMENTS[-1], "--seed", seed)["log"] for seed in SEEDS]
         above = {f"After {s} s": _range(-runs.z_by(log, s) / BEST[day] - 1 for log in logs) for s in _MOMENTS}
         lines.append({"Day": day, "Best known": f"{BEST[day]:,}"} | above)
     return lines

@@ -55,13 +55,13 @@ def measure(*arguments: object, enough: Callable[[], bool] | None = None, checko
 
 
 def solve(
-    case: Path, output: Path, timeout: float, *options: object, enough: Callable[[list[Row]], bool] | None = None,
-    checkout: Path | None = None,
+    case: Path, output: Path, timeout: float | None, *options: object,
+    enough: Callable[[list[Row]], bool] | None = None, checkout: Path | None = None,
 ) -> Row:  # fmt: skip
     """One run, with its file scored by `goc3solve evaluate`. It ends early once its log shows `enough`."""
     output.with_suffix(".log.jsonl").unlink(missing_ok=True)
     done = None if enough is None else lambda: enough(read_log(output))
-    arguments = "solve", case, "--output", output, "--timeout", timeout, "--quiet", *options
+    arguments = "solve", case, "--output", output, *(("--timeout", timeout) if timeout else ()), "--quiet", *options
     run = measure(*arguments, enough=done, checkout=checkout)
     row: Row = {"status": run.status, "timeout": timeout, "seconds": run.seconds, "peak_gb": run.peak_gb}
     if run.status == 0:

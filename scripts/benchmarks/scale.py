@@ -17,6 +17,14 @@ from goc3solve.data.files import read_json
 
 TILED = "C3E4N02000D1_scenario_003"
 WORK = {"tile4": 600, "tile12": 600, "d2-19402_goc": 1200}
+# For the competition's large networks: a division, a PGLib grid, and the options of `twin_case.py`.
+STAND_INS = {
+    "d2-snem": "d2 1803_snem --energy --overload 1e5",
+    "d2-4601": "d2 4601_goc --sloped",
+    "d3-6468": "d3 6468_rte --sloped",
+    "d2-9591": "d2 9591_goc --sloped",
+}
+OVERLOADED = {"tight-4601": "d1 4601_goc --sloped --ratings 0.3", "tight-6468": "d1 6468_rte --sloped --ratings 0.6"}
 _BOUNDED = "tile4", "tile12"
 
 
@@ -31,6 +39,10 @@ def case_file(settings: Namespace, name: str) -> Path:
 def _document(settings: Namespace, name: str) -> Row:
     if name.startswith("tile"):
         return tile(read_json(runs.case_files(settings.cases, [TILED])[TILED]), int(name[4:]))
+    if words := (STAND_INS | OVERLOADED).get(name):
+        division, grid, *options = words.split()
+        options += ["--seed", "7", "--hour", "0"]
+        return twin_case.twin(twin_case.parse([division, str(network_file(grid)), "", *options]))
     if name.startswith("ACTIV"):
         return twin_case.twin(twin_case.parse(["d1", str(settings.cases.parent / f"grids/case_{name}.m"), ""]))
     return market_case(name[:2], network_file(name[3:]))
@@ -98,3 +110,25 @@ def publishing(settings: Namespace) -> list[Row]:
     first = next(entry for entry in solved(settings, "tile4")["log"] if entry["stage"] == "first dispatch")["seconds"]
     seconds = {"`evaluate`, s": row["evaluate"], "`export`, s": row["export"], "First dispatch, s": first}
     return [{name: f"{value:.1f}" for name, value in (seconds | {"Ratio": row["export"] / first}).items()}]
+
+
+def _overloads(score: Row) -> float:
+    return float(
+        sum(abs(score[key]) for key in ("sum_acl_t_z_s", "sum_xfr_t_z_s", "z_k_worst_case", "z_k_average_case"))
+    )
+
+
+def large_switching(settings: Namespace) -> list[Row]:
+    lines = []
+    for name in (name for name in OVERLOADED if runs.chosen(name, settings.only)):
+        case, limit, unconfirmed = case_file(settings, name), 600 * settings.time_factor, Namespace(evaluator=None)
+        fixed = runs.confirmed(unconfirmed, case, case.with_name(f"{name}-fixed"), limit)
+        free = runs.confirmed(unconfirmed, case, case.with_name(f"{name}-switched"), limit, "--allow-switching")
+        cost = _overloads(fixed["score"])
+        lines.append({
+            "Case": f"`{name}`", "Limit, s": f"{limit:g}",
+            "Overloads, of the spend": f"{cost / (fixed['score']['z_value'] - fixed['z']):.1%}",
+            "Their cost falls by": f"{1 - _overloads(free['score']) / cost:.0%}",
+            "z gains, of their cost": runs.fault(free) or f"{(free['z'] - fixed['z']) / cost:.0%}",
+        })  # fmt: skip
+    return lines

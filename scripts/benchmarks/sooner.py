@@ -1,6 +1,7 @@
 """How soon a case is solved well: against an earlier release on the same machine, and on simulated workers."""
 
 import math
+import time
 from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
@@ -9,36 +10,34 @@ from pathlib import Path
 import congested
 import runs
 from runs import Row
-from scale import case_file
+from scale import STAND_INS, case_file
 from simulate import simulate
 
 WORKERS = 48
-_LARGE = "tile4", "tile12", "ACTIVSg10k"
+_LARGE = *STAND_INS, "tile4", "tile12", "ACTIVSg10k"
 _LIMIT, _SHORT = 300, 30
-_CLOSE = 5e-3  # of the spend
+_USEFUL, _CLOSE = 0.1, 5e-3  # of the spend
 _WARM_UP = Path(__file__).resolve().parents[2] / "cases/congested_valley.json"
 
 
 def _solved(settings: Namespace, case: Path, checkout: Path | None = None, goal: float = math.inf) -> Row:
+    """With the default timeout. It is interrupted at the `goal`, or else at the limit."""
     stem = settings.results / "sooner" / f"{case.name.partition('.json')[0]}-{'release' if checkout else 'now'}"
 
     def run() -> Row:
         output = stem.with_suffix(".json")
         runs.solve(_WARM_UP, output, 100, "--gap", 0.1, checkout=checkout)  # fills the cache of compiled code
-        return runs.solve(case, output, _LIMIT, checkout=checkout, enough=lambda log: runs.z_by(log) >= goal)
+        end = time.monotonic() + _LIMIT * (1 if checkout else settings.time_factor)
+        return runs.solve(
+            case, output, None, checkout=checkout, enough=lambda log: runs.z_by(log) >= goal or time.monotonic() > end
+        )
 
     return runs.remembered(stem.with_suffix(".result"), run)
 
 
-def _goal(*rows: Row) -> float:
+def _goal(*rows: Row, within: float = _CLOSE) -> float:
     best = max(rows, key=lambda row: row["z"])
-    return float(best["z"] - _CLOSE * (best["score"]["z_value"] - best["z"]))
-
-
-def _busy(row: Row) -> float:
-    """The workers' share of the time after the first file."""
-    first, last = next(entry for entry in row["log"] if entry["stage"] == "first solution"), row["log"][-1]
-    return float((last["busy"] - first["busy"]) / row["log"][0]["workers"] / (last["elapsed"] - first["elapsed"]))
+    return float(best["z"] - within * abs(best["score"]["z_value"] - best["z"]))
 
 
 def _seconds(seconds: float) -> str:
@@ -51,12 +50,11 @@ def sooner(settings: Namespace) -> list[Row]:
         case = case_file(settings, name)
         rows = [_solved(settings, case)]
         rows += [_solved(settings, case, settings.release, _goal(*rows))] if settings.release else []
-        now, *then = (runs.seconds_until(row["log"], _goal(*rows)) for row in rows)
-        lines.append({"Case": f"`{name}`", "Seconds": _seconds(now)})
-        for seconds in then:
-            ratio = f"{'over ' * (seconds == math.inf)}{min(seconds, rows[1]['log'][-1]['elapsed']) / now:.1f}"
-            lines[-1] |= {"The earlier release": _seconds(seconds), "Times as soon": ratio}
-        lines[-1] |= {"Workers busy": f"{_busy(rows[0]):.0%}", "GB": f"{rows[0]['peak_gb']:.1f}"}
+        lines.append({"Case": f"`{name}`"})
+        for within in (_USEFUL, _CLOSE):
+            seconds = (runs.seconds_until(row["log"], _goal(*rows, within=within)) for row in rows)
+            lines[-1][f"Within {100 * within:g}%, s"] = " against ".join(map(_seconds, seconds))
+        lines[-1]["GB"] = " against ".join(f"{row['peak_gb']:.1f}" for row in rows)
     return lines
 
 
@@ -67,9 +65,9 @@ def _simulated(case: Path, output: Path, timeout: float, goal: float) -> Row:
 
 def _races(settings: Namespace) -> Iterator[tuple[str, str, Path, Row, float, float]]:
     """Each case with its goal in words, its run on two workers, the goal, and the simulated run's limit."""
-    if runs.chosen("tile4", settings.only):
-        row = _solved(settings, case := case_file(settings, "tile4"))
-        yield "tile4", f"Within {_CLOSE:.1%} of the spend", case, row, _goal(row), _LIMIT
+    for name in (name for name in ("tile4", "d2-9591") if runs.chosen(name, settings.only)):
+        row = _solved(settings, case := case_file(settings, name))
+        yield name, f"Within {_CLOSE:.1%} of the spend", case, row, _goal(row), _LIMIT
     small = runs.case_files(settings.cases, ["C3E4N00073D2_scenario_911"])
     for entry in congested.entries(settings):
         small |= {entry.name: entry.case} if entry.name == "rts-01-27" else {}
