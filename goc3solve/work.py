@@ -25,6 +25,7 @@ class Step(Enum):
     ITERATION = 0.0, 3.7e-8  # variables and rows
     FACTORISATION = 4.8e-4, 3.3e-8  # updates of blocks
     LIBRARY_ITERATION = 1e-3, 2e-6  # entries, for Ipopt, Clarabel and Mosek
+    SEMIDEFINITE = 1e-3, 1.6e-7  # entries of the cones' dense blocks, in each iteration
     LP = 2e-3, 1e-6  # entries
     SIMPLEX = 0.0, 1.2e-8  # iterations times rows
     MILP = 5e-3, 4.5e-6  # entries

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from goc3solve.arrays import Bools, Floats, sum_by
 from goc3solve.data.case import Case
@@ -14,6 +15,7 @@ from goc3solve.dispatch.lazy_constraints import LazyConstraints, Readings, Round
 from goc3solve.dispatch.point import Point, dc_start, gap_limits, known_outages, measure, secured, tolerances
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.builder import Answer, Builder, Tier, read
+from goc3solve.formulation.cliques import voltage_graph
 from goc3solve.formulation.cone_network import ConeNetwork, add_cone_network
 from goc3solve.formulation.currents import add_current_limits
 from goc3solve.formulation.cycles import add_cycle_cuts
@@ -23,11 +25,13 @@ from goc3solve.formulation.dispatch import Output, injections
 from goc3solve.formulation.outage_penalties import OutageModel
 from goc3solve.formulation.outages import add_outages_by_lodfs
 from goc3solve.formulation.parallel_ties import add_parallel_ties
+from goc3solve.formulation.semidefinite import blocks, products, valid_weights
 from goc3solve.scoring.contingencies import Loading
 from goc3solve.scoring.dc_network import dc_network
 from goc3solve.search.repair import output_of
 from goc3solve.search.workers import Context
-from goc3solve.solvers.solve import solve_conic
+from goc3solve.solvers.problem import Limits
+from goc3solve.solvers.solve import semidefinite_duals, solve_conic
 
 _ACCURACY = 1e-5  # of the stake: a cut's level pays for all that a solve leaves undone
 _TOLERANCE = 2e-4  # of the stake: limits that are broken by less do not call for another solve
@@ -40,10 +44,12 @@ class Tightening:
 
     metered: Bools  # (period, branch)
     around: Solution | None = None  # the AC point of the cycle cuts; with it come the limits on currents
+    weights: Floats | None = None  # (period, product): a priced cut from the semidefinite cone
 
     def during(self, t: int) -> Self:
         one = slice(t, t + 1)
-        return type(self)(self.metered[one], self.around and self.around.during(one))
+        weights = None if self.weights is None else self.weights[one]
+        return type(self)(self.metered[one], self.around and self.around.during(one), weights)
 
 
 class RelaxedWindow(NamedTuple):
@@ -52,6 +58,8 @@ class RelaxedWindow(NamedTuple):
     surplus: float
     flows: Floats
     outages: OutageModel  # the pairs that it holds or breaks
+    model: Builder
+    network: ConeNetwork
 
 
 def relax_window(context: Context, window: Window, with_limits: bool = True) -> RelaxedWindow | None:
@@ -83,7 +91,7 @@ def relax_window(context: Context, window: Window, with_limits: bool = True) -> 
             refined = secured(case, window, replace(point, loading=loading), outages, _TOLERANCE)
             outages, error = refined.model, refined.error
         answer = model.answer(result.x, result.duals)
-        found = RelaxedWindow(answer, tightening, -result.objective, flows, outages)
+        found = RelaxedWindow(answer, tightening, -result.objective, flows, outages, model, network)
         overload = dollars / max(case.overload_price * case.hours[window.periods].max(), 1e-300)
         readings = Readings(flows * with_limits, result.x[output.power], tolerance=overload)
         return Round(found, readings, insecure=error > dollars)
@@ -92,6 +100,22 @@ def relax_window(context: Context, window: Window, with_limits: bool = True) -> 
     lazy, _ = LazyConstraints.nothing(case, window).widened(case, replace(point.readings, cover=cover), window)
     rounds = solve_lazily(context, lazy, window, attempt, context.left / 2)
     return rounds[-1] if rounds else None
+
+
+def semidefinite_window(context: Context, relaxed: RelaxedWindow) -> tuple[tuple[Duals, ...], Tightening] | None:
+    """The duals of the same model within the semidefinite cone, whose own duals add up to one cut for each period."""
+    model, around, graph = relaxed.model, relaxed.tightening.around, voltage_graph(context.case)
+    assert around is not None
+    entries, orders = blocks(context.case)
+    each = [products(model, relaxed.network, around, t) for t in range(model.count)]
+    of_products, of_free = entries[:, : each[0].shape[0]], entries[:, each[0].shape[0] :]
+    parts = sparse.vstack([of_products @ period for period in each]), sparse.block_diag([of_free] * model.count)
+    whole = sparse.hstack(parts, format="csr")
+    found = semidefinite_duals(model.problem(), whole, orders * model.count, Limits(context.until))
+    if found is None:
+        return None
+    weights = [valid_weights(graph, duals @ of_products) for duals in found[1].reshape(model.count, -1)]
+    return model.duals_by_period(found[0]), replace(relaxed.tightening, weights=np.array(weights))
 
 
 def add_tightened_network(model: Builder, output: Output | None, tightening: Tightening, flows: Floats) -> ConeNetwork:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from goc3solve.arrays import Floats
 from goc3solve.bounds.devices import cut_coupling, prices_of
 from goc3solve.bounds.network_cuts import NetworkCut, PeriodCuts, cuts_at, cuts_from_duals
 from goc3solve.data.case import Case
@@ -24,9 +25,9 @@ class CutStore:
         self._network_free = network_free_coupling(case)
         self.made, self._lasting = 0, 0
 
-    def cut_windows(self, windows: list[Window]) -> None:
-        """Cuts at the cone optimum for a commitment."""
-        tasks = [(window, not self.cuts) for window in windows]
+    def cut_windows(self, windows: list[Window], tight: Floats | None = None) -> None:
+        """Cuts at the relaxation's optimum for a commitment. `tight` is by period, as `cuts_at` takes it."""
+        tasks = [(each, not self.cuts, np.inf if tight is None else tight[each.periods].sum()) for each in windows]
         results = self.workers.map(cuts_at, tasks)
         self._keep([cuts for result in results for cuts in result or []])
 

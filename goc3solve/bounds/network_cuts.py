@@ -6,12 +6,13 @@ from enum import Flag, auto
 import numpy as np
 
 from goc3solve.arrays import Bools, Floats, largest, rank_within
-from goc3solve.bounds.cone_window import Tightening, add_tightened_network, relax_window
+from goc3solve.bounds.cone_window import Tightening, add_tightened_network, relax_window, semidefinite_window
 from goc3solve.bounds.outage_cuts import OutageCut, PricedPairs
 from goc3solve.data.case import Case
 from goc3solve.data.duals import BALANCES, Duals, Rows
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.builder import Builder
+from goc3solve.formulation.semidefinite import products
 from goc3solve.search.workers import Context
 from goc3solve.solvers.certificate import lagrangian_bound
 from goc3solve.solvers.presolve import presolve
@@ -53,23 +54,24 @@ class PeriodCuts:
         return any(PenaltyKind.INTACT in cut.penalties and cut.steepness >= _STEEP for cut in cuts)
 
 
-def cuts_at(context: Context, window: Window, with_balance: bool) -> list[PeriodCuts]:
-    """By period. `with_balance`, a congested window also gets the cuts of a solve that has no limits."""
-    cuts = _cuts_of_solve(context, window, with_limits=True)
+def cuts_at(context: Context, window: Window, with_balance: bool, tight: float = np.inf) -> list[PeriodCuts]:
+    """By period. `with_balance`, a congested window also gets the cuts of a solve that has no limits.
+
+    They come from the semidefinite relaxation if the cones allow a surplus above `tight`.
+    """
+    cuts = _cuts_of_solve(context, window, True, tight)
     if not with_balance or all(period.prices_balance for period in cuts):
         return cuts
     free = _cuts_of_solve(context, window, with_limits=False)
     return [replace(own, parts=[*own.parts, other.whole]) for own, other in zip(cuts, free)] or cuts
 
 
-def _cuts_of_solve(context: Context, window: Window, with_limits: bool) -> list[PeriodCuts]:
-    solved = relax_window(context, window, with_limits)
-    if solved is None:
+def _cuts_of_solve(context: Context, window: Window, with_limits: bool, tight: float = np.inf) -> list[PeriodCuts]:
+    if (solved := relax_window(context, window, with_limits)) is None:
         return []
-    return [
-        _period_cuts(context.case, window.periods.start + k, duals, solved.tightening.during(k))
-        for k, duals in enumerate(solved.answer.duals)
-    ]
+    tighter = semidefinite_window(context, solved) if solved.surplus > tight else None
+    (duals, tightening), first = tighter or (solved.answer.duals, solved.tightening), window.periods.start
+    return [_period_cuts(context.case, first + k, own, tightening.during(k)) for k, own in enumerate(duals)]
 
 
 def cuts_from_duals(context: Context, t: int, duals: Duals, metered: Bools) -> PeriodCuts:
@@ -102,6 +104,8 @@ def _intact_cut(
     prices = -np.array([duals[name].values for name in BALANCES])
     network = add_tightened_network(model, None, tightening, np.zeros((4, *tightening.metered.shape)))
     own_cost = model.problem().cost
+    if tightening.weights is not None and tightening.around is not None:
+        model.charge(np.arange(len(own_cost)), -tightening.weights[0] @ products(model, network, tightening.around, 0))
     if outages is not None:
         model.constant, prices[0] = model.constant + outages.level, prices[0] - outages.by_bus
         model.charge(network.stepped, -outages.by_bus[case.shunts.bus] * case.shunts.gs * network.steps)

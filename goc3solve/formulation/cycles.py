@@ -34,22 +34,32 @@ def add_cycle_cuts(model: Builder, network: ConeNetwork, around: Solution) -> No
                 model.add(rows[:, cycles.cycle], columns, factor * per_flow)
 
 
+def branch_products(case: Case, network: ConeNetwork, around: Solution, at: Ints) -> list[tuple[Ints, Floats, Floats]]:
+    """Columns by (period, branch of `at`), with their factors in |U - U_to|^2 and in Im(U conj U_to).
+
+    With V behind the tap, V_to = V - z I, so U - U_to = ((1 - k) V + k z I) / V*, where k = V* / V_to*.
+    """
+    branches, series = case.branches, network.series
+    voltage, z = around.vm * np.exp(1j * around.va), (branches.r + 1j * branches.x)[at]
+    behind = voltage[:, branches.fr[at]] / (around.tm * np.exp(1j * around.ta))[:, at]
+    k, per_square = behind / voltage[:, branches.to[at]], 1 / abs(behind) ** 2
+    crossed, turned = 2 * (1 - k).conj() * k * z, -(k * z).conj()
+    terms = (
+        (series.behind, abs(1 - k) ** 2 * series.scale[at], -k.imag * series.scale[at]),
+        (series.p, crossed.real, turned.imag),
+        (series.q, crossed.imag, turned.real),
+        (series.loss, abs(k) ** 2 * abs(z), 0.0),
+    )
+    return [(columns[:, at], distance * per_square, turn * per_square) for columns, distance, turn in terms]
+
+
 def _impedance_terms(
     case: Case, network: ConeNetwork, cycles: Cycles, around: Solution, sign: float
 ) -> list[tuple[Ints, Floats]]:
-    """With V behind the tap, V_to = V - z I, so U - U_to = ((1 - k) V + k z I) / V*, where k = V* / V_to*."""
-    branches, series, at = case.branches, network.series, cycles.branch
-    voltage, z = around.vm * np.exp(1j * around.va), (branches.r + 1j * branches.x)[at]
-    behind = voltage[:, branches.fr[at]] / (around.tm * np.exp(1j * around.ta))[:, at]
-    k, cot, turn = behind / voltage[:, branches.to[at]], 1 / np.tan(cycles.angle), 2 * sign * cycles.direction
-    crossed, turned = 2 * cot * (1 - k).conj() * k * z, turn * (k * z).conj()
-    terms = (
-        (series.behind, (cot * abs(1 - k) ** 2 + turn * k.imag) * series.scale[at]),
-        (series.p, crossed.real + turned.imag),
-        (series.q, crossed.imag + turned.real),
-        (series.loss, cot * abs(k) ** 2 * abs(z)),
-    )
-    return [(columns[:, at], factor / abs(behind) ** 2) for columns, factor in terms]
+    return [
+        (columns, distance / np.tan(cycles.angle) - 2 * sign * cycles.direction * turn)
+        for columns, distance, turn in branch_products(case, network, around, cycles.branch)
+    ]
 
 
 def _setting_terms(

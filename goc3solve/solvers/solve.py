@@ -2,10 +2,14 @@
 
 import importlib
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
+from goc3solve.arrays import Floats
+from goc3solve.solvers.backends.conic_form import ConicForm
 from goc3solve.solvers.certificate import lagrangian_bound
 from goc3solve.solvers.choices import Backends
 from goc3solve.solvers.interior.settings import InteriorSettings
@@ -28,6 +32,27 @@ def solve_conic(problem: Problem, limits: Limits, backends: Backends) -> SolverR
 
 def solve_nonlinear(problem: Problem, limits: Limits, backends: Backends) -> SolverResult:
     return _solve(problem, limits, (backends.nlp, "builtin"), backends)
+
+
+def semidefinite_duals(
+    problem: Problem, entries: sparse.csr_array, orders: Sequence[int], limits: Limits
+) -> tuple[Floats, Floats] | None:
+    """Those of a convex problem's rows, and of the `entries` of matrices that must also be semidefinite.
+
+    The entries are linear in the problem's columns, and then in further free ones.
+    """
+    from goc3solve.solvers.backends.clarabel import solve_semidefinite
+
+    if (presolved := presolve(problem)) is None:
+        return None
+    size, plain = len(problem.cost), ConicForm.of(presolved.problem)
+    kept = entries[:, np.append(presolved.columns, np.arange(size, entries.shape[1]))]
+    form = plain.with_blocks(kept, entries[:, :size] @ presolved.fixed_values, orders)
+    if (duals := solve_semidefinite(form, limits)) is None:
+        return None
+    of_rows = np.zeros(presolved.row_count)
+    of_rows[presolved.rows] = form.to_duals @ duals[: len(plain.target)]
+    return of_rows, problem.unit * duals[len(plain.target) :]
 
 
 def run_backend(name: str, problem: Problem, limits: Limits, settings: InteriorSettings | None = None) -> SolverResult:

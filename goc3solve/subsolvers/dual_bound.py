@@ -17,6 +17,8 @@ from goc3solve.decomposition.diving import dived
 from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.dispatch.cone_periods import Relaxed
 from goc3solve.dispatch.sweep import Dispatcher
+from goc3solve.formulation.cliques import has_small_cliques
+from goc3solve.scoring.plan import Plan
 from goc3solve.search.proposal import Snapshot
 from goc3solve.search.subsolver import Outcome, Tasks, Temper
 from goc3solve.subsolvers.trial import Trials
@@ -29,6 +31,7 @@ _ROUGH, _WARMING = 0.03, 15  # after so many rounds, the same as a share of the 
 _IDLE_ROUNDS = 2  # of new cuts that gain nothing, before the bound is taken to be final
 _ROUNDING_SHARE = 0.2  # of the work so far: a dive only says where to cut next
 _FAST_GAIN = 0.1  # of the gap: what dives must close, where a MILP could take over
+_LOOSE = 0.2  # of a period's share of the gap: cones that promise more than this give way to the semidefinite cone
 _MILP_GAP = 0.1  # of the proven gap: new cuts will move the MILP's optimum by more
 _MILP_GROWTH = 2.0  # a MILP gets so many times the work so far, so that on a long run cuts keep coming
 # Network cuts are nearly parallel, so that bolder steps make their prices swing.
@@ -64,6 +67,7 @@ class _CoupledBound:
         self.generation, self._periods = ColumnGeneration(self.case, self.scheduler, _SETTINGS), periods
         self.store = CutStore(self.case, self.scheduler)
         self.cut_at: Snapshot | None = None  # the last incumbent at which the network was cut
+        self._semidefinite = False  # whether that relaxation has joined in
 
     def tighten(self) -> None:
         is_first = self.cut_at is None
@@ -75,6 +79,7 @@ class _CoupledBound:
         if self._price_devices(self.store.solves if is_first else self.store.solves[-1:]):
             small = self.case.devices.p_ub.size <= _SYSTEM_CELLS
             self._follow_dives(_FAST_GAIN * small)
+            self._begin_semidefinite()
             if small:
                 self._branch()
 
@@ -87,7 +92,15 @@ class _CoupledBound:
         if not (self._wanted() and uncut):
             return
         closed = np.tile(self.case.branches.initially_closed, (self.case.periods, 1))
-        self._cut_network(replace(best.plan.solution, closed=closed))
+        self._cut_network(replace(best.plan.solution, closed=closed), None if best.switched else best.plan)
+
+    def _begin_semidefinite(self) -> None:
+        """It takes five times the work of the cones, so it waits until theirs have done what they can."""
+        if self._semidefinite or not (self._wanted() and has_small_cliques(self.case)) or self.tasks.best.switched:
+            return
+        self._semidefinite, self.cut_at = True, None
+        self._cut_incumbent()
+        self._price_devices(self.store.solves[-1:])
 
     @property
     def _gap(self) -> float:
@@ -100,10 +113,16 @@ class _CoupledBound:
     def _wanted(self) -> bool:
         return not self.tasks.gap_reached() and self._gap > self._least
 
-    def _cut_network(self, solution: Solution) -> None:
+    def _cut_network(self, solution: Solution, scored: Plan | None = None) -> None:
+        """If the solution has been `scored`, that shows in which periods the cones are loose."""
         best, dispatcher = self.tasks.best, Dispatcher(self.tasks, self.trials.decomposition.limits, self.rng)
+        tight = None
+        if scored and self._semidefinite:
+            score, case = scored.evaluation, self.case
+            surplus = score.operation.surplus - np.sum(score.screening.penalties(case, case.horizon), axis=0)
+            tight = surplus + _LOOSE * self._gap / case.periods
         with self.scheduler.stage("network cuts"):
-            self.store.cut_windows(dispatcher.windows(solution, None if best.switched else best.plan))
+            self.store.cut_windows(dispatcher.windows(solution, None if best.switched else best.plan), tight)
 
     def _price_devices(self, solves: list[dict[int, Duals]]) -> bool:
         """Seek the best prices, from those of the best of the `solves` if there are any. Each round's are a proof."""

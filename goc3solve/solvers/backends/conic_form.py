@@ -1,13 +1,16 @@
 """A convex problem as conic solvers take it: matrix @ x + s = target, with s zero, non-negative or in cones."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 from scipy import sparse
 
+from goc3solve import work
 from goc3solve.arrays import Floats
 from goc3solve.solvers.problem import Cones, Problem
+from goc3solve.work import Step
 
 CONE_SIZE = 4
 _UNBINDING = 1e15
@@ -25,6 +28,22 @@ class ConicForm:
     nonnegatives: int
     cones: int
     to_duals: sparse.csr_array
+    orders: tuple[int, ...] = ()  # of the semidefinite cones, which come last
+
+    @property
+    def iteration_work(self) -> float:
+        dense = sum((order * (order + 1) // 2) ** 2 for order in self.orders)
+        return work.cost(Step.SEMIDEFINITE, dense) if dense else work.cost(Step.LIBRARY_ITERATION, self.matrix.nnz)
+
+    def with_blocks(self, entries: sparse.csr_array, constant: Floats, orders: Sequence[int]) -> Self:
+        """`entries` @ x + `constant` holds the triangles of semidefinite matrices. Further columns are free."""
+        more = entries.shape[1] - len(self.cost)
+        widened = sparse.hstack([self.matrix, sparse.csc_array((len(self.target), more))])
+        return replace(
+            self, cost=np.pad(self.cost, (0, more)), quadratic=np.pad(self.quadratic, (0, more)),
+            matrix=sparse.vstack([widened, -entries], format="csc"), target=np.append(self.target, constant),
+            orders=tuple(orders),
+        )  # fmt: skip
 
     @classmethod
     def of(cls, problem: Problem) -> Self:
