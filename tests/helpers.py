@@ -16,7 +16,6 @@ from simulate import InProcessPool
 import goc3solve
 from goc3solve import work
 from goc3solve.data.document import CaseBuilder
-from goc3solve.data.read_case import parse_case
 from goc3solve.dispatch.ac_window import Effort
 from goc3solve.dispatch.sweep import Dispatcher
 from goc3solve.driver.run import Run
@@ -142,7 +141,7 @@ def settled(run, solution):
 
 
 def built(builder):
-    return parse_case(builder.document)
+    return goc3solve.read_case(builder.document)
 
 
 def solve_logged(case, tmp_path, **options):

@@ -35,6 +35,7 @@ from goc3solve.solvers.solve import semidefinite_duals, solve_conic
 
 _ACCURACY = 1e-5  # of the stake: a cut's level pays for all that a solve leaves undone
 _TOLERANCE = 2e-4  # of the stake: limits that are broken by less do not call for another solve
+_FINE = 1e-11  # a library's gap is relative to the penalty on all ratings, which the constant gives back
 _BINDING = 1e-5  # of the highest bus price
 
 
@@ -111,7 +112,7 @@ def semidefinite_window(context: Context, relaxed: RelaxedWindow) -> tuple[tuple
     of_products, of_free = entries[:, : each[0].shape[0]], entries[:, each[0].shape[0] :]
     parts = sparse.vstack([of_products @ period for period in each]), sparse.block_diag([of_free] * model.count)
     whole = sparse.hstack(parts, format="csr")
-    found = semidefinite_duals(model.problem(), whole, orders * model.count, Limits(context.until))
+    found = semidefinite_duals(model.problem(), whole, orders * model.count, Limits(context.until, _FINE))
     if found is None:
         return None
     weights = [valid_weights(graph, duals @ of_products) for duals in found[1].reshape(model.count, -1)]

@@ -39,7 +39,7 @@ class LazyConstraints:
     ramps: Bools  # (period, device)
     energy: Bools
     zones: Bools  # (period, zone), with the active ones first
-    idle: Bools  # (period, device): the side of a store that is held at 0, so that it cannot burn power
+    idle: Bools  # (period, device): the side of a store that is held at 0, so that only the other runs
 
     @classmethod
     def nothing(cls, case: Case, window: Window) -> Self:
@@ -87,10 +87,13 @@ class LazyConstraints:
         return replace(self, ramps=self.ramps | ramps, energy=self.energy | energy, idle=idle), bool(broken or burns)
 
     def _idle_sides(self, case: Case, power: Floats) -> tuple[Bools, bool]:
-        """A store that charges and discharges at once is held to its net direction in every period."""
+        """A store that charges and discharges at once is held to its net direction in every period.
+
+        Doing both burns power, and even a lossless store would hold reserves that its net power cannot.
+        """
         stores, idle = case.devices.stores, self.idle.copy()
         given, taken = power[:, stores.device], power[:, stores.charger]
-        burns = (np.minimum(given, taken) * (1 - stores.efficiency) > _BROKEN / 10).any(axis=0)
+        burns = (np.minimum(given, taken) > _BROKEN).any(axis=0)
         burns &= ~idle[:, stores.device].any(axis=0) & ~idle[:, stores.charger].any(axis=0)
         idle[:, stores.device] |= burns & (given < taken)
         idle[:, stores.charger] |= burns & (given >= taken)

@@ -14,10 +14,12 @@ from unittest.mock import Mock
 import psutil
 import pytest
 from case_parts import save
-from helpers import THREE_BUSES, VALLEY, all_ended, command, market, read_log, run_cli, stages, wait_until
+from helpers import ROOT, THREE_BUSES, VALLEY, all_ended, command, market, read_log, run_cli, stages, wait_until
 
 import goc3solve
 from goc3solve.batch.folder import BatchFolder
+from goc3solve.batch.results import read_results
+from goc3solve.report.batch_tables import grouped, outcome, with_gaps
 
 
 def summary(folder):
@@ -208,3 +210,18 @@ def test_a_cost_gap_ends_each_solve_and_is_in_the_summary(tmp_path):
     row = summary(tmp_path / "out")["one"]
     assert done.returncode == 0 and row["reason"] == "gap reached" and 0 <= float(row["cost_gap"]) <= 0.01
     assert [float(row[key]) for key in ("z", "bound", "gap")] == pytest.approx([9000, 9000, 0], abs=0.1)
+
+
+def test_a_report_sets_batches_side_by_side_by_network_and_division(tiny, tmp_path):
+    (broken := tmp_path / "broken.json").write_text("{")
+    options = "--bound-method", "periods", "--work-limit", 1
+    assert run_cli("batch", tiny, broken, "--output-dir", tmp_path / "<b>new", *options).returncode == 1
+    row = summary(tmp_path / "<b>new")["tiny"]
+    assert (row["network"], row["division"]) == ("2", "1") and float(row["seconds_first_dispatch"]) > 0
+    assert float(row["bound"]) == pytest.approx(goc3solve.bound(tiny, method="periods").bound)
+    done = run_cli("report", tmp_path / "<b>new", ROOT / "tests/release_1_1/batch", "--output", tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text()
+    assert done.returncode == 0 and "&lt;b&gt;new" in page and "<b>new" not in page and page.count("<img") == 3
+    (overall,) = grouped(with_gaps({"new": read_results(tmp_path / "<b>new")})).values()
+    found = outcome(overall["new"])
+    assert (found["cases"], found["failures"], found["gap"]) == (2, 1, pytest.approx(50, abs=0.01))

@@ -4,7 +4,7 @@ from unittest.mock import Mock
 
 import numpy as np
 import pytest
-from helpers import SEEDS, THREE_BUSES, built, context, market
+from helpers import ROOT, SEEDS, THREE_BUSES, built, context, market
 from hypothesis import given, settings
 from random_case import random_case
 
@@ -201,3 +201,12 @@ def test_a_case_too_large_for_one_milp_is_bounded_by_prices_and_dives(solved, mo
     monkeypatch.setattr("goc3solve.subsolvers.dual_bound.dived", dives)
     found, periods = (goc3solve.bound(THREE_BUSES, method=method, solution=solved) for method in ("coupled", "periods"))
     assert dives.called and 0 <= found.cost_gap < 0.9 * periods.cost_gap
+
+
+def test_the_semidefinite_relaxation_narrows_what_cones_and_cycle_cuts_leave(monkeypatch):
+    case = goc3solve.convert(ROOT / "cases/five_buses.m").case
+    case = goc3solve.change_rating(case, *case.branches.uid, factor=0.7)
+    solution = goc3solve.solve(case, work_limit=3).solution
+    tight = goc3solve.bound(case, solution=solution, work_limit=9).cost_gap
+    monkeypatch.setattr("goc3solve.formulation.cliques._MOST_BUSES", 0)
+    assert 0 <= tight < 0.7 * goc3solve.bound(case, solution=solution, work_limit=9).cost_gap

@@ -71,7 +71,7 @@ def test_a_fault_is_named_by_its_file_and_line(folder, name, old, new, message):
 
 
 @pytest.mark.parametrize(
-    ("start", "message"), [(None, "needs --from"), ("2030-03-06", "has nothing for"), ("4 March", "not a date")]
+    ("start", "message"), [(None, "needs --from"), ("2030-03-07", "has nothing for"), ("4 March", "not a date")]
 )
 def test_a_day_must_be_one_of_the_folders(start, message):
     with pytest.raises(goc3solve.InputError, match=message):
@@ -82,7 +82,9 @@ def test_rts_gmlc_converts_as_published():
     converted = goc3solve.convert(shared("grids/rts_gmlc"), start="2020-07-06")
     case = converted.case
     assert (len(case.buses), case.periods, len(case.contingencies)) == (73, 24, 119)
-    assert any("storage" in note for note in converted.notes)
+    (store,) = json.loads(case.source)["network"]["storage"]
+    assert [store[key] for key in ("energy_ub", "initial_energy", "efficiency")] == pytest.approx([1.5, 0.75, 0.85])
+    assert device(case, store["producer"])["p_ub"] == device(case, store["consumer"])["p_ub"] == [0.5] * 24
     assert device(case, "122_HYDRO_1")["p_ub"] != [0.5] * 24 and "Abel" in case.buses.name
 
 
@@ -145,3 +147,14 @@ def test_of_two_start_tiers_with_one_time_the_colder_holds():
     case = goc3solve.convert(shared("grids/rts_gmlc"), start="2020-07-06").case
     nuclear = device(case, "121_NUCLEAR_1")
     assert nuclear["startup_cost"] == pytest.approx(64_000, abs=1) and nuclear["startup_states"] == []
+
+
+def test_a_carbon_price_is_paid_on_all_fuel(folder):
+    with pytest.raises(goc3solve.InputError, match="Emissions CO2 Lbs/MMBTU"):
+        goc3solve.convert(folder, start=DAY, carbon_price=20)
+    header, *units = (folder / "gen.csv").read_text().splitlines()
+    lines = f"{header},Emissions CO2 Lbs/MMBTU", *(f"{unit},220.462262" for unit in units)
+    (folder / "gen.csv").write_text("\n".join(lines))
+    plain, taxed = (device(goc3solve.convert(folder, start=DAY, carbon_price=p).case, "Mill_coal") for p in (0, 20))
+    for cost in (lambda unit: unit["startup_cost"], lambda unit: unit["on_cost"], lambda unit: unit["cost"][0][0][0]):
+        assert cost(taxed) == pytest.approx(2 * cost(plain))  # a tenth of a tonne adds $2 to $2 of fuel

@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT, THREE_BUSES, built, market, run_cli, shared
 
 import goc3solve
+from goc3solve.data.document import CaseBuilder
 from goc3solve.dispatch.sweep import Dispatcher
 from goc3solve.driver.nodal_prices import run_pricing
 from goc3solve.report.export import write_tables
@@ -105,6 +106,7 @@ def test_the_files_hold_a_row_per_uid_and_period_whose_money_adds_up(solved, tmp
         (tmp_path / name).write_text(path.read_text().replace('"east"', json.dumps('=1+1,"x"')))
     assert run_cli("export", "case.json", "solution.json", "--output-dir", "new/out", cwd=tmp_path).returncode == 0
     rows = {path.stem: list(csv.DictReader(path.open(newline=""))) for path in (tmp_path / "new/out").iterdir()}
+    assert [row["period"] for row in rows.pop("periods")] == list(map(str, range(18)))
     assert set(rows) == {"buses", "devices", "branches", "zones", "contingencies", "congestion"}
     assert all(len({(row["uid"], row["period"]) for row in table}) == len(table) for table in rows.values())
     assert '\'=1+1,"x"' in {row["uid"] for row in rows["buses"]}
@@ -158,7 +160,7 @@ def test_a_full_disk_leaves_all_the_old_tables_and_names_the_file(solved, tmp_pa
     with monkeypatch.context() as patched, pytest.raises(goc3solve.InputError, match=r"zones\.csv: cannot be written"):
         patched.setattr(Path, "open", full)
         write_tables(tables, tmp_path)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"] * 6
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"] * len(tables)
 
 
 def test_a_stalled_solve_is_warned_of_and_leaves_z_no_lower(solved, monkeypatch):
@@ -175,3 +177,17 @@ def test_a_stalled_solve_is_warned_of_and_leaves_z_no_lower(solved, monkeypatch)
     priced = run_pricing(case, goc3solve.read_solution(case, solved), 1, Observer())
     assert priced.optimum.z >= goc3solve.evaluate(case, solved).z - 1e-6
     assert ["stalled" in doubt for doubt in priced.doubts] == [True, False] and "ended below" in priced.doubts[1]
+
+
+def test_each_period_names_its_marginal_unit_or_the_penalty_that_sets_its_price():
+    builder = CaseBuilder([1.0] * 3)
+    builder.zone("zone", [builder.bus("a")], 1e5, RAMPING_RESERVE_UP=0.5)
+    for name, price in (("cheap", 1000.0), ("dear", 3000.0)):
+        builder.device(name, "a", "producer", [[price, 1.0]], p_ub=1.0, p_ramp_res_up_online_ub=1.0, on_status_lb=1)
+    demand = [0.5, 1.2, 1.8]
+    builder.device("load", "a", "consumer", [[0.0, 9.0]], p=0.5, p_lb=demand, p_ub=demand, on_status_lb=1)
+    tables = goc3solve.export(case := built(builder), goc3solve.solve(case, work_limit=2).solution)
+    periods = tables["periods"]
+    assert periods["marginal_unit"].tolist() == ["cheap", "dear", "dear"]
+    assert periods["penalty"].tolist() == ["", "", "a reserve shortfall in zone 'zone'"]
+    assert f"pay {(5 + 36 + 1854) / 3.5:.2f} $/MWh on average, or {41 / 1.7:.2f} without the 1 " in tables.mean_price

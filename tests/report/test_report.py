@@ -6,10 +6,11 @@ import subprocess
 
 import pytest
 from case_parts import save
-from helpers import THREE_BUSES, read_log, run_cli
+from helpers import THREE_BUSES, market, read_log, run_cli
 from random_case import random_case
 
 import goc3solve
+from goc3solve.data.document import DEVICES
 from goc3solve.data.read_case import parse_case
 from goc3solve.report.verdict import z_parts
 
@@ -88,3 +89,16 @@ def test_another_cases_log_lends_no_bound(older, solved, tmp_path):
         "report", save(document, tmp_path / "case.json"), solved, "--log", "log", "--no-prices", cwd=tmp_path
     )
     assert "another case's log" in done.stderr and "z over time" not in (tmp_path / "report.html").read_text()
+
+
+def test_a_reactive_shortage_has_its_own_name_and_no_green_banner(tmp_path):
+    builder = market(buses="ab", load_at="b")
+    builder.line("line", "a", "b")
+    builder.timed[DEVICES][0] |= {"q_lb": [0.0], "q_ub": [0.0]}
+    builder.timed[DEVICES][1] |= {"q_lb": [0.1], "q_ub": [0.1], "on_status_lb": [1]}
+    builder.network["general"]["timestamp_start"] = "2030-03-04T00:00"
+    files = save(builder.document, tmp_path / "case.json"), tmp_path / "solution.json"
+    assert list(goc3solve.solve(files[0], output=files[1], work_limit=2).penalties) == ["reactive shortage"]
+    assert run_cli("report", *files, cwd=tmp_path).returncode == 0
+    page = (tmp_path / "report.html").read_text()
+    assert "<title>case.json: 2-bus system, 2030-03-04" in page and 'class="verdict doubtful"' in page

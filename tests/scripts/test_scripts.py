@@ -41,9 +41,8 @@ def test_reproduce_writes_the_papers_tables_and_plots(tmp_path):
     subprocess.run(
         [sys.executable, ROOT / "scripts/benchmarks/reproduce.py", tmp_path, "--results", tmp_path / "out"], check=True
     )
-    tables = (tmp_path / "out/paper/tables.md").read_text()
-    assert "| tailored | 0.000 |" in tables and "| 1 | none | 1 | 10.0 | 0.00 |" in tables
-    assert (tmp_path / "out/paper/plots.png").read_bytes().startswith(b"\x89PNG")
+    page = (tmp_path / "out/paper/report.html").read_text()
+    assert all(word in page for word in ("no-energy-restriction", "intervals-volume", "periods", "<img"))
 
 
 @pytest.mark.parametrize("honours_ranges", [True, False])

@@ -19,7 +19,7 @@ def no_delay(monkeypatch):
 
 def play(workers, gains, limit=600, tasks=10, copies=False):
     """Each try takes so many tasks of one unit of work, and gains what `gains` says for it."""
-    tries, plan = Counter(), SimpleNamespace(z=5e6)
+    tries, plan = Counter(), SimpleNamespace(z=5e6, least_gain=1.0)
 
     def subsolver(name):
         def run(*_):

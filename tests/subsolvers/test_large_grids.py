@@ -13,6 +13,7 @@ from goc3solve.dispatch.ac_window import USUAL, Effort, solve_window
 from goc3solve.dispatch.prices import Prices
 from goc3solve.dispatch.sample import Sample
 from goc3solve.search.proposal import Proposal, Solved
+from goc3solve.subsolvers.relax_and_round import relax_and_round
 from goc3solve.subsolvers.trial import Trials
 from goc3solve.work import UNLIMITED
 
@@ -115,3 +116,14 @@ def test_with_a_worker_for_each_period_the_rough_solves_are_the_first_ac_answer(
     early = log[: log.index(stages(log, "first dispatch")[0])]
     first, *_, rough = stages(early, "save")
     assert first["z"] < rough["z"] - 100 and rough["z"] == pytest.approx(result.z, abs=0.01 * result.spend)
+
+
+def test_rounding_a_relaxed_dispatch_starts_only_units_whose_least_output_the_grid_can_take():
+    builder = market(hours=[1.0] * 3, buses="abc", demand=3.0, s_vio_cost=1e5)
+    for bus, rating in (("b", 0.3), ("c", 2.0)):
+        builder.line(f"to {bus}", bus, "a", mva_ub_nom=rating)
+        builder.device(f"at {bus}", bus, "producer", [[100.0, 2.0]], on=False, p_lb=1.0, p_ub=1.5, q_lb=-1.0, q_ub=1.0)
+    with running(built(builder), 1) as run:
+        run.begin(None)
+        on = relax_and_round(dispatcher(run), run.tasks.best.plan.solution).on
+    assert not on[:, 2].any() and on[1:, 3].all()

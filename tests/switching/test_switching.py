@@ -11,6 +11,7 @@ from goc3solve.dispatch.ac_window import Effort, measure, solve_window
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.timing import Commitment
 from goc3solve.subsolvers.first_solution import blank_solution
+from goc3solve.switching.dc_estimate import DcEstimate
 from goc3solve.switching.ranking import rank_switches
 
 
@@ -79,3 +80,13 @@ def test_a_closing_is_charged_for_its_own_overload():
     assert case.branches.uid[ranked.branch].tolist() == ["ample", "tiny"]
     # Either would take 0.3 pu off the full line, which is worth 9,000 a unit.
     assert ranked.expected == pytest.approx([2700, 2700 - 0.29e5], rel=0.01)
+
+
+def test_the_dc_estimate_of_a_switch_is_the_change_in_the_overloads():
+    case = built(congested())
+    blank = blank_solution(case)
+    start = replace(blank, p_on=np.ones_like(blank.p_on), va=np.array([[0.0, -0.5 * case.branches.x[0]]] * 2))
+    (window,) = make_windows(case, start, Commitment.of(case, start.on), [slice(0, 1)], None)
+    estimate = DcEstimate.of(case, measure(case, window, window.start), 1.0, 0.0, np.zeros(0))
+    assert estimate.cost == pytest.approx(0.3e5, rel=0.01) and estimate.switched(1).cost == 0
+    assert estimate.switched(0).cost == pytest.approx(0.8e5, rel=0.01)
