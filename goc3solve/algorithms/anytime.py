@@ -3,13 +3,14 @@
 from goc3solve.decomposition.driver import Decomposition
 from goc3solve.dispatch.reserves import allocate_reserves
 from goc3solve.dispatch.sweep import Dispatcher
+from goc3solve.dispatch.windows import is_large
 from goc3solve.runtime.options import Options
 from goc3solve.search.portfolio import play
 from goc3solve.search.subsolver import Subsolver, Tasks
 from goc3solve.security.pool import LimitPool
 from goc3solve.subsolvers.diving import Diving
 from goc3solve.subsolvers.dual_bound import DualBound
-from goc3solve.subsolvers.neighbourhood.subsolver import NeighbourhoodSearch
+from goc3solve.subsolvers.neighbourhood.subsolver import DeviceSearch, NeighbourhoodSearch
 from goc3solve.subsolvers.opening import open_by_prices
 from goc3solve.subsolvers.redispatch import Redispatch
 from goc3solve.subsolvers.switching import Switching
@@ -40,4 +41,5 @@ def opened(tasks: Tasks, trials: Trials, keep_commitment: bool, patience: int) -
     """The opening, and the subsolvers that improve on it under the same topology."""
     open_by_prices(tasks, trials.decomposition, keep_commitment)
     plan, limits = tasks.best.plan, trials.decomposition.limits
-    return [Redispatch(plan, limits), Diving(plan, trials), NeighbourhoodSearch(plan, trials, patience)]
+    small = [] if is_large(tasks.case) else [DeviceSearch(plan, trials, patience)]
+    return [Redispatch(plan, limits), Diving(plan, trials), NeighbourhoodSearch(plan, trials, patience), *small]

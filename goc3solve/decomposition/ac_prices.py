@@ -1,4 +1,4 @@
-"""What the coupling constraints leave unexplained of the AC prices. It becomes a linear cost."""
+"""What the coupling constraints leave unexplained of the AC prices. It becomes a linear cost, and a cut."""
 
 from collections.abc import Sequence
 
@@ -8,9 +8,13 @@ from scipy import sparse
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
+from goc3solve.decomposition.coupling import Family
+from goc3solve.decomposition.coupling_builder import CouplingBuilder
 from goc3solve.dispatch.prices import Prices
 from goc3solve.security.flow_limits import FlowLimits
 from goc3solve.security.linearise import Linearisation
+
+_LINEAR = np.array([0.25, 0.1])  # of the median price of power: the most that is earned by real and by reactive power
 
 
 def _delivered_prices(
@@ -32,3 +36,17 @@ def unexplained(
     prices = Prices.of(case, duals)
     real = prices.p - state.weights * _delivered_prices(case, state, duals, limits, ptdfs)
     return np.array([real, prices.q])[..., case.devices.bus]
+
+
+def add_unexplained(builder: CouplingBuilder, rest: Floats, outputs: Floats, price: Floats) -> None:
+    """Round the devices' `outputs`, by (p or q, period, device) as `rest` is. `price` is each period's median.
+
+    A high price comes from a limit that binds, and a slight change would lift that. So the excess is only charged to
+    dispatches that press the limit harder, and the others earn nothing by it.
+    """
+    worth, most = builder.case.devices.sign * rest, np.multiply.outer(_LINEAR, price)[..., None]
+    builder.cost[builder.injections] -= (linear := np.clip(worth, -most, most))
+    steepest = abs(worth - linear).max(axis=(0, 2), initial=0)
+    slopes = (worth - linear) / np.maximum(steepest, 1e-300)[:, None]
+    rows = builder.rows(Family.CUT, np.arange(len(price)), 0, (slopes * outputs).sum(axis=(0, 2)), steepest)
+    builder.add(rows[:, None], builder.injections, slopes)

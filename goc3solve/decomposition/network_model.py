@@ -13,7 +13,7 @@ from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.data.money import demand_costs
 from goc3solve.data.solution import Solution
-from goc3solve.decomposition.ac_prices import unexplained
+from goc3solve.decomposition.ac_prices import add_unexplained, unexplained
 from goc3solve.decomposition.coupling import Coupling
 from goc3solve.decomposition.coupling_builder import CouplingBuilder, network_free_coupling
 from goc3solve.decomposition.network_rows import add_flow_rows, add_loss_growth
@@ -101,7 +101,7 @@ class NetworkModel:
         self.voltages.add_rows(builder, reactive := solved_state(case, solution, power, operation), state.weights)
         # Where a voltage binds, the AC prices hold only for a slight change, and its row says more.
         rest = unexplained(case, state, duals, limits, ptdfs) * ~self.voltages.explained(reactive, prices)[:, None]
-        builder.cost[builder.injections] -= case.devices.sign * rest
+        add_unexplained(builder, rest, np.array([power, solution.q]), np.median(abs(prices.p), axis=1))
         return builder.coupling()
 
     def unseen_penalties(self, outputs: Floats) -> float:

@@ -23,6 +23,7 @@ def tame_spikes(axes: Axes, values: Floats) -> None:
     usual = np.percentile(abs(values), 75) + 1
     if abs(values).max() > _SPIKE * usual:
         axes.set_yscale("symlog", linthresh=2 * usual, linscale=2)
+        axes.set_ylim(1.3 * min(values.min(), 0) - usual / 5, 1.3 * max(values.max(), 0) + usual / 5)
         axes.yaxis.set_major_formatter("{x:,.0f}")
 
 

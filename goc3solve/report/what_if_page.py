@@ -25,6 +25,8 @@ def render_what_if(
     found, priced = comparison(*sides), [each for each in prices if each]
     priced = priced if len(priced) == 2 else []
     costs = {name: [0 - value for value in pair] for name, pair in found["parts"].items() if name != "consumer value"}
+    stores = {uid for side in sides for uid in side.case.devices.uid[side.case.devices.in_store]}  # always on
+    units = [unit for unit in found["units"] if unit["uid"] not in stores]
     return filled(
         "what_if.html",
         {"Prices by area and hour": _area_prices(priced) if priced else None},
@@ -32,8 +34,8 @@ def render_what_if(
         title=system_and_date(sides[0].case),
         costs={name: pair for name, pair in costs.items() if max(map(abs, pair)) >= _CENT} | {"spend": facts["spend"]},
         energy=found["energy_mwh"] | {"curtailed": found["curtailed_mwh"]},
-        units=found["units"][:_MOST_UNITS],
-        more_units=max(len(found["units"]) - _MOST_UNITS, 0),
+        units=units[:_MOST_UNITS],
+        more_units=max(len(units) - _MOST_UNITS, 0),
         penalties=[costly_penalties(side.case, side.evaluation, NOTICEABLE) for side in sides],
         means=[each.mean_in_words() for each in priced],
         limits=_limits(priced),

@@ -28,7 +28,7 @@ from goc3solve.runtime.options import Options
 from goc3solve.scoring.evaluate import Evaluation, evaluate
 
 PLANS, PAGE, FACTS = ("plan.json", "edited-plan.json"), "what-if.html", "what-if.json"
-_SEARCHES, _EXCHANGE = (0.24, 0.2), 0.09  # of the time or of the work: for each first search, and for each exchange
+_SEARCH, _EXCHANGE = 0.26, 0.07  # of the time or of the work: for each first search, and for each exchange
 _EXCHANGES = 4  # within a work limit
 _CLOSING = 0.17  # of the time, for the prices, the proofs and the page
 _DRAWING = 3.0  # seconds
@@ -112,9 +112,9 @@ class _Study:
                 party.offer(read_solution(party.case, party.path or ""))
 
     def search(self) -> None:
-        first, second = self.parties
-        self._solve("solving the case", first, first.best and first.solution, _SEARCHES[0])
-        self._solve("solving the edited case", second, sound_start(second.case, first.solution), _SEARCHES[1])
+        """Each from nothing. From the other's plan it would seldom leave that plan's choice of large units."""
+        for name, party in zip(("case", "edited case"), self.parties):
+            self._solve(f"solving the {name}", party, None, _SEARCH)
 
     def exchange(self) -> bool:
         """Each starts from the other's best plan. Returns whether that ended because neither gained."""
