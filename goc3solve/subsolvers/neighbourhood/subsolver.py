@@ -127,7 +127,7 @@ class DeviceSearch(NeighbourhoodSearch):
         on, parts = search.best.on, search.parts
         if not self._left or (on != self._on).any():
             away = (parts.costs.fractional * (parts.costs.fractional > _AWAY)).sum(axis=0) * parts.size
-            self._on, self._left = on, largest(away, min(np.count_nonzero(away), _DEVICES)).tolist()
+            self._on, self._left = on, largest(away, min(int((away > 0).sum()), _DEVICES)).tolist()
         while self._left and search.best.gain <= 0:
             search.cross(tasks.scheduler, each, parts.flippable & (np.arange(on.shape[1]) == self._left.pop(0)))
         return search.best
