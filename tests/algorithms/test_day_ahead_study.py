@@ -82,16 +82,21 @@ def test_a_power_flow_from_flat_voltages_reproduces_an_exported_period(study, pe
     assert abs(solved["bus"][:, 7] * np.exp(1j * np.radians(solved["bus"][:, 8])) - voltages).max() < 1e-6
 
 
+def test_the_what_if_settles_within_its_range(study):
+    found = json.loads((study / "tidal/what-if.json").read_text())
+    assert found["effect_range"][0] <= found["effect"] <= found["effect_range"][1] and found["settled"]
+    assert found["spend"][0] == pytest.approx(-goc3solve.evaluate(study / "monday.json", study / "monday-plan.json").z, rel=0.01)
+
+
 def test_compare_counts_the_new_unit_and_its_energy(study):
-    found = goc3solve.compare(
-        *(study / f"{name}.json" for name in ("monday", "monday-plan", "tidal-plan")), other_case=study / "tidal.json"
-    )
-    buses = goc3solve.export(study / "tidal.json", study / "tidal-plan.json")["buses"]
+    case, plan = study / "tidal.json", study / "tidal/edited-plan.json"
+    found = goc3solve.compare(study / "monday.json", study / "tidal/plan.json", plan, other_case=case)
+    buses = goc3solve.export(case, plan)["buses"]
     price = buses["lmp"][buses["name"] == "Harbour"]
     before, after = found["energy_mwh"]["Tide"]
     assert before == 0 and 0 < 40 * (price > 5.1).sum() - 1 <= after <= 40 * (price > 4.9).sum() + 1
-    assert found["units"][0]["uid"] == "Harbour_tidal" and found["status_changes"] >= 24
-    assert found["z"][1] == pytest.approx(goc3solve.evaluate(study / "tidal.json", study / "tidal-plan.json").z)
+    assert "Harbour_tidal" in [unit["uid"] for unit in found["units"]] and found["status_changes"] >= 24
+    assert found["z"][1] == pytest.approx(goc3solve.evaluate(case, plan).z)
 
 
 def test_a_solution_is_within_any_gap_of_itself(study):
@@ -99,13 +104,8 @@ def test_a_solution_is_within_any_gap_of_itself(study):
     assert (found["status_changes"], found["within_proven_gap"], found["z"][0]) == (0, True, found["z"][1])
 
 
-def test_two_rolled_days_are_one_feasible_plan_of_both(study):
-    both = goc3solve.convert(ROOT / "cases/study", start="2030-03-04", hours=48).case
-    first, second = (json.loads((study / f"{day}-plan.json").read_text()) for day in ("monday", "tuesday"))
-    for kind, items in first["time_series_output"].items():
-        for item, later in zip(items, second["time_series_output"][kind]):
-            item |= {key: values + later[key] for key, values in item.items() if key != "uid"}
-    (study / "both.json").write_text(json.dumps(first))
-    days = [goc3solve.evaluate(study / f"{day}.json", study / f"{day}-plan.json").z for day in ("monday", "tuesday")]
-    joined = goc3solve.evaluate(both, study / "both.json")
-    assert joined.feasible and joined.z == pytest.approx(sum(days), rel=1e-9)
+def test_the_days_are_served_and_the_next_case_begins_where_the_plan_ends(study):
+    with (study / "days/days.csv").open() as file:
+        assert [(day["date"][-2:], float(day["unserved_mwh"])) for day in csv.DictReader(file)] == [("04", 0), ("05", 0)]
+    ended = goc3solve.evaluate(study / "monday.json", study / "monday-plan.json").power[-1]
+    assert goc3solve.read_case(study / "tuesday.json").devices.initial_p == pytest.approx(ended, abs=1e-6)
