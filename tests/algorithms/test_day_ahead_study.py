@@ -85,7 +85,9 @@ def test_a_power_flow_from_flat_voltages_reproduces_an_exported_period(study, pe
 def test_the_what_if_settles_within_its_range(study):
     found = json.loads((study / "tidal/what-if.json").read_text())
     assert found["effect_range"][0] <= found["effect"] <= found["effect_range"][1] and found["settled"]
-    assert found["spend"][0] == pytest.approx(-goc3solve.evaluate(study / "monday.json", study / "monday-plan.json").z, rel=0.01)
+    assert found["spend"][0] == pytest.approx(
+        -goc3solve.evaluate(study / "monday.json", study / "monday-plan.json").z, rel=0.01
+    )
 
 
 def test_compare_counts_the_new_unit_and_its_energy(study):
@@ -106,6 +108,9 @@ def test_a_solution_is_within_any_gap_of_itself(study):
 
 def test_the_days_are_served_and_the_next_case_begins_where_the_plan_ends(study):
     with (study / "days/days.csv").open() as file:
-        assert [(day["date"][-2:], float(day["unserved_mwh"])) for day in csv.DictReader(file)] == [("04", 0), ("05", 0)]
+        assert [(day["date"][-2:], float(day["unserved_mwh"])) for day in csv.DictReader(file)] == [
+            ("04", 0),
+            ("05", 0),
+        ]
     ended = goc3solve.evaluate(study / "monday.json", study / "monday-plan.json").power[-1]
     assert goc3solve.read_case(study / "tuesday.json").devices.initial_p == pytest.approx(ended, abs=1e-6)
