@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from goc3solve.arrays import Floats
+from goc3solve.arrays import Floats, sum_by
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.decomposition.coupling import Family
@@ -15,6 +15,7 @@ from goc3solve.security.flow_limits import FlowLimits
 from goc3solve.security.linearise import Linearisation
 
 _LINEAR = np.array([0.25, 0.1])  # of the median price of power: the most that is earned by real and by reactive power
+_SWING = 0.02  # pu of voltage: reactive power that moves its bus by more has long lost its price
 
 
 def _delivered_prices(
@@ -45,8 +46,18 @@ def add_unexplained(builder: CouplingBuilder, rest: Floats, outputs: Floats, pri
     dispatches that press the limit harder, and the others earn nothing by it.
     """
     worth, most = builder.case.devices.sign * rest, np.multiply.outer(_LINEAR, price)[..., None]
+    worth[1] *= _share_within_reach(builder.case, worth[1], outputs[1])
     builder.cost[builder.injections] -= (linear := np.clip(worth, -most, most))
     steepest = abs(worth - linear).max(axis=(0, 2), initial=0)
     slopes = (worth - linear) / np.maximum(steepest, 1e-300)[:, None]
     rows = builder.rows(Family.CUT, np.arange(len(price)), 0, (slopes * outputs).sum(axis=(0, 2)), steepest)
     builder.add(rows[:, None], builder.injections, slopes)
+
+
+def _share_within_reach(case: Case, worth: Floats, q: Floats) -> Floats:
+    """By (period, device), how much of its way to the reactive limit that pays the grid could take."""
+    devices, branches, size = case.devices, case.branches, len(case.buses)
+    admittance = 1 / np.hypot(branches.r, branches.x)
+    reach = _SWING * (sum_by(branches.fr, admittance, size) + sum_by(branches.to, admittance, size))[devices.bus]
+    way = np.where(worth > 0, devices.q_ub - q, q - devices.q_lb)
+    return np.divide(reach, way, out=np.ones_like(way), where=(way > reach) & (reach > 0))

@@ -101,14 +101,21 @@ class ReactiveNetwork:
 
     def _constant(self, flow: Floats, squared: Floats) -> Floats:
         """By bus, the need that the matrix leaves out: for the resistive drops, and for the losses."""
-        branches, within = self.case.branches, np.clip(squared, *self._bounds)
+        branches = self.case.branches
         work.count(Step.REACTIVE, len(flow))
         drop = branches.r * flow / self._x
-        reactive = (self._ratio * within[branches.fr] - within[branches.to]) / (2 * self._x) - drop
-        # Across a stiff branch or a tap, voltages that are held at their limits would drive any flow.
-        reactive = np.minimum(abs(reactive), np.maximum(abs(flow), branches.rating) / 2)
-        lost = branches.x * (flow**2 + reactive**2) / self._mean(squared) / 2
+        lost = branches.x * (flow**2 + self._needed_flows(flow, squared, drop) ** 2) / self._mean(squared) / 2
         return self._at_ends(lost - drop, lost + drop)
+
+    def _needed_flows(self, flow: Floats, squared: Floats, drop: Floats) -> Floats:
+        """The reactive flows' sizes. Voltages at their limits would drive any flow across a stiff branch or a tap, and
+        its losses would sink the whole grid. So a flow counts only as far as the buses that are short draw it.
+        """
+        branches, held = self.case.branches, squared == self._bounds[int(self.side > 0)]
+        levels = np.array([squared, np.clip(squared, *self._bounds)])
+        reactive = (self._ratio * levels[:, branches.fr] - levels[:, branches.to]) / (2 * self._x) - drop
+        most = np.maximum(abs(flow), branches.rating) / 2 * ~(held[branches.fr] & held[branches.to])
+        return np.minimum(abs(reactive).min(axis=0), most)
 
     def _mean(self, squared: Floats) -> Floats:
         within, branches = np.clip(squared, *self._bounds), self.case.branches

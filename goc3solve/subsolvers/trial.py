@@ -114,7 +114,7 @@ def _changed_windows(dispatcher: Dispatcher, plan: Plan, candidate: Candidate) -
     """A window in which no status changes keeps the plan's own dispatch, as far as the ramps allow."""
     case, known = dispatcher.case, plan.solution
     base = candidate.solution(case, known)
-    base = replace(base, q=np.where(base.on == known.on, known.q, base.q))
+    base = replace(base, q=known.q)  # the master's is at a limit, since it sees only a price
     commitment, changed = Commitment.of(case, base.on), changed_periods(case, known.on, base.on)
     longest = 1 if _is_rough(case, plan, candidate) else None  # solved together, each period takes thrice as long
     runs = dispatcher.runs(commitment, base.p_on + commitment.trajectory, longest)

@@ -36,7 +36,8 @@ import variants
 
 Table = Callable[[Namespace], list[runs.Row]]
 TABLES: tuple[Table, ...] = (
-    days.days, days.early_proofs, studies.what_ifs, studies.storage, studies.week, money.money, scale.large_switching,
+    days.days, days.settled, days.early_proofs, studies.what_ifs, studies.storage, studies.week, money.money,
+    scale.large_switching,
     congested.congested, congested.long_runs, congested.restarts, scores.scores, scores.proofs, gap_parts.hard_proofs,
     gap_parts.gap_parts, scores.switching, scores.paper, commitment.fleets, commitment.stitched, commitment.answers,
     commitment.pipeline, variants.shaken, variants.spoilt, sooner.sooner, sooner.cores, ablation.ablation, scale.scale,

@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
+import congested
 import runs
 from runs import Row
 
 import goc3solve
 
 BEST = {"2020-07-06": 2_112_438, "2020-08-12": 2_571_162, "2020-01-21": 1_212_061}  # costs known before release 1.3
-SEEDS, _MOMENTS, _EARLY = range(3), (10, 30), 15
+SEEDS, _MOMENTS, _EARLY, _SETTLED = range(3), (10, 30), 15, 120
 
 
 def day_case(settings: Namespace, day: str) -> Path:
@@ -44,6 +45,28 @@ def days(settings: Namespace) -> list[Row]:
         above = {f"After {s} s": _range(-runs.z_by(log, s) / BEST[day] - 1 for log in logs) for s in _MOMENTS}
         lines.append({"Day": day, "Best known": f"{BEST[day]:,}"} | above)
     return lines
+
+
+def settled(settings: Namespace) -> list[Row]:
+    """How far the seeds end from each other, and from their bounds."""
+    cases = {day: day_case(settings, day) for day in BEST if runs.chosen(day, settings.only)}
+    cases |= {entry.name: entry.case for entry in congested.entries(settings) if entry.name.startswith("rts")}
+    lines, seconds = [], _SETTLED * settings.time_factor
+    for name, case in cases.items():
+        ends = [_proven(settings, case, name, seconds, seed)["log"][-1] for seed in SEEDS]
+        least, *_, most = sorted(end["spend"] for end in ends)
+        lines.append({
+            "Case": f"`{name}`", "Limit, s": f"{seconds:g}", "Least spend": f"{least:,.0f}",
+            "The seeds' range": f"{most / least - 1:.2%}",
+            "`cost_gap` by seed": ", ".join(f"{end['cost_gap']:.2%}" for end in ends),
+        })  # fmt: skip
+    return lines
+
+
+def _proven(settings: Namespace, case: Path, name: str, seconds: float, seed: int) -> Row:
+    stem = settings.results / "settled" / f"{name}-{seed}"
+    run = partial(runs.solve, case, stem.with_suffix(".json"), seconds, "--cost-gap", 0.001, "--seed", seed)
+    return runs.remembered(stem.with_suffix(".result"), run)
 
 
 def early_proofs(settings: Namespace) -> list[Row]:
