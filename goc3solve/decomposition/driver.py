@@ -32,6 +32,7 @@ class Decomposition:
         self.relaxation = Relaxation(NetworkModel(case, limits, settings))
         self.start = ColumnGeneration(case, scheduler, settings)
         self.decided = bool(np.equal(*status_bounds(case)).all())  # then there is nothing to choose
+        self.has_dived = False
         self._last: Optimum | None = None
         self._lock, self._longest = Lock(scheduler), 0.0
         self._effort = 1.0  # times the quickest dive's work
@@ -71,7 +72,7 @@ class Decomposition:
 
     def dive(self, optimum: Optimum, plan: Plan, error: float, budget: Budget) -> Candidate:
         """On a grid it is quick. If its haste costs much, it is repeated with more work, which later dives get too."""
-        root = optimum.generation
+        root, self.has_dived = optimum.generation, True
         quick = max(_QUICK_DIVE * self._longest, _LEAST_DIVE) if len(self.case.branches) else np.inf
         with self.scheduler.stage("rounding") as entry:
             integral, cost, hurried = _dive_within(root, error, quick * self._effort, budget)

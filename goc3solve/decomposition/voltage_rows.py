@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -87,7 +88,10 @@ class VoltageRows:
 
 def solved_state(case: Case, solution: Solution, power: Floats, operation: Operation) -> ReactiveState:
     flow, live = (operation.flows.p_fr - operation.flows.p_to) / 2, (solution.on | (power > 0)).astype(float)
-    return ReactiveState.of(case, solution.closed, solution.tm, flow, power, live, operation.gap_q)
+    places = np.concatenate([case.devices.bus, case.dc_lines.fr, case.dc_lines.to])
+    given = np.hstack([case.devices.sign * solution.q, -solution.dc_q_fr, -solution.dc_q_to])
+    state = ReactiveState.of(case, solution.closed, solution.tm, flow, power, live)
+    return replace(state, shortage=operation.gap_q, given=sum_by(places, given, len(case.buses)))
 
 
 def pressed(case: Case, limits: VoltageLimits, states: Sequence[ReactiveState]) -> Bools:

@@ -45,18 +45,17 @@ class ReactiveState:
     power: Floats
     live: Floats  # by device, whether it is on or in a trajectory; it may be a fraction
     supply: Floats  # by (least or most, period, bus)
-    shortage: Floats | None  # by bus, of reactive power, if an AC solve has told; negative for a surplus
+    # By bus, if an AC solve has told: the reactive power that it lacked, negative for a surplus, and what it was given.
+    shortage: Floats | None = None
+    given: Floats | None = None
 
     @classmethod
-    def of(
-        cls, case: Case, closed: Bools, tap: Floats, flow: Floats, power: Floats, live: Floats,
-        shortage: Floats | None = None,
-    ) -> Self:  # fmt: skip
+    def of(cls, case: Case, closed: Bools, tap: Floats, flow: Floats, power: Floats, live: Floats) -> Self:
         capability, lines, size = Capability.of(case, power, live), case.dc_lines, len(case.buses)
         drawn = np.array([np.append(lines.q_fr_ub, lines.q_to_ub), np.append(lines.q_fr_lb, lines.q_to_lb)])
         supply = sum_by(case.devices.bus, capability.on_live * live + capability.on_power * power, size)
         supply -= sum_by(np.append(lines.fr, lines.to), drawn, size)[:, None]
-        return cls(closed, tap, flow, power, live, supply, shortage)
+        return cls(closed, tap, flow, power, live, supply)
 
 
 @dataclass(frozen=True)
@@ -99,10 +98,13 @@ class VoltageLimits:
         return type(self)(*(values[-_MOST_KEPT:] for values in vars(limits).values()))
 
     def corrected(self, state: ReactiveState) -> Self:
-        """To agree with an AC solve: no limit is shorter than that was, and each shortage breaks one as much."""
-        assert state.shortage is not None
+        """To agree with an AC solve: each shortage breaks a limit as much, and one that overstates is lowered to what
+        the solve drew. Were it lowered only to what the devices could give, none of them could ever stop.
+        """
+        assert state.shortage is not None and state.given is not None
         short, real = self.shortfalls(state), np.maximum(state.shortage @ self.weights.T, 0)
-        error = np.minimum(real - short, 0)
+        beyond_drawn = self.level.T + state.flow @ self.slopes.T - state.given @ self.weights.T
+        error = np.where(short > real, real - np.maximum(beyond_drawn, short), 0.0)
         for t, bus in zip(*np.nonzero((abs(state.shortage) > _SLIGHT) & (abs(self.weights) > _OWN).any(axis=0))):
             own = np.where(self.weights[:, bus] * np.sign(state.shortage[t, bus]) > _OWN, short[t], -np.inf)
             if np.isfinite(own[k := own.argmax()]):

@@ -9,14 +9,14 @@ from goc3solve.search.subsolver import Outcome, Tasks, Temper
 from goc3solve.subsolvers.trial import Trials
 from goc3solve.work import Budget
 
-_GAIN = 2e-3  # of the stake, guessed for a first dive
+_GAIN, _FIRST_GAIN = 2e-3, 2e-2  # of the stake, guessed for a dive after the opening's, or where that had none
 
 
 class Diving:
     name = "diving"
 
     def __init__(self, plan: Plan, trials: Trials) -> None:
-        self.temper = Temper(_GAIN * plan.stake, 2)
+        self.temper = Temper((_GAIN if trials.decomposition.has_dived else _FIRST_GAIN) * plan.stake, 2)
         self._trials, self._decomposition = trials, trials.decomposition
         self._last: Optimum | None = None  # another dive from it would only give the same again
 
