@@ -13,7 +13,7 @@ from goc3solve.data.case import Case, Frozen
 _LEAST_STAKE = 0.05  # of the demand at the typical price, where free power could serve it all
 _DEAREST_IMBALANCE = 1e4  # in typical prices: a higher one only says "never"
 _USUAL_DECADES = 3.5, 5.5  # of the geometric mean of the typical price and the price of imbalance
-_DIGITS = 13  # so that a case in another unit comes back to the very same numbers
+_DIGITS = 13
 
 
 @lru_cache(maxsize=2)
@@ -58,12 +58,10 @@ def money_unit(case: Case) -> float:
 
 
 def in_unit(case: Case, unit: float) -> Case:
-    """With all of its money divided by `unit`."""
-    if unit == 1:
-        return case
+    """With all of its money divided by `unit`. It is rounded in any unit, since a last digit can turn a search."""
 
     def divided(record: Frozen, *names: str, **others: Any) -> Any:
-        return replace(record, **{name: _rounded(getattr(record, name) / unit) for name in names}, **others)  # type: ignore[type-var]
+        return replace(record, **{name: rounded(getattr(record, name) / unit) for name in names}, **others)  # type: ignore[type-var]
 
     devices = divided(
         case.devices, "on_cost", "startup_cost", "shutdown_cost", "reserve_price",
@@ -73,12 +71,13 @@ def in_unit(case: Case, unit: float) -> Case:
         case, devices=devices, branches=divided(case.branches, "connection_cost", "disconnection_cost"),
         active_zones=divided(case.active_zones, "shortfall_price"),
         reactive_zones=divided(case.reactive_zones, "shortfall_price"),
-        imbalance_price=float(_rounded(case.imbalance_price / unit)),
-        overload_price=float(_rounded(case.overload_price / unit)),
-        energy_price=float(_rounded(case.energy_price / unit)),
+        imbalance_price=float(rounded(case.imbalance_price / unit)),
+        overload_price=float(rounded(case.overload_price / unit)),
+        energy_price=float(rounded(case.energy_price / unit)),
     )  # fmt: skip
 
 
-def _rounded(values: Any) -> Floats:
-    distinct, index = np.unique(values, return_inverse=True)
-    return np.array([float(f"{value:.{_DIGITS}e}") for value in distinct.tolist()])[index].reshape(np.shape(values))
+def rounded(money: Any) -> Floats:
+    """To so many digits that a case in another unit comes back to the very same numbers."""
+    scale = 10.0 ** (_DIGITS - np.ceil(np.log10(np.clip(abs(money), 1e-200, 1e200))))
+    return np.asarray(np.round(money * scale) / scale)

@@ -7,6 +7,7 @@ import numpy as np
 from goc3solve.arrays import Array, Bools, Floats, Ints, sum_by
 from goc3solve.data.case import REAL_RESERVES, RESERVE_FIELDS, Blocks, Devices, StartupStates, Stores, Windows
 from goc3solve.data.labels import device_labels
+from goc3solve.data.money import rounded
 from goc3solve.data.table import Table
 
 _NUMBERS = {
@@ -91,7 +92,7 @@ def _read_blocks(series: Table, is_producer: Bools, p_ub: Floats) -> Blocks:
     merit = np.append(np.where(is_producer[owner // periods], price, -price), np.full(len(short), np.inf))
     cell, price = np.append(cell, short), np.append(price, np.zeros(len(short)))
     width = np.append(width, np.maximum(uncovered.ravel()[short], 0))
-    order = np.lexsort((merit, cell))
+    order = np.lexsort((rounded(merit), cell))  # so that prices tie alike in any unit of money
     cell, price, width = cell[order], price[order], width[order]
     return Blocks(cell % max(count, 1), cell // max(count, 1), price, width, _power_below(cell, width))
 
