@@ -47,7 +47,7 @@ def test_the_table_balances_and_the_page_has_its_plots(rolled):
     for day in days:
         made = sum(float(value) for key, value in day.items() if key.startswith("mwh_from_"))
         assert 1 < made / (float(day["load_mwh"]) + float(day["charging_mwh"])) < 1.02
-        assert float(day["unserved_mwh"]) == 0 and 10 < float(day["price"]) < 100
+        assert float(day["unserved_mwh"]) == 0 and 10 < float(day["price_without_penalties"]) < 100
     assert tuple(day["date"] for day in days) == DATES and (rolled[0] / "days.html").read_text().count("<img") >= 3
 
 
