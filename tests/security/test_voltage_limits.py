@@ -45,7 +45,7 @@ def test_ac_solves_correct_a_linear_model_that_is_wrong(margin, load, on, tmp_pa
 def test_a_real_day_begins_near_its_best_cost(tmp_path):
     case = goc3solve.convert(shared("grids/rts_gmlc"), start="2020-07-06", hours=24).case
     result, log = solve_logged(goc3solve.take_out(case, "313_STORAGE_1"), tmp_path, work_limit=9)  # as in that cost
-    assert first_answer(log)["spend"] < 1.3 * 2_112_438  # blind to voltages, it is 2.2 times that
+    assert result.spend <= first_answer(log)["spend"] < 1.3 * 2_112_438  # blind to voltages, it is 2.2 times that
     assert result.spend < 1.02 * 2_112_438
 
 
