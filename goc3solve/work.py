@@ -33,6 +33,7 @@ class Step(Enum):
     MILP_NODE = 1e-4, 2e-8  # and after
     NODE = 3e-4, 1.2e-6  # rows of an LP that is solved again
     OPERATION = 3e-4, 3e-8  # periods times buses, branches and devices
+    POWER_FLOW = 5e-4, 8e-8  # buses, branches and devices, in each step
     SCHEDULES = 4.4e-3, 1.5e-7  # periods times devices
     OUTAGES = 0.0, 3.7e-9  # outages times buses
     OVERLOADS = 0.0, 8.2e-9  # outages times periods times the branches that they load

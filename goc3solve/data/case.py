@@ -89,6 +89,10 @@ class Branches(Components):
     initial_tm: Floats
     initial_ta: Floats
 
+    def admittance_at(self, buses: int) -> Floats:
+        """By bus, of all its branches."""
+        return np.bincount(np.append(self.fr, self.to), np.tile(1 / np.hypot(self.r, self.x), 2), buses).astype(float)
+
 
 @dataclass(frozen=True, eq=False)
 class DcLines(Components):

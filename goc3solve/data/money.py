@@ -30,6 +30,7 @@ def _offers(case: Case) -> tuple[Floats, Floats]:
     return (devices.p_ub * devices.on_ub)[:, devices.is_producer], price[:, devices.is_producer]
 
 
+@lru_cache(maxsize=2)
 def typical_price(case: Case) -> float:
     """The median, by capacity, of the producers' prices that are above 0."""
     capacity, price = _offers(case)

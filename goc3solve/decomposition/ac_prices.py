@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from goc3solve.arrays import Floats, sum_by
+from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.decomposition.coupling import Family
@@ -56,8 +56,6 @@ def add_unexplained(builder: CouplingBuilder, rest: Floats, outputs: Floats, pri
 
 def _share_within_reach(case: Case, worth: Floats, q: Floats) -> Floats:
     """By (period, device), how much of its way to the reactive limit that pays the grid could take."""
-    devices, branches, size = case.devices, case.branches, len(case.buses)
-    admittance = 1 / np.hypot(branches.r, branches.x)
-    reach = _SWING * (sum_by(branches.fr, admittance, size) + sum_by(branches.to, admittance, size))[devices.bus]
+    devices, reach = case.devices, _SWING * case.branches.admittance_at(len(case.buses))[case.devices.bus]
     way = np.where(worth > 0, devices.q_ub - q, q - devices.q_lb)
     return np.divide(reach, way, out=np.ones_like(way), where=(way > reach) & (reach > 0))

@@ -29,6 +29,7 @@ class Window:
     energy: EnergyLimits
     limits: KnownLimits
     duals: tuple[Duals, ...]
+    balanced: bool = False  # whether its start is a power flow, which beats any other period's as a warm start
 
 
 def longest_window(case: Case, bus_periods: int = _BUS_PERIODS) -> int:

@@ -32,6 +32,10 @@ def order_of(model: Builder) -> Order:
     return _elimination_order(model.case, model.has_cycles)
 
 
+def bus_order(case: Case) -> Ints:
+    return _elimination_order(case, False).bus
+
+
 @lru_cache(maxsize=4)
 def _elimination_order(case: Case, with_cycles: bool) -> Order:
     """Minimum degree, with the zones among the buses or after them, whichever takes less work to factorise.

@@ -34,7 +34,7 @@ def schedulable(case: Case, on: Bools) -> Bools:
     sound &= (lower[0] <= devices.initial_p + commitment.rise[0] + _SLACK) & (
         upper[0] >= devices.initial_p - commitment.fall[0] - _SLACK
     )
-    q_lower, q_upper = _reactive_range(case, case.horizon, commitment.live, (commitment.lower + commitment.upper) / 2)
+    q_lower, q_upper = reactive_range(case, case.horizon, commitment.live, (commitment.lower + commitment.upper) / 2)
     sound &= (q_lower <= q_upper + _SLACK).all(axis=0)
     for _, excess, uids in commitment_excess(case, on, trace(case, on)):
         broken = set(uids[(excess > 0).any(axis=0)])
@@ -56,7 +56,7 @@ def repair(case: Case, solution: Solution, commitment: Commitment | None = None)
     commitment = commitment or Commitment.of(case, solution.on)
     power = follow_charge(case, follow_ramps(case, commitment, solution.p_on + commitment.trajectory))
     p_on = (power - commitment.trajectory) * commitment.on
-    q = np.clip(solution.q, *_reactive_range(case, case.horizon, commitment.live, p_on + commitment.trajectory))
+    q = np.clip(solution.q, *reactive_range(case, case.horizon, commitment.live, p_on + commitment.trajectory))
     reserves = backed_reserves(case, p_on, fitted_reserves(case, case.horizon, commitment, p_on, q, solution.reserves))
     return replace(within_network_limits(case, solution), p_on=p_on, q=q, reserves=reserves)
 
@@ -84,7 +84,7 @@ def within_network_limits(case: Case, solution: Solution) -> Solution:
     )
 
 
-def _reactive_range(case: Case, periods: slice, live: Bools, power: Floats) -> tuple[Floats, Floats]:
+def reactive_range(case: Case, periods: slice, live: Bools, power: Floats) -> tuple[Floats, Floats]:
     devices = case.devices
     below = np.where(devices.q_sloped, devices.q0_lb * live + devices.beta_lb * power, -np.inf)
     above = np.where(devices.q_sloped, devices.q0_ub * live + devices.beta_ub * power, np.inf)
@@ -98,7 +98,7 @@ def fitted_reserves(
     devices, on, producer = case.devices, commitment.on, case.devices.is_producer
     above, below = (devices.p_ub[periods] - p_on) * on, (p_on - devices.p_lb[periods]) * on
     offline = (devices.p_ub[periods] - commitment.trajectory) * ~on
-    q_lower, q_upper = _reactive_range(case, periods, commitment.live, p_on + commitment.trajectory)
+    q_lower, q_upper = reactive_range(case, periods, commitment.live, p_on + commitment.trajectory)
     q_above, q_below = q_upper - q, q - q_lower
     caps = np.vstack([devices.reserve_cap, np.full((2, len(devices)), np.inf)])
     reserves = np.zeros_like(wanted)

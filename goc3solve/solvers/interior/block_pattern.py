@@ -35,6 +35,17 @@ class BlockPattern:
         _list_targets(self.pointer, self.index, self.updated, self.targets)
 
 
+def lay_out(place: Ints) -> tuple[Ints, int]:
+    """Positions in order of place, each place starting a new block, and the number of blocks."""
+    order = np.argsort(place, kind="stable")
+    first = np.flatnonzero(np.diff(place[order], prepend=-2))
+    size = np.diff(first, append=len(place))
+    padded = (size + 3) // 4 * 4
+    position = np.empty(len(place), np.int64)
+    position[order] = np.arange(len(place)) + np.repeat(np.cumsum(padded) - padded - first, size)
+    return position, int(padded.sum()) // 4
+
+
 def _panel_widths(parent: Ints, count: Ints) -> Ints:
     column = np.arange(len(parent))
     continues = np.append(False, (parent[:-1] == column[1:]) & (count[:-1] == count[1:] + 1))

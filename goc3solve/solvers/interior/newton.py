@@ -12,7 +12,7 @@ from goc3solve import work
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.compiled import jit
 from goc3solve.solvers.interior.block_ldl import BlockLdl
-from goc3solve.solvers.interior.block_pattern import BlockPattern
+from goc3solve.solvers.interior.block_pattern import BlockPattern, lay_out
 from goc3solve.solvers.interior.standard_form import StandardForm
 from goc3solve.solvers.problem import UNPLACED
 from goc3solve.solvers.sparse_kernels import scatter_add, sort_by_key
@@ -28,7 +28,7 @@ class NewtonSystem:
     def __init__(self, form: StandardForm) -> None:
         self.form, functions, core = form, form.functions, form.core_count
         jacobian, placed = functions.jacobian, np.flatnonzero(form.row_place != UNPLACED)
-        position, blocks = _lay_out(np.concatenate([form.column_place, form.row_place[placed]]))
+        position, blocks = lay_out(np.concatenate([form.column_place, form.row_place[placed]]))
         self._row_at = np.full(len(form.row_place), -1)
         self._row_at[placed] = position[core:]
         self._column_at, self._is_column = position[:core].astype(np.uint32), np.zeros(4 * blocks)
@@ -127,17 +127,6 @@ class NewtonSystem:
             below = np.repeat(doubtful, np.diff(self._ldl.pattern.pointer))
             doubtful[self._ldl.pattern.index[below]] = True
         return ~doubtful
-
-
-def _lay_out(place: Ints) -> tuple[Ints, int]:
-    """Positions in order of place, each place starting a new block, and the number of blocks."""
-    order = np.argsort(place, kind="stable")
-    first = np.flatnonzero(np.diff(place[order], prepend=-2))
-    size = np.diff(first, append=len(place))
-    padded = (size + 3) // 4 * 4
-    position = np.empty(len(place), np.int64)
-    position[order] = np.arange(len(place)) + np.repeat(np.cumsum(padded) - padded - first, size)
-    return position, int(padded.sum()) // 4
 
 
 def _rows_by_first_block(pointer: Ints, entry_at: Ints, blocks: int) -> Ints:
