@@ -42,7 +42,8 @@ class Step(Enum):
     ARCS = 0.0, 4.9e-8  # periods times the statuses that are free
     MASTER = 5.6e-4, 8.6e-9  # entries of its columns
     DESCENT = 0.0, 5.5e-10  # numbers read
-    COUPLING = 3.2e-3, 2.1e-7  # entries
+    COUPLING = 3.2e-3, 2e-8  # entries
+    LIMIT_ROWS = 1e-3, 2e-8  # entries
     PRODUCT = 2.4e-3, 3.7e-9  # entries of the coupling constraints
     RESTRICTION = 0.0, 6.8e-8  # entries of the coupling constraints
     PTDFS = 1e-3, 3e-8  # entries

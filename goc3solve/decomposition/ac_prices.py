@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
@@ -18,25 +17,17 @@ _LINEAR = np.array([0.25, 0.1])  # of the median price of power: the most that i
 _SWING = 0.02  # pu of voltage: reactive power that moves its bus by more has long lost its price
 
 
-def _delivered_prices(
-    case: Case, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits, ptdfs: sparse.csr_array
-) -> Floats:
-    """By (period, bus), what the balance and the limits make a unit worth after its losses, at a solve's AC prices."""
+def limit_prices(case: Case, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits) -> Floats:
+    """What an AC solve would have paid for more room. A weak branch has no dual, but parts the prices at its ends."""
     branches, lossless, t = case.branches, Prices.of(case, duals).p / state.weights, limits.period
     across = lossless[t, branches.to[limits.branch]] - lossless[t, branches.fr[limits.branch]]
-    shadow = np.where(limits.weak, np.maximum(across * limits.direction, 0), limits.shadow_prices(duals))
-    by_period = sparse.csr_array((shadow * limits.direction, (t, np.arange(len(t)))), (case.periods, len(t)))
-    congestion = (by_period @ ptdfs).toarray()
-    return np.median(lossless + congestion, axis=1, keepdims=True) - congestion
+    return np.where(limits.weak, np.maximum(across * limits.direction, 0), limits.shadow_prices(duals))
 
 
-def unexplained(
-    case: Case, state: Linearisation, duals: Sequence[Duals], limits: FlowLimits, ptdfs: sparse.csr_array
-) -> Floats:
+def unexplained(case: Case, state: Linearisation, prices: Prices, congestion: Floats) -> Floats:
     """By (p or q, period, device), the part of a solve's AC prices that the balance and the limits do not give."""
-    prices = Prices.of(case, duals)
-    real = prices.p - state.weights * _delivered_prices(case, state, duals, limits, ptdfs)
-    return np.array([real, prices.q])[..., case.devices.bus]
+    delivered = np.median(prices.p / state.weights + congestion, axis=1, keepdims=True) - congestion
+    return np.array([prices.p - state.weights * delivered, prices.q])[..., case.devices.bus]
 
 
 def add_unexplained(builder: CouplingBuilder, rest: Floats, outputs: Floats, price: Floats) -> None:

@@ -8,6 +8,7 @@ from scipy import sparse
 from goc3solve import work
 from goc3solve.arrays import Array, Bools, Floats, Ints
 from goc3solve.data.case import Case, Zones
+from goc3solve.decomposition.assembly import Piece, assembled
 from goc3solve.decomposition.coupling import Coupling, Family, row_key
 from goc3solve.decomposition.unit.layout import OUTPUTS, POWER, REACTIVE, RESERVES
 from goc3solve.formulation.builder import Values
@@ -23,11 +24,11 @@ class CouplingBuilder:
     def __init__(self, case: Case, base: Coupling | None = None) -> None:
         """It adds to the rows and the auxiliaries of a `base`, which need not be built again."""
         self.case, self.cost = case, np.zeros(case.devices.p_ub.size * OUTPUTS)
-        self._rows, self._entries = list[list[Array]](), list[list[Array]]()
+        self._rows, self._entries = list[list[Array]](), list[Piece]()
         self._auxiliaries: list[list[Array]] = [[np.zeros(0)] * 3]
-        self._base = base.matrix if base else sparse.csc_array((0, len(self.cost)))
-        self.row_count, self._column_count = self._base.shape
+        self.row_count, self._column_count = (len(base.need), len(base.cost)) if base else (0, len(self.cost))
         if base:
+            self._entries.append(Piece.of_matrix(base.matrix, np.arange(self._column_count, dtype=np.int32)))
             self._rows.append([base.need, base.lowest, base.highest, base.softness, base.key])
             self._auxiliaries.append([base.cost[base.outputs :], base.aux_lower, base.aux_upper])
 
@@ -61,17 +62,14 @@ class CouplingBuilder:
     def add(self, rows: Ints, columns: Ints, coefficient: Values = 1.0) -> None:
         present = (rows >= 0) & (columns >= 0) & (coefficient != 0)
         parts = np.broadcast_arrays(rows, columns, coefficient)
-        self._entries.append([part.ravel() for part in parts] if present.all() else [part[present] for part in parts])
+        self._entries.append(Piece.of_entries(*(part[present] for part in parts)))
+
+    def add_block(self, first_row: int, columns: Ints, entries: sparse.csc_array) -> None:
+        self._entries.append(Piece.of_matrix(entries, columns, first_row))
 
     def coupling(self) -> Coupling:
-        kinds = np.int32, np.int32, np.float64
-        row, column, value = (np.concatenate(parts, dtype=kind) for parts, kind in zip(zip(*self._entries), kinds))
-        base, shape = self._base, (self.row_count, self._column_count)
-        work.count(Step.COUPLING, len(value) + base.nnz / 8)
-        pointer = np.pad(base.indptr, (0, shape[1] - base.shape[1]), "edge")
-        matrix = sparse.csc_array((value, (row, column)), shape) + sparse.csc_array(
-            (base.data, base.indices, pointer), shape
-        )
+        matrix = assembled(self._entries, (self.row_count, self._column_count))
+        work.count(Step.COUPLING, matrix.nnz + self._column_count)
         need, lowest, highest, softness, key = map(np.concatenate, zip(*self._rows))
         cost, lower, upper = map(np.concatenate, zip(*self._auxiliaries))
         return Coupling(matrix, need, lowest, highest, softness, key, np.append(self.cost, cost), lower, upper)

@@ -29,7 +29,7 @@ class Decomposition:
 
     def __init__(self, case: Case, scheduler: Scheduler, limits: LimitPool) -> None:
         self.case, self.scheduler, self.limits, settings = case, scheduler, limits, DecompositionSettings()
-        self.relaxation = Relaxation(NetworkModel(case, limits, settings))
+        self.relaxation = Relaxation(NetworkModel(case, scheduler, limits, settings))
         self.start = ColumnGeneration(case, scheduler, settings)
         self.decided = bool(np.equal(*status_bounds(case)).all())  # then there is nothing to choose
         self.has_dived = False

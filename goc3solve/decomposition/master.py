@@ -8,6 +8,7 @@ import numpy as np
 from goc3solve import work
 from goc3solve.arrays import Floats, Ints, sum_by
 from goc3solve.data.case import Case
+from goc3solve.decomposition.assembly import row_sizes
 from goc3solve.decomposition.columns import Columns
 from goc3solve.decomposition.coordinate_descent import Choices, Entries, Multipliers, Owners, add_changes, descend
 from goc3solve.decomposition.coupling import Coupling, Family
@@ -47,11 +48,9 @@ class RestrictedMaster:
     @classmethod
     def opened(cls, case: Case, coupling: Coupling, typical_price: float, settings: DecompositionSettings) -> Self:
         """With power at its typical price, and nothing else priced."""
-        typical, sizes = typical_price * case.hours[coupling.period], abs(coupling.matrix)
-        largest, of_outputs = np.full(len(typical), 1e-9), slice(sizes.indptr[coupling.outputs])
-        np.maximum.at(largest, sizes.indices[of_outputs], sizes.data[of_outputs])
-        scale = np.minimum(typical / largest, coupling.highest - coupling.lowest)
-        supply = sizes @ np.append(_output_ranges(case), 0 * coupling.aux_lower)
+        typical = typical_price * case.hours[coupling.period]
+        largest, supply = row_sizes(coupling.matrix, _output_ranges(case))
+        scale = np.minimum(typical / np.maximum(largest, 1e-9), coupling.highest - coupling.lowest)
         first_step = settings.first_step * scale / np.where(supply > 0, supply, 1.0)
         first_step[coupling.family == Family.VOLTAGE] *= settings.voltage_step
         first_step[coupling.softness > 0] = (

@@ -6,16 +6,16 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from goc3solve.arrays import Floats, pack
 from goc3solve.data.case import Case
 from goc3solve.data.duals import Duals
 from goc3solve.data.money import demand_costs
 from goc3solve.data.solution import Solution
-from goc3solve.decomposition.ac_prices import add_unexplained, unexplained
+from goc3solve.decomposition.ac_prices import add_unexplained, limit_prices, unexplained
 from goc3solve.decomposition.coupling import Coupling
 from goc3solve.decomposition.coupling_builder import CouplingBuilder, network_free_coupling
+from goc3solve.decomposition.limit_rows import limit_rows
 from goc3solve.decomposition.network_rows import add_flow_rows, add_loss_growth
 from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.decomposition.unit.layout import LIVE, POWER
@@ -23,8 +23,9 @@ from goc3solve.decomposition.voltage_rows import VoltageRows, solved_state
 from goc3solve.dispatch.prices import Prices
 from goc3solve.dispatch.sample import Sample
 from goc3solve.formulation.outage_penalties import OutageModel
-from goc3solve.scoring.operation import Operation, operate
+from goc3solve.scoring.operation import Operation
 from goc3solve.scoring.plan import Plan
+from goc3solve.search.workers import Workers
 from goc3solve.security.flow_limits import (
     FlowLimits,
     branch_limits,
@@ -44,8 +45,8 @@ _OUTGROWN = 2.0  # times the limits that have rows
 
 
 class NetworkModel:
-    def __init__(self, case: Case, limits: LimitPool, settings: DecompositionSettings) -> None:
-        self.case, self.pool, self.settings = case, limits, settings
+    def __init__(self, case: Case, workers: Workers, limits: LimitPool, settings: DecompositionSettings) -> None:
+        self.case, self.workers, self.pool, self.settings = case, workers, limits, settings
         self._dispatches = deque[Floats](maxlen=self.settings.dispatches)
         self._trials = deque[Plan](maxlen=self.settings.dispatches)
         self._tolerance = settings.network_error * demand_costs(case)  # dollars
@@ -65,13 +66,13 @@ class NetworkModel:
 
     def at_rest(self, settings: Solution) -> Coupling:
         state = Linearisation.at_rest(self.case, settings)
-        return self._builder(state, *self._limits(state)).coupling()
+        return self._builder(state)[0].coupling()
 
     def estimated(self, settings: Solution, outputs: Floats, price: Floats) -> Coupling:
         """Around a dispatch that has had no AC solve, and each period's price of power."""
         power, live = outputs[..., POWER].T, outputs[..., LIVE].T
         state = Linearisation.estimated(self.case, settings, power)
-        builder = self._builder(state, *self._limits(state))
+        builder, _ = self._builder(state)
         reactive = ReactiveState.of(self.case, state.closed, settings.tm, state.flow, power, live)
         self.voltages.add_rows(builder, reactive, state.weights)
         add_loss_growth(builder, power, price)
@@ -79,8 +80,7 @@ class NetworkModel:
 
     def sampled(self, sample: Sample) -> Coupling:
         """Around AC solves of a few periods, each of which stands for its neighbours."""
-        operation = operate(self.case, self.case.horizon, sample.solution, sample.power)
-        return self._around(sample.solution, sample.power, operation, sample.duals)
+        return self._around(sample.solution, sample.power, sample.operation, sample.duals)
 
     def coupling(self, plan: Plan) -> Coupling:
         """Around an AC solution, with whose prices it agrees."""
@@ -95,12 +95,11 @@ class NetworkModel:
     def _around(self, solution: Solution, power: Floats, operation: Operation, duals: Sequence[Duals]) -> Coupling:
         case, state = self.case, Linearisation.of_solution(self.case, solution, power, operation)
         trials = [trial for trial in self._trials if (trial.solution.closed == solution.closed).all()]
-        limits, ptdfs, outages = self._limits(state, [duals], trials)
-        builder = self._builder(state, limits, ptdfs, outages)
+        builder, congestion = self._builder(state, duals, trials)
         add_loss_growth(builder, power, np.median((prices := Prices.of(case, duals)).p, axis=1))
         self.voltages.add_rows(builder, reactive := solved_state(case, solution, power, operation), state.weights)
         # Where a voltage binds, the AC prices hold only for a slight change, and its row says more.
-        rest = unexplained(case, state, duals, limits, ptdfs) * ~self.voltages.explained(reactive, prices)[:, None]
+        rest = unexplained(case, state, prices, congestion) * ~self.voltages.explained(reactive, prices)[:, None]
         add_unexplained(builder, rest, np.array([power, solution.q]), np.median(abs(prices.p), axis=1))
         return builder.coupling()
 
@@ -126,13 +125,21 @@ class NetworkModel:
         outages = known.outages if state.flow.any() else known.outages[:0]
         return refine(case, case.hours, model, state.loading, outages, self._tolerance).model
 
-    def _limits(
-        self, state: Linearisation, solves: Sequence[Sequence[Duals]] = (), trials: Sequence[Plan] = ()
-    ) -> tuple[FlowLimits, sparse.csr_array, OutageModel]:
-        outages, others = self._outages(state), [state.under(self.case, power) for power in self._dispatches]
-        others += [Linearisation.measured(self.case, trial) for trial in trials]
-        limits = self._candidates(state, others, outages)
-        return *foremost(self.case, limits, [state, *others], [*solves, *(trial.duals for trial in trials)]), outages
+    def _builder(
+        self, state: Linearisation, duals: Sequence[Duals] = (), trials: Sequence[Plan] = ()
+    ) -> tuple[CouplingBuilder, Floats]:
+        """With the balance and the flow limits. Also what those charge by (period, bus), at the prices in `duals`."""
+        case, outages = self.case, self._outages(state)
+        others = [state.under(case, power) for power in self._dispatches]
+        others += [Linearisation.measured(case, trial) for trial in trials]
+        solves = [duals, *(trial.duals for trial in trials)]
+        limits = foremost(case, self._candidates(state, others, outages), [state, *others], solves)
+        limits = limits.select(limits.price > 0)  # the others get no row
+        prices = limit_prices(case, state, duals, limits) if duals else 0 * limits.price
+        rows, builder = limit_rows(case, self.workers, state, limits, prices), CouplingBuilder(case, self._network_free)
+        self._state, self._held = state, rows.limits
+        add_flow_rows(builder, state, rows, outages)
+        return builder, rows.congestion
 
     def _candidates(self, state: Linearisation, others: list[Linearisation], outages: OutageModel) -> FlowLimits:
         case, known = self.case, self.pool.during(self.case.horizon, estimated=True)
@@ -146,10 +153,3 @@ class NetworkModel:
         return FlowLimits.join(
             [branch_limits(case, state, chosen), transfer_limits(case, state, self.pool.transfers), after, turned]
         )
-
-    def _builder(
-        self, state: Linearisation, limits: FlowLimits, ptdfs: sparse.csr_array, outages: OutageModel
-    ) -> CouplingBuilder:
-        builder, self._state, self._held = CouplingBuilder(self.case, self._network_free), state, limits
-        add_flow_rows(builder, state, limits, ptdfs, outages)
-        return builder

@@ -7,6 +7,7 @@ from goc3solve.arrays import Bools, Floats, Ints, pack, sum_by, unpack
 from goc3solve.data.outage_pairs import INTACT
 from goc3solve.decomposition.coupling import Family
 from goc3solve.decomposition.coupling_builder import CouplingBuilder
+from goc3solve.decomposition.limit_rows import LimitRows
 from goc3solve.formulation.outage_penalties import OutageModel
 from goc3solve.security.flow_limits import FlowLimits
 from goc3solve.security.linearise import Linearisation
@@ -16,25 +17,16 @@ _AMPLE = 10.0  # no dispatch overloads a branch by so many times its flow and it
 _STEEPEST = 0.3  # marginal losses, as for the balance's weights
 
 
-def add_flow_rows(
-    builder: CouplingBuilder, state: Linearisation, limits: FlowLimits, ptdfs: sparse.csr_array, outages: OutageModel
-) -> None:
+def add_flow_rows(builder: CouplingBuilder, state: Linearisation, built: LimitRows, outages: OutageModel) -> None:
     case, t = builder.case, np.arange(builder.case.periods)
     devices, price, delivered = case.devices, case.hours * case.imbalance_price, state.weights * state.injection
     power, worth = builder.injections[0], devices.sign * state.weights[:, devices.bus]
     builder.add(builder.rows(Family.BALANCE, t, 0, delivered.sum(axis=1), price, -price)[:, None], power, worth)
-    # With the periods side by side, each limit's row meets only its own period's buses and devices.
-    buses, count = len(case.buses), len(devices)
-    index = ptdfs.indices + np.repeat(buses * limits.period, np.diff(ptdfs.indptr))
-    spread = sparse.csr_array((ptdfs.data, index, ptdfs.indptr), (len(limits.flow), case.periods * buses))
-    rows = _add_limits(
-        builder, limits, limits.direction * (limits.flow - spread @ delivered.ravel()) - limits.most, outages
-    )
-    at_buses = (buses * t[:, None] + devices.bus).ravel(), np.arange(case.periods * count)
-    by_device = spread @ sparse.csr_array((worth.ravel(), at_buses), (case.periods * buses, case.periods * count))
-    lengths = np.diff(by_device.indptr)
-    values = np.repeat(-limits.direction, lengths) * by_device.data
-    builder.add(np.repeat(rows, lengths), power.ravel()[by_device.indices], values)
+    limits, first = built.limits, builder.row_count
+    _add_limits(builder, limits, limits.direction * (limits.flow - built.caused) - limits.most, outages)
+    for periods, entries in built.blocks:
+        builder.add_block(first, power[periods].ravel(), entries)
+        first += entries.shape[0]
 
 
 def add_loss_growth(builder: CouplingBuilder, power: Floats, price: Floats) -> None:
@@ -48,7 +40,7 @@ def add_loss_growth(builder: CouplingBuilder, power: Floats, price: Floats) -> N
     builder.add(rows[:, entries.coords[0]], builder.injections[0][:, entries.coords[1]], entries.data)
 
 
-def _add_limits(builder: CouplingBuilder, limits: FlowLimits, need: Floats, outages: OutageModel) -> Ints:
+def _add_limits(builder: CouplingBuilder, limits: FlowLimits, need: Floats, outages: OutageModel) -> None:
     """A pair's overload is an auxiliary, where it may count in the worst case as well as in the average."""
     case, real, intact = builder.case, limits.contingency > INTACT, limits.contingency == INTACT
     price, branch = case.hours[limits.period] * limits.price, pack(limits.period, limits.branch)
@@ -72,7 +64,6 @@ def _add_limits(builder: CouplingBuilder, limits: FlowLimits, need: Floats, outa
     totals = builder.rows(Family.WORST, period, contingency, others, worst_price[period])
     builder.add(totals, builder.auxiliaries(worst_price, 0.0, most, where=most > 0)[period])
     builder.add(totals[counted.coords[0]], excess[counted.coords[1]], -counted.data)
-    return rows
 
 
 def _matrix(row: Ints, column: Ints, present: Bools, *shape: int) -> sparse.csr_array:

@@ -12,7 +12,8 @@ from goc3solve.data.money import demand_costs
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.prices import Prices
 from goc3solve.formulation.timing import Commitment
-from goc3solve.scoring.operation import operate
+from goc3solve.scoring.evaluate import joined
+from goc3solve.scoring.operation import Operation, operate
 from goc3solve.search.proposal import Solved
 
 _UNBALANCED = 0.02  # of the demand's cost: with more imbalance, prices are penalties and say nothing of the optimum
@@ -25,6 +26,7 @@ class Sample:
 
     solution: Solution
     power: Floats
+    operation: Operation
     duals: tuple[Duals, ...]
 
     @classmethod
@@ -35,7 +37,11 @@ class Sample:
         of `base`.
         """
         trajectory = Commitment.of(case, base.on).trajectory
-        sound = [t for t, solved in solves.items() if _balanced(case, t, solved.solution, trajectory[t])]
+        operated = {
+            t: operate(case, slice(t, t + 1), solved.solution, solved.solution.p_on + trajectory[t])
+            for t, solved in solves.items()
+        }
+        sound = [t for t in solves if operated[t].imbalance.sum() <= _UNBALANCED * demand_costs(case)[t]]
         price = {t: np.median(Prices.of(case, solves[t].duals).p) for t in sound}
         sound = [t for t in sound if abs(price[t] - expected[t]) <= _UNEXPECTED * abs(expected[t])]
         if 2 * len(sound) <= max(len(solves), 2):
@@ -43,9 +49,4 @@ class Sample:
         nearest = np.array(sound)[abs(case.ends[:, None] - case.ends[sound]).argmin(axis=1)]
         solution = base.patched((period, solves[t].solution) for period, t in zip(case.single_periods, nearest))
         duals = (scaled(solves[t].duals[0], hours / case.hours[t]) for t, hours in zip(nearest, case.hours))
-        return cls(solution, solution.p_on + trajectory[nearest], tuple(duals))
-
-
-def _balanced(case: Case, t: int, solution: Solution, trajectory: Floats) -> bool:
-    operation = operate(case, slice(t, t + 1), solution, solution.p_on + trajectory)
-    return bool(operation.imbalance.sum() <= _UNBALANCED * demand_costs(case)[t])
+        return cls(solution, solution.p_on + trajectory[nearest], joined([operated[t] for t in nearest]), tuple(duals))

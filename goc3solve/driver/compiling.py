@@ -10,6 +10,9 @@ from goc3solve.data.case import Case
 from goc3solve.data.document import CaseBuilder
 from goc3solve.data.read_case import parse_case
 from goc3solve.decomposition import coordinate_descent
+from goc3solve.decomposition.coupling_builder import network_free_coupling
+from goc3solve.decomposition.master import RestrictedMaster
+from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.decomposition.subproblems import Subproblem, solve_subproblem
 from goc3solve.decomposition.unit import paths
 from goc3solve.decomposition.unit.layout import OUTPUTS
@@ -79,6 +82,7 @@ def _rare_steps(context: Context) -> None:
 
 def _master_and_scoring(context: Context) -> object:
     coordinate_descent.compile_descent()
+    RestrictedMaster.opened(context.case, network_free_coupling(context.case), 1.0, DecompositionSettings())
     return evaluate(context.case, blank_solution(context.case))
 
 

@@ -76,7 +76,7 @@ def evaluate(
     history = devices.trace(case, solution.on)
     power = solution.p_on + history.trajectory
     runs = _known_runs(solution, power, known)
-    operation = _joined([
+    operation = joined([
         operate(case, run, solution.during(run), power[run]) if like is None else _during(like.operation, run)
         for run, like in runs
     ])  # fmt: skip
@@ -135,13 +135,13 @@ def _during(value: Any, periods: slice | Ints) -> Any:
     return value[periods] if isinstance(value, np.ndarray) else type(value)(**_during(vars(value), periods))
 
 
-def _joined(parts: list[Any]) -> Any:
+def joined(parts: list[Any]) -> Any:
     if len(parts) == 1:
         return parts[0]
     if isinstance(parts[0], dict):
-        return {key: _joined([part[key] for part in parts]) for key in parts[0]}
+        return {key: joined([part[key] for part in parts]) for key in parts[0]}
     return (
-        np.concatenate(parts) if isinstance(parts[0], np.ndarray) else type(parts[0])(**_joined(list(map(vars, parts))))
+        np.concatenate(parts) if isinstance(parts[0], np.ndarray) else type(parts[0])(**joined(list(map(vars, parts))))
     )
 
 

@@ -49,9 +49,13 @@ class FlowLimits:
         return type(self)(*(values[chosen] for values in vars(self).values()))
 
     @classmethod
+    def stacked(cls, parts: list[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
+
+    @classmethod
     def join(cls, parts: list[Self]) -> Self:
         """Without repeats."""
-        joined = cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
+        joined = cls.stacked(parts)
         return joined.select(np.unique(joined.cell, return_index=True)[1])
 
     @property
@@ -136,27 +140,27 @@ def outage_limits(case: Case, state: Linearisation, model: OutageModel) -> FlowL
     )  # fmt: skip
 
 
-def foremost(
-    case: Case, limits: FlowLimits, states: list[Linearisation], solves: list[Sequence[Duals]]
-) -> tuple[FlowLimits, sparse.csr_array]:
-    """The limits that `solves` priced highest or that `states` press hardest, with their PTDFs by (limit, bus).
-
-    The AC prices stand in for those that do not fit.
-    """
+def foremost(case: Case, limits: FlowLimits, states: list[Linearisation], solves: list[Sequence[Duals]]) -> FlowLimits:
+    """First those that `solves` priced highest or that `states` press hardest. AC prices stand in for the last."""
     excess = np.max([limits.excess(case, state) for state in states], axis=0)
     pressed = np.clip(excess + _PRESSED, _PRESSED * (limits.contingency == TRANSFER), 1)
     pressure = case.hours[limits.period] * limits.price * pressed
     worth = np.max([pressure, *(limits.shadow_prices(duals) for duals in solves)], axis=0)
     order = largest(worth + excess / np.maximum(limits.most, 1e-3), len(worth))
-    rank, entries = rank_within(limits.period[order]), np.zeros(case.periods)
-    chosen, factors = [order[:0]], [sparse.csr_array((0, len(case.buses)))]
-    for first in range(0, min(rank.max(initial=-1) + 1, _ROWS + len(case.buses) // _BUSES_PER_ROW), _ROWS_AT_ONCE):
-        block = order[(rank >= first) & (rank < first + _ROWS_AT_ONCE)]
-        block = block[entries[limits.period[block]] < max(_DENSE_ROWS * len(case.buses), _LEAST_ENTRIES)]
+    return limits.select(order[rank_within(limits.period[order]) < _ROWS + len(case.buses) // _BUSES_PER_ROW])
+
+
+def fitting_ptdfs(case: Case, closed: Bools, limits: FlowLimits) -> tuple[Ints, sparse.csr_array]:
+    """Each period's first limits, as far as there is room for their entries, and their PTDFs by (limit, bus)."""
+    rank, entries, chosen, factors = rank_within(limits.period), np.zeros(case.periods), [], []
+    for first in range(0, rank.max() + 1, _ROWS_AT_ONCE):
+        block = np.flatnonzero((rank >= first) & (rank < first + _ROWS_AT_ONCE))
+        if not len(block := block[entries[limits.period[block]] < max(_DENSE_ROWS * len(case.buses), _LEAST_ENTRIES)]):
+            break
         chosen.append(block)
-        factors.append(_ptdfs(case, states[0].closed, limits.select(block)))
+        factors.append(_ptdfs(case, closed, limits.select(block)))
         entries += sum_by(limits.period[block], np.diff(factors[-1].indptr), case.periods)
-    return limits.select(np.concatenate(chosen)), sparse.vstack(factors, format="csr")
+    return np.concatenate(chosen), sparse.vstack(factors, format="csr")
 
 
 def _trusted_flow(case: Case, state: Linearisation) -> Floats:
@@ -192,14 +196,17 @@ def _rated_flow(rating: Floats, flow: Floats, reactive: Floats) -> tuple[Floats,
 
 def _ptdfs(case: Case, closed: Bools, limits: FlowLimits) -> sparse.csr_array:
     lost = np.append(case.contingencies.branch, [-1] * -TRANSFER)[limits.contingency]
-    factors = sparse.csr_array((len(lost), len(case.buses)))
-    for periods, network in networks(case, closed):
-        at = np.flatnonzero(np.isin(limits.period, periods))
+    known, parts = np.unique(limits.period), []
+    for periods, network in networks(case, closed[known]):
+        at = np.flatnonzero(np.isin(limits.period, known[periods]))
         after = at[lost[at] >= 0]
         branches, place = np.unique(np.append(limits.branch[at], lost[after]), return_inverse=True)
         shares = np.append(np.ones(len(at)), limits.lodf[after])
-        mixture = sparse.csr_array((shares, (np.append(at, after), place)), (len(lost), len(branches)))
-        factors += mixture @ sparse_ptdfs(network, branches)
+        mixture = sparse.csr_array(
+            (shares, np.array([np.append(at, after), place], np.int32)), (len(lost), len(branches))
+        )
+        parts.append(mixture @ sparse_ptdfs(network, branches))
+    factors = sum(parts[1:], parts[0])
     work.count(Step.PTDFS, factors.nnz)
     factors.data *= abs(factors.data) >= SMALL_FACTOR
     factors.eliminate_zeros()

@@ -26,7 +26,7 @@ def sparse_ptdfs(network: DcNetwork, branches: Ints) -> sparse.csr_array:
             buses = np.flatnonzero(abs(row) >= SMALL_FACTOR / 2).astype(np.int32)
             known[branch] = buses, row[buses]
     columns, values = zip((np.zeros(0, np.int32), np.zeros(0)), *(known[branch] for branch in branches.tolist()))
-    pointer = np.cumsum([len(row) for row in columns])
+    pointer = np.cumsum([len(row) for row in columns], dtype=np.int32)
     return sparse.csr_array((np.concatenate(values), np.concatenate(columns), pointer), (len(branches), network.size))
 
 

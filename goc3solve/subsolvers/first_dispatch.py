@@ -52,10 +52,8 @@ class FirstDispatch:
 
     def _unsolved(self) -> list[Window]:
         windows = self.dispatcher.windows(self.solution, None, shortest_window(self.dispatcher.case))
-        solved = [periods for periods, _ in self._solved]
-        return [
-            replace(each, balanced=each.periods in self._balanced) for each in windows if each.periods not in solved
-        ]
+        unsolved = (window for window in windows if window.periods not in [periods for periods, _ in self._solved])
+        return [replace(window, balanced=window.periods in self._balanced) for window in unsolved]
 
     def _solve(self, windows: list[Window], effort: Effort, enough: Callable[[], bool]) -> Proposal:
         tasks = self.dispatcher.tasks

@@ -40,7 +40,7 @@ def optimum(case, rows):
 
 
 def at_rest(case):
-    return NetworkModel(case, LimitPool(case), DecompositionSettings()).at_rest(blank_solution(case))
+    return NetworkModel(case, None, LimitPool(case), DecompositionSettings()).at_rest(blank_solution(case))
 
 
 @pytest.mark.parametrize("seed", range(3))
