@@ -19,6 +19,7 @@ from goc3solve.dispatch.top_up import topped_up, with_lower_peaks
 from goc3solve.dispatch.windows import Window
 from goc3solve.formulation.branch_flows import BranchFlows, branch_constants
 from goc3solve.formulation.ordering import bus_order
+from goc3solve.scoring.dc_network import dc_network
 from goc3solve.search.proposal import Solved
 from goc3solve.search.repair import reactive_range, within_network_limits
 from goc3solve.search.workers import Context
@@ -31,7 +32,7 @@ _VOLTAGE_WEIGHT, _TAP_WEIGHT, _ANGLE_WEIGHT = 30.0, 200.0, 1e-4  # on a move, ag
 _NEAR, _FIRST_ROOM, _LEAST_ROOM = 0.01, 1e-3, 1e-6  # pu: a setting nearer to its limit than the first is ever stiffer
 _NEARER = 0.3  # one that has passed its limit is next aimed so much nearer to it
 _LOOSE, _FADING = 0.01, 0.1  # of its range: reactive power at a limit moves as if it had this room, less in each step
-_SLACK, _SOFTNESS = 0.1, 1e-9  # the room of all real power together, which is so little that it only balances the sum
+_SLACK, _SOFTNESS = 0.02, 1e-9  # of its room: real power is so stiff that it only balances the sum. And of a row
 
 
 def restore_windows(context: Context, windows: list[Window]) -> list[Solved]:
@@ -101,6 +102,7 @@ class _PowerFlow:
         self.drawn = sum_by(np.append(dc.fr, dc.to), drawn, size)
         self.aim = np.maximum(self._room(), _FIRST_ROOM)  # how far inside its limits each setting is to be
         self._measure()
+        self._turn()
 
     def advance(self, looseness: float) -> float:
         """One step. Returns about the imbalance that is left, once the settings are back within their limits."""
@@ -124,6 +126,16 @@ class _PowerFlow:
         p_on = (self.output[:1] - commitment.trajectory) * commitment.on
         return replace(start, vm=vm, va=va, tm=tm, p_on=p_on, q=self.output[1:].copy())
 
+    def _turn(self) -> None:
+        """DC flows carry off the real surpluses first, which shows the losses. They fail where a branch has x = 0."""
+        size, before = len(self.vm), abs(self.surplus).sum()
+        network = dc_network(self.case, self.window.start.closed[0])
+        self.x[-size:] += (turn := network.angles(self.surplus[:1] - self.surplus[0].mean())[0])
+        self._measure()
+        if not abs(self.surplus).sum() < _DIVERGED * before:
+            self.x[-size:] -= turn
+            self._measure()
+
     def _measure(self) -> None:
         """Put the devices within their limits, and find each bus's surplus."""
         case, commitment, size, shunted = self.case, self.window.commitment, len(self.vm), self.case.shunts.bus
@@ -141,7 +153,7 @@ class _PowerFlow:
         (lower, upper), (power, q) = self.q_limits, self.output
         real = self.merit.room(power, -self.surplus[0].sum())
         reactive = np.minimum(q - lower, upper - q) + looseness * (upper - lower)
-        return np.array([real * _SLACK / max(real.sum(), 1e-9), np.maximum(reactive, 0)])
+        return np.array([real * _SLACK, np.maximum(reactive, 0)])
 
     def _jacobian(self) -> Floats:
         slopes = self.flows.derivatives(self.inputs, np.zeros(self.grid.rows.shape))[0][..., :4]

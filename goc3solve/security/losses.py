@@ -46,6 +46,9 @@ def _first_half(place: Floats, weight: Floats) -> Bools:
     if len(place) < 2:
         return np.ones(len(place), bool)
     centred = place - np.average(place, axis=0, weights=weight)
+    if len(place) < _DIMENSIONS:  # the same from a smaller matrix
+        scaled = centred * np.sqrt(weight)[:, None]
+        return centred @ (np.linalg.eigh(scaled @ scaled.T)[1][:, -1] @ scaled) > 0
     return centred @ np.linalg.eigh(centred.T * weight @ centred)[1][:, -1] > 0
 
 
