@@ -65,6 +65,7 @@ class Rows(Enum):
 
 BALANCES = Rows.P_BALANCE, Rows.Q_BALANCE
 METERS = Rows.P_FROM, Rows.Q_FROM, Rows.P_TO, Rows.Q_TO
+LIMITS = Rows.LIMIT_FROM, Rows.LIMIT_TO
 Name = Rows | tuple[Rows, int]  # numbered where one kind of row comes in several families
 
 

@@ -89,7 +89,7 @@ def solve_window(
     context = context.within(_MOST_WORK * size)
     context = replace(context, case=with_relaxed_statuses(context.case)) if effort.relaxed else context
     case, first = context.case, measure(context.case, window, window.start)
-    if cold := not (all(window.duals) or effort.hold_steps):
+    if not (all(window.duals) or effort.hold_steps):
         first = _turned(case, window, first, dc_angles(case, first))
     elif not effort.hold_steps and first.operation.imbalance.sum() > tolerances(first, effort.tolerance).sum():
         first = _turned(case, window, first, balancing_angles(case, first))
@@ -100,9 +100,7 @@ def solve_window(
     cover = reserve_cover(case, window, with_free_reserves(case, window, first.solution))
     lazy, _ = LazyConstraints.nothing(case, window).widened(case, replace(first.readings, cover=cover), window)
     outages = OutageModel.of(case, len(window.duals))
-    if cold and movable.any():  # a second solve follows anyway, and limits can make a cold one many times longer
-        lazy = lazy.without_flow_limits()
-    elif effort.secure:
+    if effort.secure:
         loaded = first.operation.flows.apparent > LOADED * case.branches.rating
         lazy = replace(lazy, branches=lazy.branches | (window.limits.branches.any(axis=0) & loaded))
         outages = secured(case, window, first, known_outages(case, window, first), effort.tolerance).model
@@ -113,6 +111,7 @@ def solve_window(
         loosened = replace(effort, accuracy=max(effort.accuracy, PASSING.accuracy)) if free.any() else effort
         look = partial(_lacks_limits, case, window, lazy, carried, effort) if context.left > max(spare, ample) else None
         controls = Controls(free_shunts=free)
+        point = replace(point, stake=np.minimum(point.stake, first.stake))  # new overloads must not loosen its gap
         solved = _solve_once(context, resumed, point, lazy, carried, controls, loosened, screened, look)
         if solved is None:
             return None
@@ -130,7 +129,8 @@ def solve_window(
         )  # fmt: skip
         dollars = tolerances(point, effort.tolerance).sum()
         overload = (effort.secure or effort.relaxed) * _as_overload(case, window, dollars)
-        readings = replace(point.readings, cover=reserve_cover(case, window, point.solution), tolerance=overload)
+        cover = reserve_cover(case, window, point.solution)
+        readings = replace(point.readings, cover=cover, tolerance=overload, outgrown=solved.outgrown)
         return Round(found, readings, bool(free.any() or freed.any() or solved.outgrown), refined.error > dollars)
 
     spare = context.left / 2  # half of a task's work is others' to use
@@ -184,9 +184,9 @@ def _solve_once(
     model = Builder(case, window.periods)
     start = output_of(commitment, point.solution) if warm else None
     output = add_committed_devices(model, commitment, start, lazy.ramps, window.energy.select(lazy.energy), lazy.zones)
-    if screened is not None:
-        lazy = replace(lazy, branches=lazy.branches | np.isin(np.arange(len(case.branches)), screened.pairs.branch))
-    network = add_limited_network(model, output, point, lazy.branches, outages, controls, effort.tolerance)
+    metered = np.zeros_like(lazy.branches)
+    metered[:, [] if screened is None else screened.pairs.branch] = True
+    network = add_limited_network(model, output, point, metered, outages, controls, effort.tolerance, lazy.branches)
     if screened is not None:
         injection = injections(case, point.readings.power, point.solution.q)[0, 0]
         add_outages_by_injections(model, network, output, screened, point.solution, injection)
@@ -198,10 +198,14 @@ def _solve_once(
 
     limits = gap_limits(point, context.until, effort.accuracy, effort.gap)
     limits = replace(limits, outgrown=lambda x, gap: look(read(x), gap)) if look else limits
-    result = solve_nonlinear(model.problem(window.duals if warm else None), limits, context.backends)
+    problem = model.problem(window.duals if warm else None)
+    if problem.start_duals is not None:
+        network.guards.recall(window.duals, problem.start_duals)
+    result = solve_nonlinear(problem, limits, context.backends)
     if result.x is None or result.duals is None:
         return None
     solution = with_free_reserves(case, window, read(result.x), needed_reserves(model, lazy.zones))
-    stalled, duals = result.status is Status.CREEPING, model.duals_by_period(result.duals)
+    stalled = result.status is Status.CREEPING
+    duals = network.guards.joined(model.duals_by_period(result.duals), result.x, result.duals)
     converged, outgrown = stalled or result.status is Status.OPTIMAL, result.status is Status.OUTGROWN
     return Solved(solution, duals, converged, -result.objective, stalled, outgrown)

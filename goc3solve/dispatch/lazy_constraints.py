@@ -29,6 +29,7 @@ class Readings:
     cover: Floats | None = None  # (period, zone): reserves over their requirements
     tolerance: float = 0.0  # summed overloads outside the model that are not worth another solve
     reserves: Floats | None = None
+    outgrown: bool = False  # whether its solve was stopped to take in more limits
 
 
 @dataclass(frozen=True)
@@ -58,23 +59,21 @@ class LazyConstraints:
 
         Without a `window`, nothing links the periods.
         """
-        lazy, overloaded = self._with_branches(case, at.flows, at.tolerance)
+        lazy, overloaded = self._with_branches(case, at.flows, at.tolerance, at.outgrown)
         lazy, unlinked = lazy.with_links(case, window, at) if window else (lazy, False)
         lazy, short = (lazy, False) if at.cover is None else lazy._with_zones(at.cover)
         return lazy, overloaded or unlinked or short
 
-    def without_flow_limits(self) -> Self:
-        return replace(self, branches=np.zeros_like(self.branches))
-
     def _with_zones(self, cover: Floats) -> tuple[Self, bool]:
         return replace(self, zones=self.zones | (cover < _PLENTY)), bool((cover[~self.zones] < 1).any())
 
-    def _with_branches(self, case: Case, flows: Floats, tolerance: float) -> tuple[Self, bool]:
+    def _with_branches(self, case: Case, flows: Floats, tolerance: float, outgrown: bool) -> tuple[Self, bool]:
+        """Overloads early in a solve foretell many more, and each would cost another solve. So then all join."""
         apparent, rating = np.hypot(flows[::2], flows[1::2]).max(axis=0), case.branches.rating
         unseen = np.maximum(apparent - rating - _BROKEN, 0)[~self.branches].sum()
         loading, spare = apparent / np.maximum(rating, _BROKEN), len(case.buses) // _BUSES_PER_SPARE
         fullest = np.sort(loading, axis=1)[:, ::-1][:, spare : spare + 1].max(axis=1, initial=0, keepdims=True)
-        near = loading > np.clip(fullest, _FAR, NEARLY)
+        near = (loading > np.clip(fullest, _FAR, NEARLY)) | (outgrown and unseen > tolerance)
         return replace(self, branches=self.branches | near), bool(unseen > tolerance)
 
     def with_links(self, case: Case, window: Window, at: Readings) -> tuple[Self, bool]:

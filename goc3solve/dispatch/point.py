@@ -79,9 +79,9 @@ def secured(case: Case, window: Window, point: Point, carried: OutageModel, tole
 
 def add_limited_network(
     model: Builder, output: Output, point: Point, branches: Bools, outages: OutageModel, controls: Controls,
-    tolerance: float = 0.0,
+    tolerance: float = 0.0, guarded: Bools | bool = False,
 ) -> AcNetwork:  # fmt: skip
-    """With the limits of `branches`, and of those that are in a pair.
+    """With meters and limits on `branches` and on those that are in a pair, and with limits on the `guarded`.
 
     The DC network nearly doubles a solve's time. AC flows stand in for it if their error is within `tolerance`, a share
     of the demand's cost. The stake would not do, since a start's overloads can dwarf the solution's.
@@ -92,7 +92,7 @@ def add_limited_network(
     if estimated:
         lost = np.append(model.case.contingencies.branch, -1)[pairs.contingency]
         metered[pairs.period[lost >= 0], lost[lost >= 0]] = True
-    network = add_ac_network(model, balance, point.solution, controls, metered, point.readings.flows)
+    network = add_ac_network(model, balance, point.solution, controls, metered, point.readings.flows, guarded)
     add_branch_limits(model, network.meters)
     if not len(pairs):
         return network

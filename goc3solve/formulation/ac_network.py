@@ -10,7 +10,8 @@ from goc3solve.data.duals import Rows
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.balance import Balance, Metered, add_meters, bus_place
 from goc3solve.formulation.branch_flows import BranchFlows, branch_constants
-from goc3solve.formulation.builder import Builder, Tier, read
+from goc3solve.formulation.builder import Builder, Keys, Tier, read
+from goc3solve.formulation.guards import Guards, add_guards
 from goc3solve.solvers.problem import Squares
 
 
@@ -26,6 +27,7 @@ class Controls:
 class AcNetwork:
     balance: Balance
     meters: Metered
+    guards: Guards
     vm: Ints
     va: Ints
     ta: Ints
@@ -54,9 +56,13 @@ class AcNetwork:
 
 
 def add_ac_network(
-    model: Builder, balance: Balance, start: Solution, controls: Controls, metered: Bools, flows: Floats
-) -> AcNetwork:
-    """Branch statuses, and the settings that `controls` do not free, are those of `start`."""
+    model: Builder, balance: Balance, start: Solution, controls: Controls, metered: Bools, flows: Floats,
+    guarded: Bools | bool = False,
+) -> AcNetwork:  # fmt: skip
+    """Branch statuses, and the settings that `controls` do not free, are those of `start`.
+
+    `metered` and `guarded` are by (period, branch). A meter takes the place of a guard.
+    """
     case, branches, place = model.case, model.case.branches, bus_place(model)
     vm = model.variables(case.buses.vm_lb, case.buses.vm_ub, place, start=start.vm)
     swing = np.where(place[0] == place[0].max(), 0.0, np.inf)
@@ -73,10 +79,15 @@ def add_ac_network(
     )
     scale, meters = np.where(tapped, 1.0, 1 / start.tm), add_meters(model, metered, flows)
     ends = np.stack([rows[:, bus] for bus in (branches.fr, branches.to) for rows in (balance.p, balance.q)], axis=-1)
-    at = tuple(np.append(a, b) for a, b in zip(np.nonzero(start.closed), (meters.keys.period, meters.keys.key)))
-    rows = np.vstack([ends[start.closed], meters.rows.T])
+    guarded = start.closed & guarded & ~metered
+    plain, keys = start.closed & ~guarded, Keys(*np.nonzero(guarded))
+    at = tuple(np.append(a, b) for a, b in zip(np.nonzero(plain), (meters.keys.period, meters.keys.key)))
+    rows = np.vstack([ends[plain], meters.rows.T])
     model.curves.append(BranchFlows(rows, inputs[at], branch_constants(branches, at[1], scale[at])))
-    return AcNetwork(balance, meters, vm, va, ta, behind, _add_shunts(model, balance, vm, start, controls))
+    guards = add_guards(
+        model, keys, ends[guarded], inputs[guarded], branch_constants(branches, keys.key, scale[guarded])
+    )
+    return AcNetwork(balance, meters, guards, vm, va, ta, behind, _add_shunts(model, balance, vm, start, controls))
 
 
 def _add_shunts(model: Builder, balance: Balance, vm: Ints, start: Solution, controls: Controls) -> Ints:

@@ -27,12 +27,12 @@ class BranchFlows(Curves):
 
     def values(self, inputs: Floats) -> Floats:
         values = np.empty((len(inputs), 4))
-        _values(self.constants, inputs, values)
+        fill_values(self.constants, inputs, values)
         return values
 
     def derivatives(self, inputs: Floats, weights: Floats) -> tuple[Floats, Floats]:
         jacobian, hessian = np.empty((len(inputs), 4, 5)), np.empty((len(inputs), 15))
-        _derivatives(self.constants, inputs, weights, jacobian, hessian)
+        fill_derivatives(self.constants, inputs, weights, jacobian, hessian)
         return jacobian, hessian
 
 
@@ -53,7 +53,7 @@ def _waves(g: float, b: float, angle: float) -> tuple[float, float, float, float
 
 
 @jit
-def _values(constants: Floats, inputs: Floats, values: Floats) -> None:
+def fill_values(constants: Floats, inputs: Floats, values: Floats) -> None:
     for n in range(len(inputs)):
         e, f = constants[n, 6] * inputs[n, 0], inputs[n, 1]
         waves = _waves(constants[n, 0], constants[n, 1], inputs[n, 2] - inputs[n, 3] - inputs[n, 4])
@@ -62,7 +62,7 @@ def _values(constants: Floats, inputs: Floats, values: Floats) -> None:
 
 
 @jit
-def _derivatives(constants: Floats, inputs: Floats, weights: Floats, jacobian: Floats, hessian: Floats) -> None:
+def fill_derivatives(constants: Floats, inputs: Floats, weights: Floats, jacobian: Floats, hessian: Floats) -> None:
     for n in range(len(inputs)):
         scale = constants[n, 6]
         e, f = scale * inputs[n, 0], inputs[n, 1]
