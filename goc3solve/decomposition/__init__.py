@@ -2,5 +2,5 @@
 
 __all__ = [
     "candidate", "column_generation", "coordinate_descent", "coupling", "coupling_builder", "diving", "driver",
-    "relaxation", "settings", "subproblems", "unit",
+    "master", "relaxation", "settings", "subproblems", "unit",
 ]  # fmt: skip

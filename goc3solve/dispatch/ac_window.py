@@ -89,10 +89,12 @@ def solve_window(
     context = context.within(_MOST_WORK * size)
     context = replace(context, case=with_relaxed_statuses(context.case)) if effort.relaxed else context
     case, first = context.case, measure(context.case, window, window.start)
-    if not (all(window.duals) or effort.hold_steps):
-        first = _turned(case, window, first, dc_angles(case, first))
+    turned: Point | None = first
+    if cold := not (all(window.duals) or effort.hold_steps):
+        turned = _turned(case, window, first, dc_angles(case, first))
     elif not effort.hold_steps and first.operation.imbalance.sum() > tolerances(first, effort.tolerance).sum():
-        first = _turned(case, window, first, balancing_angles(case, first))
+        turned = _turned(case, window, first, balancing_angles(case, first))
+    first = turned or first
     movable = np.broadcast_to((case.shunts.step_lb < case.shunts.step_ub) & effort.rounding, window.start.step.shape)
     at_once = not (effort.step_worth and all(window.duals))
     if not effort.secure:
@@ -100,7 +102,9 @@ def solve_window(
     cover = reserve_cover(case, window, with_free_reserves(case, window, first.solution))
     lazy, _ = LazyConstraints.nothing(case, window).widened(case, replace(first.readings, cover=cover), window)
     outages = OutageModel.of(case, len(window.duals))
-    if effort.secure:
+    if turned is None:  # the grid cannot carry the start, which shows no flows: any limit may bind
+        lazy = replace(lazy, branches=np.ones_like(lazy.branches))
+    if effort.secure and not (cold and movable.any()):  # then a second solve follows anyway, and pairs slow a cold one
         loaded = first.operation.flows.apparent > LOADED * case.branches.rating
         lazy = replace(lazy, branches=lazy.branches | (window.limits.branches.any(axis=0) & loaded))
         outages = secured(case, window, first, known_outages(case, window, first), effort.tolerance).model
@@ -156,13 +160,13 @@ def _lacks_limits(
     return effort.secure and secured(case, window, point, outages, effort.tolerance).error > dollars
 
 
-def _turned(case: Case, window: Window, start: Point, va: Floats) -> Point:
+def _turned(case: Case, window: Window, start: Point, va: Floats) -> Point | None:
     """Angles that suit the dispatch show which limits a solve needs. One that joins later costs nearly a solve more."""
     solution = start.solution
     across = va[:, case.branches.fr] - va[:, case.branches.to] - solution.ta
     turned = measure(case, window, replace(solution, va=va))
     sound = turned.operation.imbalance.sum() <= _MOST_IMBALANCE * start.operation.imbalance.sum()
-    return turned if sound and (abs(across) * solution.closed < _WIDEST_ANGLE).all() else start
+    return turned if sound and (abs(across) * solution.closed < _WIDEST_ANGLE).all() else None
 
 
 def _best(attempts: list[_Attempt], effort: Effort) -> Solved | None:

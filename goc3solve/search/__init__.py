@@ -1,6 +1,6 @@
 """The search kernel: the scheduler on the work clock, the incumbent, and the portfolio of subsolvers."""
 
 __all__ = [
-    "activity", "incumbent", "portfolio", "proposal", "repair", "scheduler", "scorer", "subsolver", "warm_starts",
+    "incumbent", "portfolio", "proposal", "repair", "scheduler", "scorer", "subsolver", "warm_starts",
     "workers",
 ]  # fmt: skip
