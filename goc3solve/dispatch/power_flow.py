@@ -16,7 +16,7 @@ from goc3solve.data.money import demand_costs
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.merit_order import MeritOrder
 from goc3solve.dispatch.top_up import topped_up, with_lower_peaks
-from goc3solve.dispatch.windows import Window
+from goc3solve.dispatch.windows import Window, borrowing
 from goc3solve.formulation.branch_flows import BranchFlows, branch_constants
 from goc3solve.formulation.ordering import bus_order
 from goc3solve.scoring.dc_network import dc_network
@@ -35,9 +35,9 @@ _LOOSE, _FADING = 0.01, 0.1  # of its range: reactive power at a limit moves as 
 _SLACK, _SOFTNESS = 0.02, 1e-9  # of its room: real power is so stiff that it only balances the sum. And of a row
 
 
-def restore_windows(context: Context, windows: list[Window]) -> list[Solved]:
-    """Each is of one period, with a solved one's network and duals. It is `converged` if balanced, and has no duals."""
-    return [_restored(context.case, window) for window in windows]
+def restore_windows(context: Context, windows: list[Window], starts: list[tuple[int, Solved]]) -> list[Solved]:
+    """Each is of one period, and starts from another's solve. It is `converged` if balanced, and has no duals."""
+    return [_restored(context.case, borrowing(context.case, window, *start)) for window, start in zip(windows, starts)]
 
 
 def _restored(case: Case, window: Window) -> Solved:

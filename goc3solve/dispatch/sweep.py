@@ -4,16 +4,22 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
 from numpy.random import Generator
 
 from goc3solve.arrays import Floats
 from goc3solve.data.case import Case
-from goc3solve.data.duals import scaled
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import Effort, solve_window
 from goc3solve.dispatch.power_flow import restore_windows
-from goc3solve.dispatch.windows import Window, longest_window, make_windows, share_ramps, shortest_window, split
+from goc3solve.dispatch.windows import (
+    Window,
+    borrowing,
+    longest_window,
+    make_windows,
+    share_ramps,
+    shortest_window,
+    split,
+)
 from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.plan import Plan
 from goc3solve.search.proposal import Part, Proposal, Solved
@@ -69,11 +75,11 @@ class Dispatcher:
 
     def restore(self, windows: list[Window], starts: Starts) -> list[Part]:
         """Single periods to AC power flows, each from the nearest of the `starts`."""
-        nearest = (min(starts, key=lambda period: abs(period - window.periods.start)) for window in windows)
-        warm = [_borrowing(self.case, window, period, starts[period]) for window, period in zip(windows, nearest)]
-        count = min(self.tasks.scheduler.size, len(warm))
-        shares = [warm[first::count] for first in range(count)]
-        results = self.tasks.scheduler.map(restore_windows, [(share,) for share in shares])
+        count = min(self.tasks.scheduler.size, len(windows))
+        shares = [windows[len(windows) * k // count : len(windows) * (k + 1) // count] for k in range(count)]
+        nearest = [[min(starts, key=lambda t: abs(t - window.periods.start)) for window in share] for share in shares]
+        tasks = [(share, [(t, starts[t]) for t in lenders]) for share, lenders in zip(shares, nearest)]
+        results = self.tasks.scheduler.map(restore_windows, tasks)
         return [part for share, found in zip(shares, results) for part in found_parts(share, found or [])]
 
 
@@ -89,7 +95,7 @@ class _Solves(WarmStarted[Solved]):
 
     def warmed(self, task: tuple, period: int, start: Solved) -> tuple:
         window, effort = task
-        warm = _borrowing(self.limits.case, window, period, start)
+        warm = borrowing(self.limits.case, window, period, start)
         self.limits.learn_prices(window.periods, warm.duals)
         kept = window.start if effort.hold_steps or window.balanced else warm.start
         return replace(warm, start=kept, limits=self.limits.during(window.periods)), effort
@@ -98,14 +104,6 @@ class _Solves(WarmStarted[Solved]):
         if value.converged:
             self.limits.learn_prices(task[0].periods, value.duals)
         return value.converged
-
-
-def _borrowing(case: Case, window: Window, period: int, start: Solved) -> Window:
-    """With the network, the reactive power and the duals of a solve that begins in another `period`."""
-    end, hours = 0 if period >= window.periods.start else len(start.duals) - 1, case.hours
-    duals = tuple(scaled(start.duals[end], length / hours[period + end]) for length in hours[window.periods])
-    own = {name: getattr(window.start, name) for name in ("on", "closed", "p_on", "reserves")}
-    return replace(window, start=replace(start.solution.during(np.full(len(duals), end)), **own), duals=duals)
 
 
 def worst_first(plan: Plan, windows: list[Window]) -> list[Window]:

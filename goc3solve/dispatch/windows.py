@@ -7,11 +7,12 @@ import numpy as np
 
 from goc3solve.arrays import Bools, Floats
 from goc3solve.data.case import Case
-from goc3solve.data.duals import Duals
+from goc3solve.data.duals import Duals, scaled
 from goc3solve.data.solution import Solution
 from goc3solve.formulation.energy import EnergyLimits
 from goc3solve.formulation.timing import Commitment
 from goc3solve.scoring.plan import Plan
+from goc3solve.search.proposal import Solved
 from goc3solve.security.pool import KnownLimits, LimitPool
 
 _BUS_PERIODS = 12_000  # the most that one window's model may hold
@@ -115,3 +116,11 @@ def make_windows(
         )
         for run in runs
     ]  # fmt: skip
+
+
+def borrowing(case: Case, window: Window, period: int, start: Solved) -> Window:
+    """With the network, the reactive power and the duals of a solve that begins in another `period`."""
+    end, hours = 0 if period >= window.periods.start else len(start.duals) - 1, case.hours
+    duals = tuple(scaled(start.duals[end], length / hours[period + end]) for length in hours[window.periods])
+    own = {name: getattr(window.start, name) for name in ("on", "closed", "p_on", "reserves")}
+    return replace(window, start=replace(start.solution.during(np.full(len(duals), end)), **own), duals=duals)

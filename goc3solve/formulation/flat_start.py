@@ -22,7 +22,8 @@ def flat_voltages(case: Case) -> tuple[Floats, Floats]:
 
     def settle(difference: Floats, anchor: float, target: Floats) -> Floats:
         matrix = (weighted @ links.T + anchor * sparse.eye_array(len(buses))).tocsc()
-        return splu(matrix, permc_spec="MMD_AT_PLUS_A").solve(weighted @ difference + anchor * target)
+        factor = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
+        return factor.solve(weighted @ difference + anchor * target)
 
     middle = np.log(buses.vm_lb + buses.vm_ub) - np.log(2)
     magnitude = np.exp(settle(np.log(branches.initial_tm), _ANCHOR, middle))
