@@ -1,8 +1,12 @@
 """The AC solves of a commitment that has had none. On a large grid, a balanced file comes first."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from enum import IntEnum
 
+import numpy as np
+
+from goc3solve.arrays import Bools
 from goc3solve.data.solution import Solution
 from goc3solve.dispatch.ac_window import ROUGH, Effort
 from goc3solve.dispatch.sweep import Dispatcher, Starts, worst_first
@@ -11,53 +15,62 @@ from goc3solve.search.proposal import Part, Proposal
 from goc3solve.work import UNLIMITED, Budget
 
 
-@dataclass
+class Phase(IntEnum):
+    COLD = 0  # a large grid's first solves
+    RESTORING = 1
+    SOLVING = 2
+
+
 class FirstDispatch:
-    dispatcher: Dispatcher
-    solution: Solution
-    starts: Starts = field(default_factory=dict)
-    budget: Budget = UNLIMITED
-    obsolete: Callable[[], bool] = lambda: False  # once so, it starts no more solves
-    cold: bool = True  # whether it still waits for its first solves
-    balancing: bool = True
-    _balanced: list[slice] = field(default_factory=list)
-    _solved: list[Part] = field(default_factory=list)
+    def __init__(
+        self, dispatcher: Dispatcher, solution: Solution, starts: Starts, budget: Budget = UNLIMITED,
+        wanted: Bools | bool = True,
+    ) -> None:  # fmt: skip
+        """Of the `wanted` periods. Its solves join the `starts`."""
+        self._dispatcher, self._solution, self._starts, self._budget = dispatcher, solution, starts, budget
+        self._unsolved = np.full(dispatcher.case.periods, wanted)
+        self._balanced, self._parts = np.zeros_like(self._unsolved), list[Part]()
+        self.phase, self.obsolete = Phase.COLD, False  # once it is obsolete, it starts no more solves
 
     def run(self, stage: str, effort: Effort) -> float:
-        """Returns the work of its AC solves."""
-        tasks, case = self.dispatcher.tasks, self.dispatcher.case
+        """Returns the work that AC solves of all periods would take."""
+        tasks, case = self._dispatcher.tasks, self._dispatcher.case
         if is_large(case) and case.periods > 1:
             self._balance()
-        self.balancing = False
-        began = tasks.scheduler.own_work()
+        self.phase, began, before = Phase.SOLVING, tasks.scheduler.own_work(), self._unsolved.sum()
         with tasks.scheduler.stage(stage) as entry:
-            proposal = self._solve(worst_first(tasks.best.plan, self._unsolved()), effort, self.obsolete)
-            entry["periods"] = sum(len(solved.duals) for _, solved in self._solved)
-            entry["gain"] = tasks.submit(proposal).dollars if self._solved and not self.obsolete() else 0.0
-        return tasks.scheduler.own_work() - began
+            proposal = self._solve(worst_first(tasks.best.plan, self._windows()), effort, lambda: self.obsolete)
+            entry["periods"] = sum(len(solved.duals) for _, solved in self._parts)
+            entry["gain"] = tasks.submit(proposal).dollars if self._parts else 0.0
+        return (tasks.scheduler.own_work() - began) * case.periods / max(int(before - self._unsolved.sum()), 1)
 
     def _balance(self) -> None:
         """The first AC solves lend their voltages and taps to all other periods, which are restored to power flows."""
-        tasks, windows = self.dispatcher.tasks, self._unsolved()
+        tasks, windows = self._dispatcher.tasks, self._windows()
         with tasks.scheduler.stage("power flows") as entry:
-            proposal = self._solve(windows, ROUGH, lambda: bool(self.starts) or self.obsolete())
-            solved, self.cold = [periods for periods, _ in self._solved], False
-            others = [window for window in windows if window.periods not in solved]
-            if self.starts and others and not self.obsolete():
-                restored = self.dispatcher.restore(others, self.starts)
-                gain = tasks.submit(proposal._replace(parts=[*self._solved, *restored]))
-                self.solution = gain.trial.solution if gain.trial else self.solution
-                self._balanced = [periods for periods, each in restored if each.converged and gain.trial]
-                entry |= {"periods": len(others), "balanced": len(self._balanced)}
+            proposal = self._solve(windows, ROUGH, lambda: self.obsolete or bool(self._starts))
+            self.phase, others = Phase.RESTORING, [window for window in windows if self._unsolved[window.periods].all()]
+            if self.obsolete or not (self._starts and others):
+                return
+            with tasks.scheduler.at_stop(lambda: tasks.submit(proposal)):
+                restored = self._dispatcher.restore(others, self._starts)
+            if trial := tasks.submit(proposal._replace(parts=[*self._parts, *restored])).trial:
+                self._solution = trial.solution
+                self._balanced[[periods.start for periods, flow in restored if flow.converged]] = True
+            entry |= {"periods": len(others), "balanced": int(self._balanced.sum())}
 
-    def _unsolved(self) -> list[Window]:
-        windows = self.dispatcher.windows(self.solution, None, shortest_window(self.dispatcher.case))
-        unsolved = (window for window in windows if window.periods not in [periods for periods, _ in self._solved])
-        return [replace(window, balanced=window.periods in self._balanced) for window in unsolved]
+    def _windows(self) -> list[Window]:
+        return [
+            replace(window, balanced=bool(self._balanced[window.periods].all()))
+            for window in self._dispatcher.windows(self._solution, None, shortest_window(self._dispatcher.case))
+            if self._unsolved[window.periods].any()
+        ]
 
     def _solve(self, windows: list[Window], effort: Effort, enough: Callable[[], bool]) -> Proposal:
-        tasks = self.dispatcher.tasks
-        proposal = Proposal(tasks.best, self._solved, self.solution)
+        tasks = self._dispatcher.tasks
+        proposal = Proposal(tasks.best, self._parts, self._solution)
         with tasks.scheduler.unless(enough):
-            self._solved = [*self._solved, *self.dispatcher.solve(proposal, windows, effort, self.budget, self.starts)]
-        return proposal._replace(parts=self._solved)
+            self._parts = self._parts + self._dispatcher.solve(proposal, windows, effort, self._budget, self._starts)
+        for periods, _ in self._parts:
+            self._unsolved[periods] = False
+        return proposal._replace(parts=self._parts)

@@ -1,5 +1,7 @@
 """The first commitment and its AC solution. AC solves start from rough prices, and help to refine them."""
 
+import numpy as np
+
 from goc3solve.data.solution import Solution
 from goc3solve.decomposition.candidate import Candidate
 from goc3solve.decomposition.diving import nearest_statuses
@@ -9,16 +11,17 @@ from goc3solve.dispatch.ac_window import PASSING, ROUGH
 from goc3solve.dispatch.sample import Sample
 from goc3solve.dispatch.sweep import Dispatcher, Starts
 from goc3solve.dispatch.windows import is_large
+from goc3solve.search.scheduler import Scheduler
 from goc3solve.search.subsolver import Tasks
 from goc3solve.security.pool import has_expensive_overloads
-from goc3solve.subsolvers.first_dispatch import FirstDispatch
+from goc3solve.subsolvers.first_dispatch import FirstDispatch, Phase
 from goc3solve.subsolvers.relax_and_round import relax_and_round
 from goc3solve.work import Budget
 
 _LEAST_WORK, _WORK_PER_CELL = 20.0, 5e-4  # of the first commitment, by devices times periods
 _QUICK_BUS_PERIODS = 4000  # an AC pass over so few takes less than a second
-_SAMPLED_PERIODS = 2  # whose AC solves say more of the network than DC estimates do
-_SAMPLING = 9.0  # times what the first prices took: the budget of such solves, if all periods had one
+_FEW_PERIODS = 4  # a sample of so few would be the whole
+_SAMPLING = 15.0  # times what the first prices took: the budget of such solves, if all periods had one
 
 
 def open_by_prices(tasks: Tasks, decomposition: Decomposition, keep_commitment: bool) -> None:
@@ -27,14 +30,15 @@ def open_by_prices(tasks: Tasks, decomposition: Decomposition, keep_commitment: 
     if not (keep_commitment or decomposition.decided):
         budget = Budget.of(max(_LEAST_WORK, _WORK_PER_CELL * tasks.case.devices.p_ub.size))
         small = len(tasks.case.buses) * tasks.case.periods <= _QUICK_BUS_PERIODS and not is_large(tasks.case)
-        merit_order = FirstDispatch(dispatcher, tasks.best.plan.solution)  # so that the shortest run is balanced too
+        merit_order = FirstDispatch(dispatcher, tasks.best.plan.solution, {})  # so that even a short run is balanced
         early = [tasks.scheduler.start(lambda: merit_order.run("rough dispatch", ROUGH))] if small else []
         first = _commit_first(dispatcher, decomposition, starts, budget)
         tasks.scheduler.wait(lambda: all(activity.ended for activity in early))
     effort = ROUGH if is_large(tasks.case) else PASSING
     work = FirstDispatch(dispatcher, first or tasks.best.plan.solution, starts).run("first dispatch", effort)
-    if first is not None and not all(tasks.best.plan.duals):  # it lost, and the incumbent needs prices of its own
-        work = FirstDispatch(dispatcher, tasks.best.plan.solution).run("first dispatch", effort)
+    unpriced = np.array([not duals for duals in tasks.best.plan.duals])
+    if first is not None and unpriced.any():  # there it lost, and the incumbent needs prices of its own
+        FirstDispatch(dispatcher, tasks.best.plan.solution, starts, wanted=unpriced).run("first dispatch", effort)
     tasks.pass_work = max(work, 1e-3)
 
 
@@ -42,7 +46,7 @@ def _commit_first(
     dispatcher: Dispatcher, decomposition: Decomposition, starts: Starts, budget: Budget
 ) -> Solution | None:
     """With no AC solve yet. However rough, prices choose better than a merit order."""
-    case, plan, dived = dispatcher.case, dispatcher.tasks.best.plan, list[Candidate]()
+    case, plan = dispatcher.case, dispatcher.tasks.best.plan
     with decomposition.held():
         if (rough := decomposition.solved(lambda: _rough_optimum(decomposition, plan.solution, budget))) is None:
             return None
@@ -50,8 +54,9 @@ def _commit_first(
     if is_large(case) and has_expensive_overloads(case):  # then DC estimates are no guide, and AC solves come first
         decomposition.start = rough.generation
         return relax_and_round(dispatcher, base) if decomposition.relaxation.network.outgrown else base
-    sampling = FirstDispatch(dispatcher, base, starts, Budget.of(_SAMPLING * budget.elapsed), lambda: bool(dived))
-    _start_sampling(sampling, budget.share(0.3, budget.elapsed))
+    sampling = FirstDispatch(dispatcher, base, starts, Budget.of(_SAMPLING * budget.elapsed))
+    if is_large(case) and case.periods > _FEW_PERIODS:
+        _start_sampling(dispatcher.tasks.scheduler, sampling, budget.share(0.3, budget.elapsed))
     refining = budget.share(0.5)
 
     def refined() -> Optimum | None:
@@ -62,7 +67,7 @@ def _commit_first(
         optimum = decomposition.solved(refined, samples=len(starts)) or rough
         decomposition.start = optimum.generation
         candidate = decomposition.dive(optimum, plan, FIRST_ERROR if len(case.branches) else STATUS_ERROR, budget)
-    dived.append(candidate)
+    sampling.obsolete = True
     return candidate.solution(case, plan.solution)
 
 
@@ -71,12 +76,10 @@ def _rough_optimum(decomposition: Decomposition, settings: Solution, budget: Bud
     return lossless and (decomposition.relaxation.roughly(lossless, settings, budget.share(0.2)) or lossless)
 
 
-def _start_sampling(sampling: FirstDispatch, patience: Budget) -> None:
-    """On a large grid, the first dispatch of the rough commitment gives points, prices and limits.
+def _start_sampling(scheduler: Scheduler, sampling: FirstDispatch, patience: Budget) -> None:
+    """The dispatch of the rough commitment gives a balanced file, and then points, prices and limits.
 
-    Pricing waits for the first few, but no longer than its `patience`: slow ones seldom tell much.
+    Pricing waits for that file, unless its first solves outlast the `patience`: slow ones seldom tell much.
     """
-    case, scheduler = sampling.dispatcher.case, sampling.dispatcher.tasks.scheduler
-    if is_large(case) and case.periods > 2 * _SAMPLED_PERIODS:
-        scheduler.start(lambda: sampling.run("rough dispatch", ROUGH))
-        scheduler.wait(lambda: not sampling.balancing or (sampling.cold and not patience.left))
+    scheduler.start(lambda: sampling.run("rough dispatch", ROUGH))
+    scheduler.wait(lambda: sampling.phase is Phase.SOLVING or (sampling.phase is Phase.COLD and not patience.left))

@@ -17,7 +17,6 @@ from goc3solve.security.pool import LimitPool
 from goc3solve.work import Budget
 
 _GAIN, _MENDED = 3e-4, 0.03  # guessed for a first pass: of the stake, and of the network's penalties
-_MENDED_IF_ROUGH = 0.15  # a large grid's first dispatch leaves more of them
 _MUCH = 2e-3  # of the stake
 
 
@@ -27,8 +26,7 @@ class Redispatch:
     def __init__(self, plan: Plan, limits: LimitPool) -> None:
         self._limits, self._fruitless = limits, False
         self._rough = is_large(limits.case)  # quick passes over single periods, while they gain much
-        mended = (_MENDED_IF_ROUGH if self._rough else _MENDED) * network_penalties(plan.evaluation)
-        self.temper = Temper(_GAIN * plan.stake + mended, 2)
+        self.temper = Temper(_GAIN * plan.stake + _MENDED * network_penalties(plan.evaluation), 2)
         self._settled = np.full(limits.case.periods, -1)  # by period, the version that a solve would leave as it is
 
     def ready(self, best: Snapshot) -> bool:
