@@ -127,3 +127,13 @@ def test_rounding_a_relaxed_dispatch_starts_only_units_whose_least_output_the_gr
         run.begin(None)
         on = relax_and_round(dispatcher(run), run.tasks.best.plan.solution).on
     assert not on[:, 2].any() and on[1:, 3].all()
+
+
+@pytest.mark.parametrize("overload_price", [500.0, 1e5])
+def test_a_balanced_file_is_saved_once_the_first_periods_are_solved(overload_price, tmp_path, monkeypatch):
+    monkeypatch.setattr("goc3solve.dispatch.windows._FEW_BUS_PERIODS", 1)
+    result, log = solve_logged(replace(two_plants(12), overload_price=overload_price), tmp_path, workers=2)
+    restoring = stages(log, "power flows")[0]
+    early = log[: log.index(restoring)]
+    assert restoring["periods"] == restoring["balanced"] == 10 and not stages(early, "first dispatch")
+    assert stages(early, "save")[-1]["z"] == pytest.approx(result.z, abs=0.1 * result.spend)
