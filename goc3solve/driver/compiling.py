@@ -16,7 +16,7 @@ from goc3solve.decomposition.settings import DecompositionSettings
 from goc3solve.decomposition.subproblems import Subproblem, solve_subproblem
 from goc3solve.decomposition.unit import paths
 from goc3solve.decomposition.unit.layout import OUTPUTS
-from goc3solve.dispatch.ac_window import Effort, solve_window
+from goc3solve.dispatch.ac_window import PUBLISHED, Effort, solve_window
 from goc3solve.dispatch.windows import make_windows
 from goc3solve.driver.run import Run
 from goc3solve.formulation.builder import Builder
@@ -70,7 +70,7 @@ def _ac_solver(context: Context) -> object:
     case = context.case
     start = replace(blank_solution(case), on=case.devices.on_ub)
     (window,) = make_windows(case, start, Commitment.of(case, start.on), [case.horizon], None)
-    return solve_window(context, window, Effort())
+    return [solve_window(context, window, effort) for effort in (Effort(), PUBLISHED)]  # with meters, and with guards
 
 
 def _rare_steps(context: Context) -> None:

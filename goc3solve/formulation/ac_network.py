@@ -84,9 +84,8 @@ def add_ac_network(
     at = tuple(np.append(a, b) for a, b in zip(np.nonzero(plain), (meters.keys.period, meters.keys.key)))
     rows = np.vstack([ends[plain], meters.rows.T])
     model.curves.append(BranchFlows(rows, inputs[at], branch_constants(branches, at[1], scale[at])))
-    guards = add_guards(
-        model, keys, ends[guarded], inputs[guarded], branch_constants(branches, keys.key, scale[guarded])
-    )
+    constants = branch_constants(branches, keys.key, scale[guarded])
+    guards = add_guards(model, keys, ends[guarded], inputs[guarded], constants, flows[:, guarded])
     return AcNetwork(balance, meters, guards, vm, va, ta, behind, _add_shunts(model, balance, vm, start, controls))
 
 

@@ -1,7 +1,7 @@
 """Branch limits as rows on the voltages and angles themselves.
 
-A guard has only its own branch's columns, so the factorisation does not grow, and thousands cost little. A meter has
-flows of its own, which contingencies need, and costs over three times as much.
+A guard adds one column, the overload, so thousands cost little. A meter has flows of its own, which contingencies
+need, and costs about three times as much.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from goc3solve.arrays import Floats, Ints
 from goc3solve.compiled import jit
 from goc3solve.data.duals import LIMITS, METERS, Duals, RowDuals, keyed_dual
 from goc3solve.formulation.branch_flows import BranchFlows, fill_derivatives, fill_values
-from goc3solve.formulation.builder import Builder, Keys
+from goc3solve.formulation.builder import Builder, Keys, Tier
 
 _CONE_SLOPE = 2.0  # of a meter's limit, in its apparent flow
 _SLACK = 0.6  # of a rating: a guard with less flow has no price worth keeping
@@ -68,11 +68,17 @@ class Guards:
         return tuple(of_period(t, known) for t, known in enumerate(by_period))
 
 
-def add_guards(model: Builder, keys: Keys, balances: Ints, inputs: Ints, constants: Floats) -> Guards:
-    """With the flows of those branches, as `BranchFlows` would add them to the rows of the `balances`."""
-    rating = np.maximum(model.case.branches.rating[keys.key], 1e-6)
-    rows = model.rows(None, -np.inf, rating, where=np.ones((2, len(rating)), bool))
-    model.soften(rows, -1.0, model.hours[keys.period, 0] * model.case.overload_price)
+def add_guards(model: Builder, keys: Keys, balances: Ints, inputs: Ints, constants: Floats, start: Floats) -> Guards:
+    """With the flows of those branches, as `BranchFlows` would add them to the rows of the `balances`.
+
+    `start` holds their four flows.
+    """
+    rating, price = np.maximum(model.case.branches.rating[keys.key], 1e-6), model.case.overload_price
+    overload = model.variables(
+        0.0, np.inf, model.place(Tier.BRANCH, keys.key, keys.period), cost=price * model.hours[keys.period, 0],
+        start=np.maximum(np.hypot(start[::2], start[1::2]).max(axis=0) - rating, 0),
+    )  # fmt: skip
+    rows = model.rows(None, -np.inf, rating, (np.tile(overload, (2, 1)), -1.0))  # the fuller end alone is paid for
     model.curves.append(flows := GuardedFlows(np.hstack([balances, rows.T]), inputs, constants, rating))
     return Guards(keys, flows)
 

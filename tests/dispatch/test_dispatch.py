@@ -53,7 +53,7 @@ def test_a_cold_start_takes_dc_angles_unless_they_drive_a_huge_flow(tie, turned)
     start = replace(blank_solution(case), on=case.devices.on_ub, p_on=np.ones((1, 2)))
     (window,) = make_windows(case, start, Commitment.of(case, start.on), [case.horizon], None)
     flat = measure(case, window, start)
-    point = _turned(case, window, flat, dc_angles(case, flat))
+    point = _turned(case, window, flat, dc_angles(case, flat)) or flat
     assert point.solution.va.any() == turned and point.operation.flows.apparent.max() < 1.1
 
 
