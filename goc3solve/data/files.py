@@ -29,7 +29,7 @@ UNREADABLE = "\ufffd"
 _CHUNK = 1 << 22
 _LONGEST_WINDOW = 1 << 31  # that of `zstd --long=31`; memory is touched only as far as the output goes
 _EXCERPT = 60  # characters before a fault in the JSON
-_TRUSTED_BYTES = 1 << 26  # a larger payload is measured before it is held in memory
+_TRUSTED_BYTES = 1 << 26  # a payload that unpacks to more is measured before it is held in memory
 _MATPOWER = re.compile(rb"function\s+mpc|mpc\.(version|bus|baseMVA)|^MATLAB")
 _READ_ERRORS = (OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError, zipfile.BadZipFile)
 
@@ -174,16 +174,16 @@ def _temporary_beside(path: Path) -> Path:
 
 
 def _read_payload(path: Path) -> bytes:
-    if path.is_file():
-        _require_size(path.stat().st_size, "is")
-    rereadable = path.is_file() or not path.exists()
+    stored = path.stat().st_size if path.is_file() else 0
+    _require_size(stored, "is")
+    trusted = max(stored, _TRUSTED_BYTES) if path.is_file() or not path.exists() else MAX_BYTES  # a pipe is read once
     chunks, size = [], 0
     for chunk in _chunks(path):
         size += len(chunk)
         _require_size(size, "unpacks to")
-        if size <= _TRUSTED_BYTES or not rereadable:
+        if size <= trusted:
             chunks.append(chunk)
-    return b"".join(chunks if size <= _TRUSTED_BYTES or not rereadable else _chunks(path))
+    return b"".join(chunks if size <= trusted else _chunks(path))
 
 
 def _require_size(size: int, verb: str) -> None:

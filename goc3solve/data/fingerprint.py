@@ -25,11 +25,11 @@ def numbers_digest(record: Any) -> str:
     return digest.hexdigest()[:_LENGTH]
 
 
-def _contents(value: Any) -> Iterator[bytes]:
+def _contents(value: Any) -> Iterator[memoryview]:
     """Every number that z depends on, however its file was laid out or packed."""
     if dataclasses.is_dataclass(value):
         for field in dataclasses.fields(value):
             if field.name not in LABELS:
                 yield from _contents(getattr(value, field.name))
     else:
-        yield np.ascontiguousarray(value, "<f8").tobytes()
+        yield np.ascontiguousarray(value, "<f8").data
