@@ -30,7 +30,7 @@ class FirstDispatch:
         self._dispatcher, self._solution, self._starts, self._budget = dispatcher, solution, starts, budget
         self._unsolved = np.full(dispatcher.case.periods, wanted)
         self._balanced, self._parts = np.zeros_like(self._unsolved), list[Part]()
-        self.phase, self.obsolete = Phase.COLD, False  # once it is obsolete, it starts no more solves
+        self.phase, self.obsolete = Phase.COLD, False  # the latter, once a better commitment is known
 
     def run(self, stage: str, effort: Effort) -> float:
         """Returns the work that AC solves of all periods would take."""
@@ -39,7 +39,7 @@ class FirstDispatch:
             self._balance()
         self.phase, began, before = Phase.SOLVING, tasks.scheduler.own_work(), self._unsolved.sum()
         with tasks.scheduler.stage(stage) as entry:
-            proposal = self._solve(worst_first(tasks.best.plan, self._windows()), effort, lambda: self.obsolete)
+            proposal = self._solve(worst_first(tasks.best.plan, self._windows()), effort, self._given_up)
             entry["periods"] = sum(len(solved.duals) for _, solved in self._parts)
             entry["gain"] = tasks.submit(proposal).dollars if self._parts else 0.0
         return (tasks.scheduler.own_work() - began) * case.periods / max(int(before - self._unsolved.sum()), 1)
@@ -58,6 +58,12 @@ class FirstDispatch:
                 self._solution = trial.solution
                 self._balanced[[periods.start for periods, flow in restored if flow.converged]] = True
             entry |= {"periods": len(others), "balanced": int(self._balanced.sum())}
+
+    def _given_up(self) -> bool:
+        """One unbalanced period spoils a file. So where the power flows failed, a pass that is half done is finished."""
+        return self.obsolete and (
+            2 * len(self._starts) < len(self._unsolved) or not (self._unsolved & ~self._balanced).any()
+        )
 
     def _windows(self) -> list[Window]:
         return [
