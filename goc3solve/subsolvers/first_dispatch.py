@@ -28,6 +28,7 @@ class FirstDispatch:
     ) -> None:  # fmt: skip
         """Of the `wanted` periods. Its solves join the `starts`."""
         self._dispatcher, self._solution, self._starts, self._budget = dispatcher, solution, starts, budget
+        self._base = dispatcher.tasks.best  # from before its own saves, so that a rival commitment cannot outdate it
         self._unsolved = np.full(dispatcher.case.periods, wanted)
         self._balanced, self._parts = np.zeros_like(self._unsolved), list[Part]()
         self.phase, self.obsolete = Phase.COLD, False  # the latter, once a better commitment is known
@@ -60,10 +61,9 @@ class FirstDispatch:
             entry |= {"periods": len(others), "balanced": int(self._balanced.sum())}
 
     def _given_up(self) -> bool:
-        """One unbalanced period spoils a file. So where the power flows failed, a pass that is half done is finished."""
-        return self.obsolete and (
-            2 * len(self._starts) < len(self._unsolved) or not (self._unsolved & ~self._balanced).any()
-        )
+        """One unbalanced period spoils a file. So where power flows failed, a pass that is half done is finished."""
+        half_done = 2 * len(self._starts) >= len(self._unsolved)
+        return self.obsolete and not (half_done and (self._unsolved & ~self._balanced).any())
 
     def _windows(self) -> list[Window]:
         return [
@@ -74,7 +74,7 @@ class FirstDispatch:
 
     def _solve(self, windows: list[Window], effort: Effort, enough: Callable[[], bool]) -> Proposal:
         tasks = self._dispatcher.tasks
-        proposal = Proposal(tasks.best, self._parts, self._solution)
+        proposal = Proposal(self._base, self._parts, self._solution)
         with tasks.scheduler.unless(enough):
             self._parts = self._parts + self._dispatcher.solve(proposal, windows, effort, self._budget, self._starts)
         for periods, _ in self._parts:

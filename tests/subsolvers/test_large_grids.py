@@ -13,6 +13,8 @@ from goc3solve.dispatch.ac_window import USUAL, Effort, solve_window
 from goc3solve.dispatch.prices import Prices
 from goc3solve.dispatch.sample import Sample
 from goc3solve.search.proposal import Proposal, Solved
+from goc3solve.search.repair import repair
+from goc3solve.subsolvers.first_dispatch import FirstDispatch, Phase
 from goc3solve.subsolvers.relax_and_round import relax_and_round
 from goc3solve.subsolvers.trial import Trials
 from goc3solve.work import UNLIMITED
@@ -137,3 +139,20 @@ def test_a_balanced_file_is_saved_once_the_first_periods_are_solved(overload_pri
     early = log[: log.index(restoring)]
     assert restoring["periods"] == restoring["balanced"] == 10 and not stages(early, "first dispatch")
     assert stages(early, "save")[-1]["z"] == pytest.approx(result.z, abs=0.1 * result.spend)
+
+
+def test_a_first_dispatch_is_not_lost_to_a_poorer_commitment_that_is_saved_meanwhile(monkeypatch):
+    monkeypatch.setattr("goc3solve.dispatch.windows._FEW_BUS_PERIODS", 1)
+    with running(two_plants(8), 1) as run:
+        run.begin(None)
+        start = run.tasks.best.plan.solution
+        lean = repair(run.case, replace(start, on=start.on & [True, True, True, False]))
+        rival, first = settled(run, start), FirstDispatch(dispatcher(run), lean, {})
+        activity = run.scheduler.start(lambda: first.run("first dispatch", USUAL))
+        run.scheduler.wait(lambda: first.phase is Phase.SOLVING)
+        run.tasks.incumbent.best = replace(
+            run.tasks.best, plan=rival, commitment_versions=run.tasks.best.commitment_versions + 1
+        )
+        assert not activity.ended
+        run.scheduler.wait(lambda: activity.ended)
+        assert not run.tasks.best.plan.solution.on[:, 3].any() and all(run.tasks.best.plan.duals)
