@@ -24,12 +24,12 @@ class Phase(IntEnum):
 class FirstDispatch:
     def __init__(
         self, dispatcher: Dispatcher, solution: Solution, starts: Starts, budget: Budget = UNLIMITED,
-        wanted: Bools | bool = True,
+        wanted: Bools | bool = True, samples: float = np.inf,
     ) -> None:  # fmt: skip
-        """Of the `wanted` periods. Its solves join the `starts`."""
+        """Of the `wanted` periods. Its solves join the `starts`, and so many `samples` end it if all are balanced."""
         self._dispatcher, self._solution, self._starts, self._budget = dispatcher, solution, starts, budget
         self._base = dispatcher.tasks.best  # from before its own saves, so that a rival commitment cannot outdate it
-        self._unsolved = np.full(dispatcher.case.periods, wanted)
+        self._unsolved, self._samples = np.full(dispatcher.case.periods, wanted), samples
         self._balanced, self._parts = np.zeros_like(self._unsolved), list[Part]()
         self.phase, self.obsolete = Phase.COLD, False  # the latter, once a better commitment is known
 
@@ -62,8 +62,9 @@ class FirstDispatch:
 
     def _given_up(self) -> bool:
         """One unbalanced period spoils a file. So where power flows failed, a pass that is half done is finished."""
-        half_done = 2 * len(self._starts) >= len(self._unsolved)
-        return self.obsolete and not (half_done and (self._unsolved & ~self._balanced).any())
+        if (self._unsolved & ~self._balanced).any():
+            return self.obsolete and 2 * len(self._starts) < len(self._unsolved)
+        return self.obsolete or len(self._starts) >= self._samples
 
     def _windows(self) -> list[Window]:
         return [

@@ -21,6 +21,7 @@ from goc3solve.work import Budget
 _LEAST_WORK, _WORK_PER_CELL = 20.0, 5e-4  # of the first commitment, by devices times periods
 _QUICK_BUS_PERIODS = 4000  # an AC pass over so few takes less than a second
 _FEW_PERIODS = 4  # a sample of so few would be the whole
+_SAMPLED = 0.25  # of the periods: more solves lend no better starts, and take cores from the pricing
 _SAMPLING = 15.0  # times what the first prices took: the budget of such solves, if all periods had one
 
 
@@ -54,7 +55,8 @@ def _commit_first(
     if is_large(case) and has_expensive_overloads(case):  # then DC estimates are no guide, and AC solves come first
         decomposition.start = rough.generation
         return relax_and_round(dispatcher, base) if decomposition.relaxation.network.outgrown else base
-    sampling = FirstDispatch(dispatcher, base, starts, Budget.of(_SAMPLING * budget.elapsed))
+    limit = Budget.of(_SAMPLING * budget.elapsed)
+    sampling = FirstDispatch(dispatcher, base, starts, limit, samples=_SAMPLED * case.periods)
     if is_large(case) and case.periods > _FEW_PERIODS:
         _start_sampling(dispatcher.tasks.scheduler, sampling, budget.share(0.3, budget.elapsed))
     refining = budget.share(0.5)
