@@ -35,7 +35,7 @@ class Step(Enum):
     OPERATION = 3e-4, 3e-8  # periods times buses, branches and devices
     POWER_FLOW = 5e-4, 8e-8  # buses, branches and devices, in each step
     SCHEDULES = 4.4e-3, 1.5e-7  # periods times devices
-    OUTAGES = 0.0, 3.7e-9  # outages times buses
+    OUTAGES = 0.0, 1.4e-9  # outages times buses
     OVERLOADS = 0.0, 8.2e-9  # outages times periods times the branches that they load
     PAIRS = 0.0, 3.4e-7
     SUBPROBLEMS = 1.3e-3, 7e-7  # periods times devices

@@ -7,21 +7,6 @@ import numpy as np
 from goc3solve.arrays import Floats, Ints
 from goc3solve.compiled import jit
 
-SLICE = 32  # outages solved side by side: wide enough for SIMD, small enough for the cache
-
-
-@jit
-def substitute(pointer: Ints, index: Ints, value: Floats, backward: bool, angles: Floats) -> None:
-    """Solve in place with a unit triangular matrix given by its strict rows, for SLICE right-hand sides."""
-    size, width = angles.shape
-    for step in range(size):
-        row = size - 1 - step if backward else step
-        target = angles[row]
-        for entry in range(pointer[row], pointer[row + 1]):
-            source, weight = angles[index[entry]], value[entry]
-            for k in range(width):
-                target[k] -= weight * source[k]
-
 
 class Loads(NamedTuple):
     """The branches before any outage."""
@@ -40,10 +25,11 @@ class Loads(NamedTuple):
 class Outages(NamedTuple):
     """One slice."""
 
-    angles: Floats  # (bus, outage), per unit that the lost component carried
+    angles: Floats  # (bus, outage), of a unit transfer across it
+    scale: Floats  # that transfer, per unit that the lost component carried
     lost: Ints
     flow: Floats  # (outage, period): of the lost component
-    swing: Floats  # the largest of those. A pair is skipped if that cannot use up the branch's `room`
+    swing: Floats  # the largest transfer. A pair is skipped if that cannot use up the branch's `room`
 
 
 @jit
@@ -63,8 +49,9 @@ def sum_overloads(loads: Loads, outages: Outages, sums: Floats, highest: Floats,
         touched[count], count = branch, count + 1
         rating, kind = loads.rating[branch], int(branch >= loads.lines)
         for k in range(len(swing)):
-            factor = y * (here[k] - there[k])
-            if abs(factor) * swing[k] >= room and outages.lost[k] != branch:
+            share = y * (here[k] - there[k])
+            if abs(share) * swing[k] >= room and outages.lost[k] != branch:
+                factor = share * outages.scale[k]
                 for t in range(sums.shape[2]):
                     real = loads.flow[branch, t] + factor * outages.flow[k, t]
                     apparent = np.sqrt(real * real + loads.reactive[branch, t] ** 2)
@@ -83,13 +70,14 @@ def list_pairs(loads: Loads, outages: Outages, branches: Ints, floor: Floats, ba
     """
     count, angles = 0, outages.angles
     for branch in branches:
+        here, there, y = angles[loads.fr[branch]], angles[loads.to[branch]], loads.admittance[branch]
         rating, near = loads.rating[branch], loads.threshold * loads.rating[branch]
         for t in range(len(floor)):
             flow, square = loads.flow[branch, t], loads.reactive[branch, t] ** 2
             intact = max(np.sqrt(flow * flow + square), near)
             for k in range(len(outages.lost)):
                 own = outages.lost[k] == branch
-                factor = loads.admittance[branch] * (angles[loads.fr[branch], k] - angles[loads.to[branch], k])
+                factor = y * (here[k] - there[k]) * outages.scale[k]
                 after = 0.0 if own else (flow + factor * outages.flow[k, t]) ** 2 + square
                 if (intact > near or after > near * near) and count < len(found):
                     apparent = np.sqrt(after)

@@ -6,7 +6,8 @@ from goc3solve import work
 from goc3solve.arrays import Bools, Floats, Ints
 from goc3solve.data.outage_pairs import OutagePairs
 from goc3solve.scoring.dc_network import DcNetwork
-from goc3solve.scoring.outage_kernel import SLICE, list_pairs, sum_overloads
+from goc3solve.scoring.outage_kernel import list_pairs, sum_overloads
+from goc3solve.scoring.substitution import SLICE
 from goc3solve.scoring.thinning import WORST_OUTAGES, thinned
 from goc3solve.scoring.transfers import transfers
 from goc3solve.work import Step
@@ -32,15 +33,18 @@ class Tally:
         self.sums, self.highest = np.zeros((2, len(lost), periods)), np.zeros((len(lost), periods, 2))
         self._touched, self._barely = np.empty(len(branches), int), 0.0
         self._found = np.empty((_MANY_PAIRS, 5))
-        self._parts, self._seen, self._worst = list[OutagePairs](), 0, np.zeros((WORST_OUTAGES, periods))
+        self._seen, self._worst = 0, np.zeros((WORST_OUTAGES, periods))
 
     def score(self, outages: Ints, floor: Floats) -> OutagePairs:
         """Fills `sums`, by (past the rating or the threshold, contingency, period), and `highest`."""
+        parts, held = list[OutagePairs](), 0
         for part in np.split(outages, range(SLICE, len(outages), SLICE)):
-            self._parts.append(self._score_slice(part, floor))
-            if self._thin and sum(map(len, self._parts)) > 5 * _MANY_PAIRS:
-                self._parts = [thinned(OutagePairs.join(self._parts), self.sums[0].T)]
-        return OutagePairs.join(self._parts)
+            parts.append(self._score_slice(part, floor))
+            held += len(parts[-1])
+            if self._thin and held > 5 * _MANY_PAIRS:
+                parts = [thinned(OutagePairs.join(parts), self.sums[0].T)]
+                held = len(parts[0])
+        return OutagePairs.join(parts)
 
     def _score_slice(self, part: Ints, floor: Floats) -> OutagePairs:
         lost, periods = self._lost[part], len(floor)

@@ -7,7 +7,8 @@ from scipy import sparse
 
 from goc3solve.arrays import Floats, Ints
 from goc3solve.scoring.dc_network import DcNetwork
-from goc3solve.scoring.outage_kernel import SLICE, Loads, Outages, substitute
+from goc3solve.scoring.outage_kernel import Loads, Outages
+from goc3solve.scoring.substitution import SLICE, Triangle, backward, forward
 
 
 class Transfers:
@@ -16,10 +17,10 @@ class Transfers:
     def __init__(self, network: DcNetwork) -> None:
         factor, dc = network.factor, network.case.dc_lines
         self.inverse_pivots = 1 / factor.U.diagonal()
-        self.lower = sparse.tril(factor.L, -1, format="csr")
-        self.upper = sparse.triu(sparse.diags_array(self.inverse_pivots) @ factor.U, 1, format="csr")
+        self.lower = _triangle(sparse.tril(factor.L, -1, format="csc"))
+        self.upper = _triangle(sparse.triu(sparse.diags_array(self.inverse_pivots) @ factor.U, 1, format="csr"))
         ends = np.append(network.fr, dc.fr), np.append(network.to, dc.to)
-        self.source, self.sink = (factor.perm_r[bus] for bus in ends)
+        self.source, self.sink = (factor.perm_r[bus].astype(np.int64) for bus in ends)
         self.all_fr, self.all_to = (factor.perm_c[bus] for bus in ends)
         self.fr, self.to = self.all_fr[: len(network.fr)], self.all_to[: len(network.fr)]
         self.admittance = np.append(network.admittance, np.zeros(len(dc)))
@@ -38,31 +39,33 @@ class Transfers:
         )
 
     def outages(self, loads: Loads, lost: Ints) -> Outages:
-        return Outages(self.outage_angles(lost), lost, loads.flow[lost], abs(loads.flow[lost]).max(axis=1))
+        angles, scale = self.outage_angles(lost)
+        return Outages(angles, scale, lost, loads.flow[lost], abs(scale) * abs(loads.flow[lost]).max(axis=1))
 
-    def outage_angles(self, lost: Ints) -> Floats:
-        """Angles by (permuted bus, outage) per unit that the lost component carried."""
-        angles, k = np.zeros((len(self.inverse_pivots), len(lost))), np.arange(len(lost))
-        angles[self.source[lost], k], angles[self.sink[lost], k] = 1.0, -1.0
-        substitute(self.lower.indptr, self.lower.indices, self.lower.data, False, angles)
-        angles *= self.inverse_pivots[:, None]
-        substitute(self.upper.indptr, self.upper.indices, self.upper.data, True, angles)
+    def outage_angles(self, lost: Ints) -> tuple[Floats, Floats]:
+        """Angles by (permuted bus, outage) of a unit transfer, and the transfer per unit that the component carried."""
+        size, k = len(self.inverse_pivots), np.arange(len(lost))
+        angles, reached = np.empty((size, SLICE)), np.zeros(size, bool)
+        forward(self.lower, self.inverse_pivots, self.source[lost], self.sink[lost], angles, reached)
+        backward(self.upper, angles, reached)
         if len(self.switched):
             angles -= self.update @ (angles[self.fr[self.switched]] - angles[self.to[self.switched]])
         rerouted = 1 - self.admittance[lost] * (angles[self.all_fr[lost], k] - angles[self.all_to[lost], k])
-        angles /= np.where(abs(rerouted) < 1e-12, np.inf, rerouted)  # only a detour with x = 0 leaves nothing
-        return angles
+        return angles, 1 / np.where(abs(rerouted) < 1e-12, np.inf, rerouted)  # only a detour with x = 0 leaves nothing
 
     def lodfs(self, branch: Ints, lost: Ints) -> Floats:
         """The share of each lost component's flow that its `branch` takes over. A lost branch itself gives up all."""
         (components, column), factor = np.unique(lost, return_inverse=True), np.zeros(len(lost))
         for first in range(0, len(components), SLICE):
-            angles = self.outage_angles(components[first : first + SLICE])
+            angles, scale = self.outage_angles(components[first : first + SLICE])
             at = np.flatnonzero(column // SLICE == first // SLICE)
-            factor[at] = (
-                angles[self.fr[branch[at]], column[at] - first] - angles[self.to[branch[at]], column[at] - first]
-            )
+            k = column[at] - first
+            factor[at] = (angles[self.fr[branch[at]], k] - angles[self.to[branch[at]], k]) * scale[k]
         return np.where(branch == lost, -1.0, factor * self.admittance[branch])
+
+
+def _triangle(matrix: sparse.csr_array | sparse.csc_array) -> Triangle:
+    return Triangle(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
 
 
 @lru_cache(maxsize=2)
