@@ -117,7 +117,7 @@ def _notes(run: Run, plan: Plan | None, has_start: bool) -> dict[str, str]:
     paced = options.algorithm != "anytime" and not options.work_limit
     unrepeatable = run.pool.unrepeatable or "its schedule was fitted to the time; give a work limit" * paced
     notes = {
-        "optimised": _unoptimised(plan, has_start),
+        "optimised": _unoptimised(plan, has_start, plan is not None and bool(run.tasks.best.versions.any())),
         "target": f"{' or '.join(targets)} was missed" if targets and not (plan and run.tasks.gap_reached()) else "",
         "replayable": unrepeatable and f"no: {unrepeatable}",
         "not written": run.output.shortfall(plan),
@@ -126,8 +126,8 @@ def _notes(run: Run, plan: Plan | None, has_start: bool) -> dict[str, str]:
     return {kind: text for kind, text in notes.items() if text}
 
 
-def _unoptimised(plan: Plan | None, has_start: bool) -> str:
-    if plan is None or not any(plan.duals):
+def _unoptimised(plan: Plan | None, has_start: bool, improved: bool) -> str:
+    if plan is None or not (improved or any(plan.duals)):
         what = "the start" if has_start else "a first feasible schedule"
         return f"no: this is only {what}, which no optimisation has touched"
     untouched = sum(not duals for duals in plan.duals)

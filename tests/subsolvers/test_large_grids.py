@@ -12,6 +12,7 @@ from goc3solve.decomposition.driver import Decomposition
 from goc3solve.dispatch.ac_window import USUAL, Effort, solve_window
 from goc3solve.dispatch.prices import Prices
 from goc3solve.dispatch.sample import Sample
+from goc3solve.driver.solve import _notes
 from goc3solve.search.proposal import Proposal, Solved
 from goc3solve.search.repair import repair
 from goc3solve.subsolvers.first_dispatch import FirstDispatch, Phase
@@ -156,3 +157,13 @@ def test_a_first_dispatch_is_not_lost_to_a_poorer_commitment_that_is_saved_meanw
         assert not activity.ended
         run.scheduler.wait(lambda: activity.ended)
         assert not run.tasks.best.plan.solution.on[:, 3].any() and all(run.tasks.best.plan.duals)
+
+
+def test_a_run_that_ends_on_a_balanced_file_does_not_call_it_untouched(monkeypatch):
+    monkeypatch.setattr("goc3solve.dispatch.windows._FEW_BUS_PERIODS", 1)
+    with running(two_plants(4), 1) as run:
+        run.begin(None)
+        assert "no optimisation has touched" in _notes(run, run.tasks.best.plan, False)["optimised"]
+        balanced = settled(run, run.tasks.best.plan.solution).solution
+        run.tasks.submit(Proposal(run.tasks.best, [(run.case.horizon, Solved(balanced, ({},) * 4, True))]))
+        assert _notes(run, run.tasks.best.plan, False)["optimised"] == "in part: 4 of 4 periods have had no AC solve"
