@@ -9,7 +9,7 @@ from race import period_problem
 
 import goc3solve
 from goc3solve.solvers.interior import method, path
-from goc3solve.solvers.interior.iterate import Iterate, Step
+from goc3solve.solvers.interior.iterate import Iterate, Prediction, Step
 from goc3solve.solvers.interior.newton import NewtonSystem
 from goc3solve.solvers.interior.restoration import restored
 from goc3solve.solvers.interior.settings import InteriorSettings
@@ -129,3 +129,20 @@ def test_a_cone_keeps_its_curvature_whatever_a_step_does_to_its_dual():
     point = Iterate(form, form.start, 0 * form.target, 1e-3, warm=False)
     point.advance(point.x, Step(0 * point.x, -10 * abs(point.y), 0 * point.z, 1.0, 1.0), 1.0, 1.0)
     assert len(form.cone_rows) and (point.y[form.cone_rows] > 0).all()
+
+
+def test_a_wild_predictor_cannot_aim_a_bound_far_off_the_central_path(solved):
+    _, point = start_of(solved, 1e-3)
+    point.measure()
+    mu, wild = point.gap / point.bounds, Prediction(np.full_like(point.x, 1e4), 1e-4, 1e-4, point.gap)
+    assert 10 * mu < (point.pull(mu, wild, 1.0) * point.distance).max() < 100 * mu
+
+
+def test_duals_that_do_not_fit_a_feasible_start_raise_its_barrier(solved):
+    form, duals = StandardForm(solved), solved.start_duals / solved.unit
+    fitting, doubled = (method._warm_start(form, each, USUAL) for each in (duals, 2 * duals))
+    fitting.measure()
+    doubled.measure()
+    unaware = method._warm_start(form, 2 * duals, replace(USUAL, mu_per_regret=0.0))
+    unaware.measure()
+    assert doubled.gap > 10 * max(fitting.gap, unaware.gap)

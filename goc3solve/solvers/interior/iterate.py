@@ -20,6 +20,7 @@ _SPARED = 3e-3  # of the bounds: so many may not limit a step
 _MOST_LENGTHENING, _SHORT_OF_BOUND = 3.0, 0.9
 _FAR_PAST, _MOST_DAMPING, _FADING = 1.5, 1e3, 0.4  # in distances to a bound; in barrier curvatures; per iteration
 _LONGER, _CENTRAL = 0.05, 10.0  # a corrector aims past twice the step, at products within that factor of mu
+_MOST_AIMED = 50.0  # times the mean product of a distance and its multiplier
 _CURVED_PUSH = 0.01  # of the usual one
 _IN_USE = 1e-3  # of a penalty: one whose price the duals meet so nearly is being paid
 _CHEAP = 1.0  # typical prices: a dearer limit will be met, and starting with it broken leads to poor local optima
@@ -52,7 +53,7 @@ class Iterate:
         self.x = np.clip(x, form.lower, form.upper)
         form.functions.differentiate(self.x[:core], self.y)
         self.descent = form.descent(self.x, self.y)
-        pressure = np.maximum(self.descent * np.array([[-1.0], [1.0]]), 0)
+        pressure = self.pressure()
         margin = np.minimum(mu / (pressure + np.sqrt(mu)), _DEEPEST_PUSH * (form.upper - form.lower))
         if warm:  # rows are steep in the curved columns, so moving those would undo the start
             margin = np.where(form.curved, np.minimum(margin, np.sqrt(mu) * _CURVED_PUSH), margin)
@@ -70,6 +71,10 @@ class Iterate:
         self._price_cones()
         self._inverse, self.diagonal = np.empty_like(self.z), np.empty_like(self.x)
         self._damping, self._blockers = np.zeros_like(self.x), (np.empty(self.z.size, np.int64), np.empty(self.z.size))
+
+    def pressure(self) -> Floats:
+        """How hard the Lagrangian pushes each column towards its lower and its upper bound."""
+        return np.maximum(self.descent * np.array([[-1.0], [1.0]]), 0)
 
     def measure(self) -> None:
         """Differentiate here. `descent` is minus the Lagrangian's gradient, and `diagonal` the barrier's Hessian."""
@@ -89,9 +94,12 @@ class Iterate:
         return Prediction(dx, primal, dual, max(gap, 0.0)), abs(owed)
 
     def pull(self, mu: float, predictor: Prediction, weight: float) -> Floats:
-        """The multipliers that a step aims at: mu, less the predictor's second-order term, over the distance."""
-        pull = np.empty_like(self.z)
-        _corrected_pull(self._inverse, self.z, predictor.dx, mu, weight, pull)
+        """The multipliers that a step aims at: mu, less the predictor's second-order term, over the distance.
+
+        That term is capped, or one bound that the predictor has far wrong can multiply the whole gap.
+        """
+        pull, most = np.empty_like(self.z), max(_MOST_AIMED * self.gap / self.bounds, mu)
+        _corrected_pull(self._inverse, self.z, predictor.dx, mu, weight, most, pull)
         return pull
 
     def recentred(self, pull: Floats, step: Step, mu: float) -> Floats:
@@ -245,11 +253,14 @@ def _shares(inverse: Floats, distance: Floats, z: Floats, descent: Floats, dx: F
 
 
 @jit
-def _corrected_pull(inverse: Floats, z: Floats, dx: Floats, mu: float, weight: float, pull: Floats) -> None:
+def _corrected_pull(
+    inverse: Floats, z: Floats, dx: Floats, mu: float, weight: float, most: float, pull: Floats
+) -> None:
     for side in range(2):
         for i in range(len(dx)):
             share = (2 * side - 1) * dx[i] * inverse[side, i]
-            pull[side, i] = mu * inverse[side, i] + weight * share * (share - 1) * z[side, i]
+            aim = mu * inverse[side, i] + weight * share * (share - 1) * z[side, i]
+            pull[side, i] = -larger(-aim, -most * inverse[side, i])
 
 
 @jit

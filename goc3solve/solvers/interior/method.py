@@ -35,7 +35,10 @@ def rehearse(problem: Problem) -> None:
 
 
 def _warm_start(form: StandardForm, duals: Floats, settings: InteriorSettings) -> Iterate:
-    """The barrier is in proportion to how far the rows are from holding."""
-    violation = abs(form.residual(Iterate(form, form.start, duals, 1e-10, warm=True).x)).sum() / form.bounds
-    mu = np.clip(settings.mu_per_violation * violation, settings.least_warm_mu, settings.bold.cold_mu)
+    """The barrier grows with how far the rows are from holding, and the columns from where the duals want them."""
+    given = Iterate(form, form.start, duals, 1e-10, warm=True)
+    violation = abs(form.residual(given.x)).sum()
+    regret = (given.pressure() * np.minimum(given.distance, 1) * given.finite).sum()
+    mu = (settings.mu_per_violation * violation + settings.mu_per_regret * regret) / form.bounds
+    mu = np.clip(mu, settings.least_warm_mu, settings.bold.cold_mu)
     return Iterate(form, form.start, duals, mu, warm=True)

@@ -20,6 +20,7 @@ class InteriorSettings:
     # Warm starts
     least_warm_mu: float = 1e-5
     mu_per_violation: float = 0.5  # of the rows, per bound
+    mu_per_regret: float = 2.0  # what moving each column on its own would gain at the given duals, per bound
     jammed_step: float = 0.1
     jammed_steps: int = 3  # in a row, which move the start further inside; and a second time make it cold
     last_jam: int = 24  # iterations, after which it is no longer the start that jams
