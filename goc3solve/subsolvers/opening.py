@@ -29,10 +29,12 @@ def open_by_prices(tasks: Tasks, decomposition: Decomposition, keep_commitment: 
     """It also measures the work of an AC pass."""
     dispatcher, starts, first = Dispatcher(tasks, decomposition.limits, tasks.rng("opening")), Starts(), None
     if not (keep_commitment or decomposition.decided):
-        budget = Budget.of(max(_LEAST_WORK, _WORK_PER_CELL * tasks.case.devices.p_ub.size))
         small = len(tasks.case.buses) * tasks.case.periods <= _QUICK_BUS_PERIODS and not is_large(tasks.case)
         merit_order = FirstDispatch(dispatcher, tasks.best.plan.solution, {})  # so that even a short run is balanced
         early = [tasks.scheduler.start(lambda: merit_order.run("rough dispatch", ROUGH))] if small else []
+        if early and tasks.scheduler.size == 1:  # the pricing would keep a lone worker to itself
+            tasks.scheduler.wait(lambda: early[0].ended)
+        budget = Budget.of(max(_LEAST_WORK, _WORK_PER_CELL * tasks.case.devices.p_ub.size))
         first = _commit_first(dispatcher, decomposition, starts, budget)
         tasks.scheduler.wait(lambda: all(activity.ended for activity in early))
     effort = ROUGH if is_large(tasks.case) else PASSING

@@ -59,3 +59,10 @@ def test_a_resistive_line_is_not_trusted_with_more_than_its_voltages_allow(tmp_p
 def test_a_small_case_is_balanced_before_its_first_commitment(tmp_path):
     result, log = solve_logged(VALLEY, tmp_path, work_limit=1)
     assert not stages(log, "rounding") and result.imbalance is None and "optimised" not in result.notes
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_small_grid_is_balanced_before_its_first_dive(workers, tmp_path):
+    _, log = solve_logged(goc3solve.read_case(VALLEY), tmp_path, workers=workers, work_limit=4)
+    order = [entry["stage"] for entry in log]
+    assert order.index("rough dispatch") < order.index("rounding")

@@ -29,6 +29,7 @@ def rehearse(problem: Problem) -> None:
     system, point = NewtonSystem(form), Iterate(form, form.start, 0 * form.target, 1.0, warm=False)
     point.measure()
     overshoot = point.complete(np.full_like(point.x, 1e3), point.y, -point.z)
+    point.recentred(-point.z, overshoot, 1.0)
     point.damp(overshoot)
     point.lengthened(overshoot, form.curved)
     restored(system, point.x, point.distance, point.z, 1.0)
