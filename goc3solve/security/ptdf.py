@@ -9,7 +9,6 @@ from goc3solve.arrays import Floats, Ints
 from goc3solve.scoring.dc_network import DcNetwork
 
 SMALL_FACTOR = 0.01  # a PTDF below this is left out, which keeps rows sparse
-_AT_ONCE = 256
 _MOST_KEPT = 10_000_000  # entries, for one topology
 
 
@@ -18,13 +17,11 @@ def sparse_ptdfs(network: DcNetwork, branches: Ints) -> sparse.csr_array:
     known = _known_rows(network)
     if sum(len(buses) for buses, _ in known.values()) > _MOST_KEPT:
         known.clear()
-    missing = np.setdiff1d(branches, np.fromiter(known, int))
-    for first in range(0, len(missing), _AT_ONCE):
-        part = missing[first : first + _AT_ONCE]
-        factors = network.ptdfs(part)
-        for branch, row in zip(part.tolist(), factors - np.median(factors, axis=1, keepdims=True)):
-            buses = np.flatnonzero(abs(row) >= SMALL_FACTOR / 2).astype(np.int32)
-            known[branch] = buses, row[buses]
+    for branch in np.setdiff1d(branches, np.fromiter(known, int)).tolist():
+        row = network.ptdfs(np.array([branch]))[0]  # in a batch, its last bits would depend on what was remembered
+        row -= np.median(row)
+        buses = np.flatnonzero(abs(row) >= SMALL_FACTOR / 2).astype(np.int32)
+        known[branch] = buses, row[buses]
     columns, values = zip((np.zeros(0, np.int32), np.zeros(0)), *(known[branch] for branch in branches.tolist()))
     pointer = np.cumsum([len(row) for row in columns], dtype=np.int32)
     return sparse.csr_array((np.concatenate(values), np.concatenate(columns), pointer), (len(branches), network.size))

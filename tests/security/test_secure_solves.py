@@ -1,11 +1,12 @@
 """AC solves on grids whose contingencies bind."""
 
 from dataclasses import replace
+from itertools import pairwise
 from unittest.mock import patch
 
 import numpy as np
 import pytest
-from helpers import SEEDS, VALLEY, context
+from helpers import SEEDS, VALLEY, context, market
 from hypothesis import given, settings
 from random_case import random_case
 
@@ -20,7 +21,7 @@ from goc3solve.dispatch.windows import make_windows
 from goc3solve.formulation.outage_penalties import OutageModel
 from goc3solve.formulation.timing import Commitment, status_bounds
 from goc3solve.scoring.contingencies import screen
-from goc3solve.scoring.dc_network import dc_network
+from goc3solve.scoring.dc_network import DcNetwork, dc_network
 from goc3solve.search.repair import repair
 from goc3solve.security import ptdf
 from goc3solve.security.lodf import with_lodfs
@@ -137,6 +138,22 @@ def test_remembered_ptdfs_are_the_networks(monkeypatch):
         branches = rng.permutation(len(case.branches))[:count]
         found = ptdf.sparse_ptdfs(network, branches).toarray()
         assert found == pytest.approx(dense[branches], abs=ptdf.SMALL_FACTOR / 2)
+
+
+def test_a_ptdf_has_the_same_bits_whatever_was_asked_with_it():
+    """Workers remember rows, and which of them gets a task differs from run to run."""
+    buses, rng = ["a", *(f"bus{k}" for k in range(60))], np.random.default_rng(0)
+    mesh = market(buses=buses, load_at=buses[0])
+    for k, (fr, to) in enumerate(
+        [*pairwise(buses), *(rng.choice(buses, 2, replace=False).tolist() for _ in range(90))]
+    ):
+        mesh.line(f"line{k}", fr, to, x=rng.uniform(0.01, 0.3))
+    case = parse_case(mesh.document)
+    branches, closed = np.arange(len(case.branches)), case.branches.initially_closed
+    together, apart = DcNetwork(case, closed), DcNetwork(case, closed)
+    for branch in branches:
+        ptdf.sparse_ptdfs(apart, branch[None])
+    assert (ptdf.sparse_ptdfs(together, branches) != ptdf.sparse_ptdfs(apart, branches)).nnz == 0
 
 
 def test_a_rough_solve_does_without_the_dc_network_only_where_overloads_are_cheap(insecure):
