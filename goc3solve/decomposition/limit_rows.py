@@ -39,16 +39,19 @@ class _Share(NamedTuple):
     closed: Bools  # over the horizon
     weights: Floats
     injection: Floats
+    room: int
 
 
-def limit_rows(case: Case, workers: Workers, state: Linearisation, limits: FlowLimits, prices: Floats) -> LimitRows:
-    """Of as many of each period's first `limits` as fit. Those of a task that failed are left out."""
+def limit_rows(
+    case: Case, workers: Workers, state: Linearisation, limits: FlowLimits, prices: Floats, room: int
+) -> LimitRows:
+    """Of as many of each period's first `limits` as fit its `room`. Those of a task that failed are left out."""
     length, shares = max(_BUS_PERIODS // len(case.buses), 1), []
     for first in range(0, case.periods, length):
         run = slice(first, min(first + length, case.periods))
         if (own := (limits.period >= run.start) & (limits.period < run.stop)).any():
             arrays = prices[own], state.closed, state.weights[run], state.injection[run]
-            shares.append(_Share(run, limits.select(own), *arrays))
+            shares.append(_Share(run, limits.select(own), *arrays, room))
     if len(shares) > 1:
         parts = list(filter(None, workers.map(_share_rows, [(share,) for share in shares], brief=True)))
     else:
@@ -69,7 +72,7 @@ def _share_rows(context: Context, share: _Share) -> LimitRows:
 
 
 def _rows(case: Case, share: _Share) -> LimitRows:
-    chosen, ptdfs = fitting_ptdfs(case, share.closed, share.limits)
+    chosen, ptdfs = fitting_ptdfs(case, share.closed, share.limits, share.room)
     limits, devices, (count, buses) = share.limits.select(chosen), case.devices, share.weights.shape
     # With the periods side by side, each limit's row meets only its own period's buses and devices.
     index = ptdfs.indices + np.repeat(buses * (limits.period - share.periods.start), np.diff(ptdfs.indptr))

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,7 +30,9 @@ from goc3solve.search.workers import Workers
 from goc3solve.security.flow_limits import (
     FlowLimits,
     branch_limits,
+    first_room,
     foremost,
+    limit_duals,
     near_transfer_limits,
     nearly_full,
     outage_limits,
@@ -42,18 +45,28 @@ from goc3solve.security.refinement import refine
 from goc3solve.security.voltage_limits import ReactiveState
 
 _OUTGROWN = 2.0  # times the limits that have rows
+_MOST_ROOM = 4  # times the first: the master's time and memory grow with it
+
+
+class _Trial(NamedTuple):
+    """What chooses the limits. Its whole plan would take several times the memory."""
+
+    state: Linearisation
+    duals: Sequence[Duals]
 
 
 class NetworkModel:
     def __init__(self, case: Case, workers: Workers, limits: LimitPool, settings: DecompositionSettings) -> None:
         self.case, self.workers, self.pool, self.settings = case, workers, limits, settings
         self._dispatches = deque[Floats](maxlen=self.settings.dispatches)
-        self._trials = deque[Plan](maxlen=self.settings.dispatches)
+        self._trials = deque[_Trial](maxlen=self.settings.dispatches)
         self._tolerance = settings.network_error * demand_costs(case)  # dollars
         self.voltages = VoltageRows(case, limits, settings.dispatches)
         self.outgrown = False  # whether the last dispatch overloaded more branches than there was room for
         self._state: Linearisation
         self._held: FlowLimits  # in the last build
+        self._wanted: FlowLimits  # the same, with those that found no room
+        self._room = first_room(case)
 
     @cached_property
     def _network_free(self) -> Coupling:
@@ -90,11 +103,11 @@ class NetworkModel:
     def learn(self, trial: Plan) -> None:
         score = trial.evaluation
         self.voltages.remember(solved_state(self.case, trial.solution, score.power, score.operation))
-        self._trials.append(trial)
+        self._trials.append(_Trial(Linearisation.measured(self.case, trial), list(map(limit_duals, trial.duals))))
 
     def _around(self, solution: Solution, power: Floats, operation: Operation, duals: Sequence[Duals]) -> Coupling:
         case, state = self.case, Linearisation.of_solution(self.case, solution, power, operation)
-        trials = [trial for trial in self._trials if (trial.solution.closed == solution.closed).all()]
+        trials = [trial for trial in self._trials if (trial.state.closed == solution.closed).all()]
         builder, congestion = self._builder(state, duals, trials)
         add_loss_growth(builder, power, np.median((prices := Prices.of(case, duals)).p, axis=1))
         self.voltages.add_rows(builder, reactive := solved_state(case, solution, power, operation), state.weights)
@@ -116,7 +129,14 @@ class NetworkModel:
         seen = np.isin(limits.cell, self._held.cell) | ((limits.excess(case, before) > 0) & before.solved)
         broken = limits.select(~seen & (limits.excess(case, after) > 0))
         self.outgrown = len(np.unique(pack(broken.period, broken.branch))) > _OUTGROWN * len(self._held.flow)
+        self._make_room(broken, after)
         return broken.penalty(case, after) + self.voltages.unseen_penalties(after.flow, power, outputs[..., LIVE].T)
+
+    def _make_room(self, broken: FlowLimits, state: Linearisation) -> None:
+        """Limits that take turns at too few rows are broken in turn, and the master never settles."""
+        crowded_out = broken.select(np.isin(broken.cell, self._wanted.cell))
+        if self.solved and crowded_out.penalty(self.case, state) > self._tolerance.sum():
+            self._room = min(2 * self._room, _MOST_ROOM * first_room(self.case))
 
     def _outages(self, state: Linearisation) -> OutageModel:
         """The pool's pairs, and those that matter in this state."""
@@ -126,18 +146,18 @@ class NetworkModel:
         return refine(case, case.hours, model, state.loading, outages, self._tolerance).model
 
     def _builder(
-        self, state: Linearisation, duals: Sequence[Duals] = (), trials: Sequence[Plan] = ()
+        self, state: Linearisation, duals: Sequence[Duals] = (), trials: Sequence[_Trial] = ()
     ) -> tuple[CouplingBuilder, Floats]:
         """With the balance and the flow limits. Also what those charge by (period, bus), at the prices in `duals`."""
         case, outages = self.case, self._outages(state)
-        others = [state.under(case, power) for power in self._dispatches]
-        others += [Linearisation.measured(case, trial) for trial in trials]
+        others = [state.under(case, power) for power in self._dispatches] + [trial.state for trial in trials]
         solves = [duals, *(trial.duals for trial in trials)]
         limits = foremost(case, self._candidates(state, others, outages), [state, *others], solves)
         limits = limits.select(limits.price > 0)  # the others get no row
         prices = limit_prices(case, state, duals, limits) if duals else 0 * limits.price
-        rows, builder = limit_rows(case, self.workers, state, limits, prices), CouplingBuilder(case, self._network_free)
-        self._state, self._held = state, rows.limits
+        rows = limit_rows(case, self.workers, state, limits, prices, self._room)
+        self._state, self._held, self._wanted = state, rows.limits, limits
+        builder = CouplingBuilder(case, self._network_free)
         add_flow_rows(builder, state, rows, outages)
         return builder, rows.congestion
 

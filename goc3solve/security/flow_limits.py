@@ -25,8 +25,9 @@ BASE, TRANSFER = INTACT - 1, INTACT - 2
 _DROP, _ANGLE = 0.3, 0.15  # across one branch: of the voltage band by its resistance, and radians by its reactance
 _GROWTH = 1.15
 _ROWS, _BUSES_PER_ROW = 64, 4  # limits per period: a fixed number, and more on a larger grid
-_DENSE_ROWS, _LEAST_ENTRIES = 30, 5000  # a period's limits hold about as many entries as so many full rows, at most
+_DENSE_ROWS, _LEAST_ENTRIES = 30, 5000  # a period's limits hold about as many entries as so many full rows, at first
 _ROWS_AT_ONCE = 32  # per period, before their entries are counted again
+_PRICED_BY = Rows.P_TO, Rows.P_FROM, Rows.PAIR_FLOW
 _PRESSED = 0.05  # pu: a limit with less room may well have a price
 
 
@@ -97,6 +98,11 @@ class FlowLimits:
         return np.maximum(price * self.direction, 0)
 
 
+def limit_duals(duals: Duals) -> Duals:
+    """The few that `FlowLimits.shadow_prices` reads."""
+    return {name: duals[name] for name in _PRICED_BY if name in duals}
+
+
 def nearly_full(case: Case, state: Linearisation, share: float = NEARLY) -> Bools:
     """By (direction, period, branch)."""
     most = _real_room(share * case.branches.rating, state.reactive)
@@ -150,12 +156,17 @@ def foremost(case: Case, limits: FlowLimits, states: list[Linearisation], solves
     return limits.select(order[rank_within(limits.period[order]) < _ROWS + len(case.buses) // _BUSES_PER_ROW])
 
 
-def fitting_ptdfs(case: Case, closed: Bools, limits: FlowLimits) -> tuple[Ints, sparse.csr_array]:
-    """Each period's first limits, as far as there is room for their entries, and their PTDFs by (limit, bus)."""
+def first_room(case: Case) -> int:
+    """For the entries of one period's limits."""
+    return max(_DENSE_ROWS * len(case.buses), _LEAST_ENTRIES)
+
+
+def fitting_ptdfs(case: Case, closed: Bools, limits: FlowLimits, room: int) -> tuple[Ints, sparse.csr_array]:
+    """Each period's first limits, as far as there is `room` for their entries, and their PTDFs by (limit, bus)."""
     rank, entries, chosen, factors = rank_within(limits.period), np.zeros(case.periods), [], []
     for first in range(0, rank.max() + 1, _ROWS_AT_ONCE):
         block = np.flatnonzero((rank >= first) & (rank < first + _ROWS_AT_ONCE))
-        if not len(block := block[entries[limits.period[block]] < max(_DENSE_ROWS * len(case.buses), _LEAST_ENTRIES)]):
+        if not len(block := block[entries[limits.period[block]] < room]):
             break
         chosen.append(block)
         factors.append(_ptdfs(case, closed, limits.select(block)))
